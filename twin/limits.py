@@ -1,0 +1,11 @@
+"""The most that an input may hold. Each is well above what real railways bring."""
+
+SCENARIO_BYTES = 8_000_000
+NESTING = 40
+SCENARIO_VALUES = 1_000_000  # after YAML aliases are expanded
+EXTENDS_DEPTH = 20
+SITES = 50_000
+PARTS = 1_000_000
+UNITS_IN_A_NEED = 1_000
+TRIPS_A_DAY = 200_000
+COVERAGE_ENTRIES = 20_000_000  # the sum over zones of the sites that cover each

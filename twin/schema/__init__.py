@@ -1,0 +1,93 @@
+"""The keys of a scenario, validated, with quantities in base units."""
+
+from collections.abc import Iterable, Iterator
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from twin.errors import ScenarioError, suggest
+from twin.schema.base import Name, Seconds, Section
+from twin.schema.clusters import ClusterSpec
+from twin.schema.equipment import BackhaulSpec, FaultSpec, FunctionSpec, PartSpec
+from twin.schema.markov import MarkovSpec
+from twin.schema.railway import SitesSpec, TrackSpec, TrainsSpec
+from twin.schema.services import ServiceSpec
+from twin.schema.telemetry import TelemetrySpec
+from twin.schema.traffic import AutoscalerSpec
+
+Path = tuple[str | int, ...]
+
+
+class Spec(Section):
+    """A railtwin scenario."""
+
+    name: str = "Unnamed scenario"
+    description: str = ""
+    parts: dict[Name, PartSpec] = Field(default_factory=dict)
+    functions: dict[Name, FunctionSpec] = Field(default_factory=dict)
+    clusters: dict[Name, ClusterSpec] = Field(default_factory=dict)
+    track: TrackSpec | None = None
+    sites: SitesSpec | None = None
+    trains: TrainsSpec | None = None
+    backhaul: BackhaulSpec | None = None
+    detect: Seconds = 0.0
+    reestablish: Seconds = 0.04
+    restore: Seconds = 0.0
+    services: dict[Name, ServiceSpec] = Field(default_factory=dict)
+    autoscaler: AutoscalerSpec = Field(default_factory=AutoscalerSpec)
+    faults: list[FaultSpec] = Field(default_factory=list)
+    telemetry: TelemetrySpec = Field(default_factory=TelemetrySpec)
+    markov: MarkovSpec | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._check_railway()
+        for path, name in self._repaired_parts():
+            _refer(name, self.parts, "part", path)
+            if self.parts[name].lifetime and not self.parts[name].repair_time:
+                raise ScenarioError('has no repair. Give "mttr" or "repair".', ("parts", name))
+        for name, function in self.functions.items():
+            _refer(function.cluster, self.clusters, "cluster", ("functions", name, "cluster"))
+            for key, microservice in function.microservices.items():
+                _refer(microservice.pod, self.parts, "part", ("functions", name, "microservices", key, "pod"))
+        user_plane = [name for name, function in self.functions.items() if function.plane != "control"]
+        for name, service in self.services.items():
+            for index, crossed in enumerate(service.via or ()):
+                _refer(crossed, user_plane, "user-plane function", ("services", name, "via", index))
+        if self.backhaul:
+            at_each_site = [
+                name
+                for name, function in self.functions.items()
+                if function.role in ("ru", "du", "support") and not (function.count or function.serves)
+            ]
+            _refer(self.backhaul.relay, at_each_site, "function that each site has", ("backhaul", "relay"))
+        return self
+
+    def _check_railway(self) -> None:
+        if self.markov and (self.functions or self.track):
+            raise ScenarioError("a Markov chain stands alone. Give the network its own file.", ("markov",))
+        if not self.markov and not self.functions:
+            raise ScenarioError('there is no network here. Add "functions", or run "railtwin init".', ())
+        if self.track and not self.sites:
+            raise ScenarioError('has no sites. Add "sites: {spacing: 6 km, radius: 4 km}".', ("track",))
+        for key in ("sites", "trains"):
+            if getattr(self, key) and not self.track:
+                raise ScenarioError('needs a track. Add one, such as "track: {length: 100 km}".', (key,))
+        if self.trains and self.trains.timetable and not (self.track and self.track.gtfs):
+            raise ScenarioError('a timetable comes from GTFS. Add "track: {gtfs: FILE}".', ("trains",))
+
+    def _repaired_parts(self) -> Iterator[tuple[Path, str]]:
+        """Every use of a part but as a pod, which is replaced and not repaired."""
+        for name, function in self.functions.items():
+            yield from ((("functions", name, "needs", part), part) for part in function.needs)
+        for name, cluster in self.clusters.items():
+            for key in ("node", "orchestrator"):
+                if part := getattr(cluster, key):
+                    yield ("clusters", name, key), part
+        if self.backhaul and self.backhaul.link:
+            yield ("backhaul", "link"), self.backhaul.link
+
+
+def _refer(name: str | None, known: Iterable[str], kind: str, path: Path) -> None:
+    if name is not None and name not in known:
+        raise ScenarioError(f'"{name}" is not a {kind}. {suggest(name, known)}', path)

@@ -1,0 +1,112 @@
+"""The value types that scenario keys share."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
+
+from twin import units
+from twin.durations import Distribution, Rounds, parse_distribution, parse_repair
+from twin.errors import InputError, ScenarioError, suggest
+
+
+class Section(BaseModel):
+    """A mapping in a scenario. Keys are matched in any letter case, and an unknown one is an error."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+    )
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """Turns a short form of this section into a mapping."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        value = cls.expand(value)
+        if not isinstance(value, dict):
+            return value
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in value:
+            if key.lower() not in known:
+                raise ScenarioError(f"unknown key. {suggest(key, known)}", (key,))
+        if len({key.lower() for key in value}) < len(value):
+            raise InputError("a key is given twice, in different letter case. Keep one.")
+        return {key.lower(): item for key, item in value.items() if item is not None}
+
+
+def one_of(section: BaseModel, *keys: str) -> None:
+    """Insists that exactly one of `keys` is given."""
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) > 1:
+        raise InputError(f'"{given[0]}" and "{given[1]}" cannot both be given. Keep one.')
+    if not given:
+        raise InputError(f"is incomplete. Give one of: {', '.join(keys)}.")
+
+
+def _not_negative(dimension: units.Dimension, zero: bool = True) -> Callable[[Any], float]:
+    def parse(value: Any) -> float:
+        number = dimension(value)
+        if number < 0 or (number == 0 and not zero):
+            raise InputError(f'"{value}" is too small. Give {"zero or more" if zero else "more than zero"}.')
+        return number
+
+    return parse
+
+
+def _fraction(complement: bool) -> Callable[[Any], float]:
+    def parse(value: Any) -> float:
+        share = units.percentage.exact(value)
+        if not 0 <= share <= 1:
+            raise InputError(f'"{value}" is out of range. Give from "0 %" to "100 %".')
+        return float(1 - share if complement else share)
+
+    return parse
+
+
+def _name(text: str) -> str:
+    if not 0 < len(text) <= 200 or "/" in text or not text.isprintable():
+        raise InputError(f'"{text[:200]}" cannot be a name. Use 1 to 200 printable characters, without "/".')
+    return text
+
+
+def lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _text(example: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": "string", "examples": [example]})
+
+
+_RANDOM = WithJsonSchema({"type": ["string", "object"], "examples": ["5 s", {"exponential": "5 s"}]})
+AnyCase = BeforeValidator(lower_case)
+
+Name = Annotated[str, AfterValidator(_name), WithJsonSchema({"type": ["string", "integer"]})]
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+Seconds = Annotated[float, PlainValidator(_not_negative(units.duration)), _text("40 ms")]
+Period = Annotated[float, PlainValidator(_not_negative(units.duration, zero=False)), _text("1 h")]
+Place = Annotated[float, PlainValidator(units.length.__call__), _text("17 km")]
+Metres = Annotated[float, PlainValidator(_not_negative(units.length, zero=False)), _text("5 km")]
+Speed = Annotated[float, PlainValidator(_not_negative(units.speed, zero=False)), _text("200 km/h")]
+Rate = Annotated[float, PlainValidator(_not_negative(units.rate)), _text("1000/s")]
+Watts = Annotated[float, PlainValidator(_not_negative(units.power)), _text("400 W")]
+Fraction = Annotated[float, PlainValidator(_fraction(complement=False)), _text("50 %")]
+# Written as an availability, and kept as its complement so that no digit of a small probability is lost.
+Unavailability = Annotated[float, PlainValidator(_fraction(complement=True)), _text("99.999 %")]
+Random = Annotated[Distribution, PlainValidator(parse_distribution), _RANDOM]
+Repair = Annotated[Distribution | Rounds, PlainValidator(parse_repair), _RANDOM]

@@ -1,0 +1,152 @@
+"""Scenario keys for parts, functions, backhaul and injected faults."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+
+from twin import limits
+from twin.durations import Distribution, Exponential, Rounds
+from twin.errors import InputError
+from twin.schema.base import (
+    AnyCase,
+    Count,
+    Name,
+    Period,
+    Random,
+    Repair,
+    Seconds,
+    Section,
+    Unavailability,
+    Watts,
+    lower_case,
+    one_of,
+)
+from twin.schema.clusters import MicroserviceSpec
+
+Role = Literal["terminal", "ru", "du", "support", "cu", "core"]
+Plane = Literal["user", "control", "both"]
+
+
+class PartSpec(Section):
+    """A kind of part. Read `lifetime` and `repair_time`, which cover both ways to write them."""
+
+    life: Random | None = None
+    repair: Repair | None = None
+    mttf: Period | None = None
+    """Short for an exponential life."""
+    mttr: Period | None = None
+    """Short for an exponential repair."""
+    unavailability: Unavailability | None = Field(None, alias="availability")
+    """In place of a life and a repair. Figures that need rates are then null."""
+    cost: float = Field(0, ge=0)
+    """For each unit."""
+    power: Watts = 0.0
+    """The draw of each unit."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.unavailability is not None:
+            if self.lifetime or self.repair_time:
+                raise InputError('"availability" stands alone. Remove it, or the life and the repair.')
+            return self
+        if self.lifetime is None:
+            raise InputError('has no life. Give "mttf", "life" or "availability".')
+        one_of(self, "life", "mttf")
+        if self.lifetime.mean == 0:
+            raise InputError("has a life of 0 s. Give a longer one.")
+        if self.repair_time:
+            one_of(self, "repair", "mttr")
+        return self
+
+    @property
+    def lifetime(self) -> Distribution | None:
+        return self.life if self.mttf is None else Exponential(self.mttf)
+
+    @property
+    def repair_time(self) -> Distribution | Rounds | None:
+        return self.repair if self.mttr is None else Exponential(self.mttr)
+
+
+def _need(value: Any) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*(\d{1,9})(?:\s*(?:out\s+)?of\s*(\d{1,9}))?\s*", str(value), re.IGNORECASE)
+    if not match:
+        raise InputError(f'"{value}" is not a need. Write "2" for both of two, or "1 of 2" for either.')
+    needed, fitted = int(match[1]), int(match[2] or match[1])
+    if not 1 <= needed <= fitted <= limits.UNITS_IN_A_NEED:
+        raise InputError(
+            f'"{value}" cannot be met. Write "k of n" with 1 ≤ k ≤ n ≤ {limits.UNITS_IN_A_NEED}.'
+        )
+    return needed, fitted
+
+
+KOfN = Annotated[
+    tuple[int, int],
+    PlainValidator(_need),
+    WithJsonSchema({"type": ["integer", "string"], "examples": [1, "1 of 2"]}),
+]
+
+
+class FunctionSpec(Section):
+    """A network function, and how many instances of it there are."""
+
+    role: Annotated[Role, AnyCase]
+    plane: Annotated[Plane, AnyCase] = "both"
+    count: Count | None = None
+    """Shares the sites out among this many instances."""
+    serves: Count | None = None
+    """Gives each instance this many sites."""
+    needs: dict[Name, KOfN] = Field(default_factory=dict)
+    cluster: Name | None = None
+    microservices: dict[Name, MicroserviceSpec] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.count or self.serves:
+            one_of(self, "count", "serves")
+        if self.role == "terminal" and (self.count or self.serves or self.cluster):
+            raise InputError('there is one terminal on each train. Remove "count", "serves" and "cluster".')
+        if bool(self.cluster) != bool(self.microservices):
+            raise InputError('"cluster" and "microservices" go together. Give both, or neither.')
+        if both := self.needs.keys() & self.microservices.keys():
+            raise InputError(f'"{min(both)}" is both a need and a microservice. Rename one.')
+        return self
+
+
+def _gateways(value: Any) -> str | int:
+    match lower_case(value):
+        case "first" | "ends" as word:
+            return str(word)
+        case {"every": int() as step, **rest} if step >= 1 and not rest:
+            return step
+    raise InputError('is not a way to place gateways. Write "first", "ends" or "{every: 3}".')
+
+
+class BackhaulSpec(Section):
+    """How sites reach the core, through their neighbours."""
+
+    relay: Name | None = None
+    """The function at each site that forwards for the others."""
+    gateways: Annotated[
+        str | int,
+        PlainValidator(_gateways),
+        WithJsonSchema({"type": ["string", "object"], "examples": ["first", "ends", {"every": 3}]}),
+    ] = "first"
+    link: Name | None = None
+    """The part for the fibre of each hop."""
+    paths: int = Field(1, ge=1, le=2)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.relay and not self.link:
+            raise InputError('has nothing that can fail. Give "relay", "link" or both.')
+        return self
+
+
+class FaultSpec(Section):
+    """A failure to inject."""
+
+    element: str
+    at: Seconds
+    lasts: Seconds | None = Field(None, alias="for")
+    """By default, the element's usual repair."""

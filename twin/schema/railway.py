@@ -1,0 +1,106 @@
+"""Scenario keys for the track, the sites and the trains."""
+
+import datetime
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from twin import limits
+from twin.errors import InputError
+from twin.schema.base import Metres, Name, Period, Place, Seconds, Section, Speed, lower_case, one_of
+
+
+class TrackSpec(Section):
+    """Where trains run."""
+
+    length: Metres | None = None
+    geojson: str | None = None
+    gtfs: str | None = None
+    date: datetime.date | None = None
+    """The day of the GTFS feed that repeats; by default, the busiest."""
+    routes: list[str] | None = None
+    """The GTFS routes to take; by default, all on rails."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        one_of(self, "length", "geojson", "gtfs")
+        if not self.gtfs and (self.date or self.routes):
+            raise InputError('"date" and "routes" apply only to "gtfs". Remove them.')
+        return self
+
+
+class SiteSpec(Section):
+    """One site, placed along a route or on the map."""
+
+    id: Name | None = None
+    at: Place | None = None
+    route: str | None = None
+    """The route that `at` is measured along; by default, the longest."""
+    lat: float | None = Field(None, ge=-90, le=90)
+    lon: float | None = Field(None, ge=-180, le=180)
+    radius: Metres | None = None
+    cu: Name | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise InputError('"lat" and "lon" go together. Give both.')
+        one_of(self, "at", "lat")
+        return self
+
+
+class SitesSpec(Section):
+    """Where the sites are. A bare list is short for `{list: [...]}`."""
+
+    count: int | None = Field(None, ge=1, le=limits.SITES)
+    start: Place | None = Field(None, alias="from")
+    end: Place | None = Field(None, alias="to")
+    spacing: Metres | None = None
+    file: str | None = None
+    listed: list[SiteSpec] | None = Field(None, alias="list", min_length=1, max_length=limits.SITES)
+    radius: Metres | None = None
+    """For every site that gives none of its own."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"list": value} if isinstance(value, list) else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.listed is None:
+            one_of(self, "count", "spacing", "file")
+        elif self.count or self.spacing or self.file:
+            raise InputError('a list of sites stands alone. Remove "count", "spacing" and "file".')
+        if self.count is None and (self.start is not None or self.end is not None):
+            raise InputError('"from" and "to" apply only to "count". Remove them.')
+        if (self.count or self.spacing) and self.radius is None:
+            raise InputError('has no radius. Add one, such as "radius: 5 km".')
+        return self
+
+
+class LinkLossSpec(Section):
+    """How a train slows down when it has lost its link."""
+
+    after: Seconds
+    speed: Speed
+
+
+class TrainsSpec(Section):
+    """When trains run. The word `timetable` is short for `{timetable: true}`."""
+
+    speed: Speed | None = None
+    every: Period | None = None
+    timetable: bool = False
+    on_link_loss: LinkLossSpec | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"timetable": True} if lower_case(value) == "timetable" else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.timetable and (self.speed or self.every):
+            raise InputError('a timetable sets the speeds and departures. Remove "speed" and "every".')
+        if not self.timetable and not (self.speed and self.every):
+            raise InputError('is incomplete. Give both "speed" and "every", or write "trains: timetable".')
+        return self

@@ -1,0 +1,36 @@
+"""Scenario keys for services and their requirements."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from twin.errors import InputError
+from twin.schema.base import AnyCase, Metres, Name, Period, Seconds, Unavailability
+from twin.schema.traffic import TrafficSpec
+
+Call = Literal["train-to-ground", "ground-to-train", "train-to-train"]
+
+
+class ServiceSpec(TrafficSpec):
+    """What a service needs of the network, and what is required of it."""
+
+    unavailability: Unavailability | None = Field(None, alias="availability")
+    """The least availability that is required."""
+    mttf: Period | None = None
+    """The least mean time between outages that is required."""
+    latency: Period | None = None
+    """The deadline of each packet."""
+    survival_time: Seconds = 0.0
+    via: list[Name] | None = None
+    """The user-plane functions that it crosses; by default, all."""
+    call: Annotated[Call, AnyCase] = "train-to-ground"
+    gap: Metres | None = None
+    """For train-to-train calls, how far the second train is behind the first."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.call == "train-to-train" and self.gap is None:
+            raise InputError('a train-to-train call needs the distance between the trains. Add "gap: 2 km".')
+        if self.call != "train-to-train" and self.gap is not None:
+            raise InputError('"gap" applies only to "call: train-to-train". Add that, or remove "gap".')
+        return self

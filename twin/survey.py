@@ -1,0 +1,69 @@
+"""What was read from the files that a scenario names, as plain data that can be stored with it."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from twin.schema.railway import SiteSpec
+
+
+class _Data(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Line(_Data):
+    """The shape of one route, as (longitude, latitude) points."""
+
+    id: str
+    points: list[tuple[float, float]]
+
+
+class TimedTrip(_Data):
+    """One trip of the day. It is at `shares[i]` of its route's length at `times[i]`.
+
+    Times are seconds after the start of the service day, and never decrease. A stop is two entries
+    with one share. Two entries with one time must have one share too.
+    """
+
+    name: str
+    route: str
+    times: list[float]
+    shares: list[float]
+
+
+class TrackSurvey(_Data):
+    """The routes from a map or a GTFS feed, with the feed's trips on the chosen day."""
+
+    lines: list[Line]
+    trips: list[TimedTrip] = Field(default_factory=list)
+    trip_routes: dict[str, str] = Field(default_factory=dict)
+    """From the `trip_id` of any day to its line, for real-time positions."""
+    date: str | None = None
+    timezone: str = "UTC"
+    warnings: list[str] = Field(default_factory=list)
+
+
+class SiteRow(_Data):
+    """One site from a file, in metres and degrees. The fields are those of `SiteSpec`."""
+
+    id: str | None = None
+    at: float | None = None
+    route: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+    radius: float | None = None
+    cu: str | None = None
+
+
+ListedSite = SiteRow | SiteSpec
+
+
+class Survey(_Data):
+    """Everything that a scenario took from other files."""
+
+    track: TrackSurvey | None = None
+    sites: list[SiteRow] | None = None
+    curves: dict[str, list[tuple[float, float]]] = Field(default_factory=dict)
+    """For each service whose rate is a file: (seconds, packets a second) points."""
+    policy: dict[str, Any] | None = None
+    """The content of the autoscaler's file."""
