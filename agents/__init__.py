@@ -1,0 +1,1 @@
+"""What the network does: Mesa agents on a SimPy clock, and the packet kernel."""

@@ -1,0 +1,30 @@
+"""Random streams, one for each name, so that two designs under one seed meet the same failures."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from twin.durations import Distribution, Fixed
+
+_LARGEST_BLOCK = 64
+
+
+class Streams:
+    """The streams of one run. What a stream yields depends only on the seed, the run and its name."""
+
+    def __init__(self, seed: int, run: int = 0) -> None:
+        self.seed, self.run = seed, run
+
+    def generator(self, name: str) -> np.random.Generator:
+        digest = hashlib.blake2b(f"{self.seed} {self.run} {name}".encode(), digest_size=16).digest()
+        return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
+
+    def draws(self, name: str, distribution: Distribution) -> Iterator[float]:
+        """Durations without end. Nothing is set up until the first is taken."""
+        while isinstance(distribution, Fixed):
+            yield distribution.mean
+        rng, block = self.generator(name), 4
+        while True:
+            yield from distribution.draw(rng, block).tolist()
+            block = min(2 * block, _LARGEST_BLOCK)
