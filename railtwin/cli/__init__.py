@@ -1,0 +1,56 @@
+"""The command line. Each module here holds some commands, and imports what they need only when one runs."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from twin.errors import InputError
+
+_MODULES = ("live", "scenarios", "analyze", "simulate", "stress", "studies", "history", "replay", "view")
+
+app = typer.Typer(
+    help="The open digital twin of a railway's 5G (FRMCS) network.",
+    epilog="Start with: railtwin demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _module in _MODULES:
+    app.add_typer(import_module(f"{__name__}.{_module}").app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"railtwin {version('railtwin')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exits with 0 when done, 2 for bad input and 1 for anything else."""
+    try:
+        app(prog_name="railtwin")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)

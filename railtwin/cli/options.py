@@ -1,0 +1,38 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioFile = Annotated[
+    str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped example.")
+]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="PATH=VALUE", help="Replace or add a value of the scenario. VALUE is YAML."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document in place of tables.")]
+Strict = Annotated[bool, Option("--strict", help="Exit with 1 if a service misses a requirement.")]
+Report = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Also write a self-contained page.")
+]
+Csv = Annotated[Path | None, Option("--csv", metavar="FILE.csv", help="Also write the main table.")]
+
+Db = Annotated[
+    str,
+    Option("--db", metavar="URL", help="The database: sqlite:///FILE, postgresql://..., or a file's path."),
+]
+Twin = Annotated[
+    str, Option("--twin", metavar="NAME", help="The twin's name, in topics and in the database.")
+]
+From = Annotated[
+    str | None, Option("--from", metavar="TIME", help="The start of the period, as 2026-03-02T08:00:00Z.")
+]
+To = Annotated[str | None, Option("--to", metavar="TIME", help="The end of the period.")]
+
+Seed = Annotated[int, Option("--seed", min=0, metavar="N", help="The same seed gives the same figures.")]
+Workers = Annotated[int, Option("--workers", min=1, metavar="N", help="Processes to use on this machine.")]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="tcp://HOST:PORT", help="Run on a Dask cluster.")
+]

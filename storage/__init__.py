@@ -1,0 +1,1 @@
+"""History: tables, migrations and queries."""
