@@ -1,12 +1,22 @@
 """Scenario keys for Kubernetes clusters and the microservices on them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from twin.durations import Fixed
 from twin.errors import InputError
-from twin.schema.base import AnyCase, Count, Name, Period, Random, Seconds, Section
+from twin.schema.base import AnyCase, Count, Name, Period, Random, Seconds, Section, lower_case
+
+# What a cluster does when nobody has configured it.
+KUBERNETES = {
+    "probe": "10 s",
+    "failure_threshold": 3,
+    "termination": "30 s",
+    "node_grace": "50 s",
+    "eviction": "300 s",
+    "backoff": "10 s",
+}
 
 
 class MicroserviceSpec(Section):
@@ -39,11 +49,38 @@ class ClusterSpec(Section):
     cpu: float = Field(gt=0)
     """For each node."""
     per: Annotated[Literal["network", "cu", "site"], AnyCase] = "network"
+    preset: Annotated[Literal["kubernetes"] | None, AnyCase] = None
+    """Gives the timings that are left out the defaults of Kubernetes."""
     probe: Seconds = 0.0
+    """The time between probes. With 0 s, a failure is noticed at once."""
     failure_threshold: Count = 1
+    """How many probes must fail before a failure is noticed."""
     pod_start: Random = Fixed(0.0)
     node_start: Random = Fixed(0.0)
     termination: Seconds = 0.0
+    """How long a pod that is replaced or removed still holds its CPU."""
+    node_grace: Seconds | None = None
+    """How long a failed node takes to be noticed. Without it, nodes are probed as pods are."""
     eviction: Seconds = 0.0
+    """From noticing a failed node to replacing its pods."""
+    backoff: Seconds = 0.0
+    """The wait before replacing a pod that has failed again. It doubles with each further failure."""
+    backoff_limit: Seconds = 300.0
+    backoff_reset: Seconds = 600.0
+    """A pod that has been ready this long is replaced without a wait."""
     orchestrator: Name | None = None
     """The part that the orchestrator is, if it can fail."""
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        given = {key.lower(): item for key, item in value.items() if item is not None}
+        if lower_case(given.get("preset")) != "kubernetes":
+            return value
+        written = {key: item for key, item in value.items() if item is not None}
+        return written | {key: item for key, item in KUBERNETES.items() if key not in given}
+
+    def wait_after(self, repeats: int) -> float:
+        """The back-off of a pod that has failed again, this many times in a row."""
+        return min(self.backoff * 2.0 ** min(repeats - 1, 64), self.backoff_limit) if repeats else 0.0

@@ -1,0 +1,189 @@
+"""Where pods start, and the mean time that a cluster takes to notice and replace them."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from heapq import heapify, heapreplace
+from itertools import pairwise
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+from twin.durations import Distribution, Exponential, Fixed, Lognormal, Rounds, Uniform, Weibull
+from twin.elements import Cluster
+from twin.errors import ScenarioError
+from twin.schema import Spec
+from twin.schema.clusters import ClusterSpec
+from twin.topology import Topology
+
+if TYPE_CHECKING:
+    from twin.scenario import Scenario
+
+CPU = 1_000_000  # CPU is counted in whole millionths, so that three pods of 0.1 fit a node of 0.3
+
+CAVEATS = (
+    "Pods are taken to stay on the nodes where they start. Healing can bring replicas together on one "
+    "node, whose failure then costs more; simulate shows that.",
+    "The orchestrator is taken never to fail, and to heal one failure at a time.",
+)
+
+
+def cpu_units(cpu: float) -> int:
+    return max(round(cpu * CPU), 1)
+
+
+def place_pods(spec: Spec, topology: Topology) -> dict[str, str]:
+    """The node of each pod at the start.
+
+    The largest pods go first, each to the node with the most free CPU. Of equal nodes it takes the one with
+    the fewest pods of its own microservice, and then the first.
+    """
+    placed = {}
+    for cluster in topology.clusters.values():
+        size = spec.clusters[cluster.name].cpu
+        free = [cpu_units(size)] * len(cluster.nodes)
+        for cpu, pods in _demands(spec, topology, cluster):
+            nodes = [(-room, 0, index) for index, room in enumerate(free)]
+            heapify(nodes)
+            for pod in pods:
+                _, siblings, index = nodes[0]
+                if free[index] < cpu:
+                    remedy = '"cpu"' if cpu > cpu_units(size) else '"nodes" or "cpu"'
+                    raise ScenarioError(
+                        f"{pod} needs {cpu / CPU:g} CPU, but the most that any node of {cluster.id} has left "
+                        f"is {free[index] / CPU:g}. Raise {remedy}.",
+                        ("clusters", cluster.name),
+                    )
+                free[index] -= cpu
+                placed[pod] = cluster.nodes[index]
+                heapreplace(nodes, (-free[index], siblings + 1, index))
+    return placed
+
+
+_placements: "WeakKeyDictionary[Scenario, dict[str, str]]" = WeakKeyDictionary()
+
+
+def placement(scenario: "Scenario") -> dict[str, str]:
+    """`place_pods` for a scenario, worked out once."""
+    if scenario not in _placements:
+        with scenario.document.locating():
+            _placements[scenario] = place_pods(scenario.spec, scenario.topology)
+    return _placements[scenario]
+
+
+def notice_time(spec: ClusterSpec) -> float:
+    """The mean time from a failure to the probe that notices it."""
+    return spec.probe * (spec.failure_threshold - 0.5)
+
+
+def pod_downtime(scenario: "Scenario", pod: str) -> float:
+    """The mean time from a pod's own failure until its replacement is ready."""
+    part = scenario.topology.parts[pod]
+    cluster = scenario.topology.clusters[scenario.topology.functions[part.owner].cluster or ""]
+    spec = scenario.spec.clusters[cluster.name]
+    sizes, free = _room(scenario, cluster)
+    # In a full cluster, the only room is what the old pod gives up.
+    blocked = spec.termination if max(free.values()) < sizes[pod] else 0.0
+    life = scenario.spec.parts[part.type].lifetime if part.type else None
+    again = 1 - _survival(life, spec.backoff_reset) if life and spec.backoff else 0.0
+    # The number of short lives in a row is geometric. After 65 of them the wait grows no more.
+    wait = sum((1 - again) * again**count * max(spec.wait_after(count), blocked) for count in range(65))
+    wait += again**65 * max(spec.wait_after(65), blocked)
+    return notice_time(spec) + wait + spec.pod_start.mean
+
+
+def node_downtime(scenario: "Scenario", node: str) -> float | None:
+    """The mean time from a node's failure until all of its pods are ready again.
+
+    Pods that fit on no other node wait for the repair. It is None if they do, and the repair is unknown.
+    """
+    part = scenario.topology.parts[node]
+    cluster = scenario.topology.clusters[part.owner]
+    spec = scenario.spec.clusters[cluster.name]
+    sizes, free = _room(scenario, cluster)
+    homes = placement(scenario)
+    lost = [cpu for pod, cpu in sizes.items() if homes[pod] == node]
+    evicted = (notice_time(spec) if spec.node_grace is None else spec.node_grace) + spec.eviction
+    start = _slowest(spec.pod_start, max(len(lost), 1))
+    if _fit(lost, [room for id, room in free.items() if id != node]):
+        return evicted + start
+    repair = scenario.spec.parts[part.type].repair_time if part.type else None
+    if repair is None:
+        return None
+    wait = Uniform(0.0, repair.every) if isinstance(repair, Rounds) else repair
+    return spec.node_start.mean + _at_least(wait, max(evicted - spec.node_start.mean, 0.0)) + start
+
+
+def _demands(spec: Spec, topology: Topology, cluster: Cluster) -> list[tuple[int, tuple[str, ...]]]:
+    """The CPU of one pod, and the pods, of each microservice in a cluster. The largest come first."""
+    found = [
+        (cpu_units(spec.functions[function.name].microservices[need.name].cpu), need.members)
+        for function in map(topology.functions.__getitem__, cluster.functions)
+        for need in function.needs
+        if need.pods
+    ]
+    return sorted(found, key=lambda demand: -demand[0])
+
+
+def _room(scenario: "Scenario", cluster: Cluster) -> tuple[dict[str, int], dict[str, int]]:
+    """The CPU of each pod, and what is free on each node, at the start."""
+    homes = placement(scenario)
+    sizes = {pod: cpu for cpu, pods in _demands(scenario.spec, scenario.topology, cluster) for pod in pods}
+    free = dict.fromkeys(cluster.nodes, cpu_units(scenario.spec.clusters[cluster.name].cpu))
+    for pod, cpu in sizes.items():
+        free[homes[pod]] -= cpu
+    return sizes, free
+
+
+def _fit(pods: list[int], free: list[int]) -> bool:
+    for cpu in pods:
+        if max(free, default=0) < cpu:
+            return False
+        free[free.index(max(free))] -= cpu
+    return True
+
+
+def _survival(duration: Distribution, time: float) -> float:
+    """The probability of lasting at least `time`."""
+    if time <= 0:
+        return 1.0
+    match duration:
+        case Exponential(mean):
+            return math.exp(-time / mean)
+        case Uniform(low, high) if low < high:
+            return min(max((high - time) / (high - low), 0.0), 1.0)
+        case Weibull(shape, scale):
+            return math.exp(-math.exp(min(shape * math.log(time / scale), 700)))
+        case Lognormal(mean, sigma) if sigma:
+            return math.erfc((math.log(time / mean) + sigma**2 / 2) / (sigma * math.sqrt(2))) / 2
+    return float(duration.mean >= time)
+
+
+@cache
+def _slowest(duration: Distribution, count: int) -> float:
+    """The mean of the longest of `count` independent durations."""
+    if count == 1 or isinstance(duration, Fixed) or not duration.mean:
+        return duration.mean
+    if isinstance(duration, Exponential):
+        return duration.mean * sum(1 / rank for rank in range(1, count + 1))
+
+    def any_lasts(time: float) -> float:
+        lasts = _survival(duration, time)
+        return -math.expm1(count * math.log1p(-lasts)) if lasts < 1 else 1.0
+
+    return _integral(any_lasts, 0.0, duration.mean)
+
+
+@cache
+def _at_least(duration: Distribution, least: float) -> float:
+    """The mean of a duration that is never taken as shorter than `least`."""
+    if not least or isinstance(duration, Fixed) or not duration.mean:
+        return max(duration.mean, least)
+    if isinstance(duration, Exponential):
+        return least + duration.mean * _survival(duration, least)
+    return least + _integral(lambda time: _survival(duration, time), least, duration.mean)
+
+
+def _integral(falling: Callable[[float], float], start: float, scale: float) -> float:
+    """From `start` to infinity, by the midpoint rule on a logarithmic grid that is finest around `scale`."""
+    edges = [start, *(start + scale * math.exp(math.sinh(step / 1000)) for step in range(-4000, 4500))]
+    return sum(falling((low + high) / 2) * (high - low) for low, high in pairwise(edges))
