@@ -23,11 +23,9 @@ class Failures(Agent):
         self.network, self.streams, self.clock = network, streams, network.clock
         self.spec, self.topology = network.scenario.spec, network.scenario.topology
         self.orchestrators: dict[str, Orchestrator] = {}
-        self._of_pod: dict[str, Orchestrator] = {}
         self._of_part: dict[str, Orchestrator] = {}  # for nodes, and for the orchestrators' own parts
         for cluster in self.topology.clusters.values():
             orchestrator = self.orchestrators[cluster.id] = Orchestrator(network, cluster, streams)
-            self._of_pod.update(dict.fromkeys(orchestrator.pods, orchestrator))
             self._of_part.update(dict.fromkeys(cluster.nodes, orchestrator))
             if cluster.orchestrator:
                 self._of_part[cluster.orchestrator] = orchestrator
@@ -44,7 +42,8 @@ class Failures(Agent):
                 problem = 'has only an availability, and simulation needs rates. Give "mttf" and "mttr".'
                 raise ScenarioError(problem, ("parts", part.type))
             if part.kind == "pod":
-                self._of_pod[part.id].wear(part.id, kind.lifetime)
+                cluster = self.topology.functions[part.owner].cluster
+                self.orchestrators[cluster or ""].wear(part.id, kind.lifetime)
                 continue
             assert kind.repair_time
             lives = self.streams.draws(f"life {part.id}", kind.lifetime)
@@ -54,7 +53,7 @@ class Failures(Agent):
     def inject_faults(self) -> None:
         """Schedules the scenario's `faults`, counting their times from now."""
         for index, fault in enumerate(self.spec.faults):
-            if fault.lasts is None and fault.element not in self._of_pod:
+            if fault.lasts is None and not self._of_pod(fault.element):
                 try:
                     self._usual_repairs(fault.element)
                 except InputError as error:
@@ -66,7 +65,7 @@ class Failures(Agent):
 
     def hold(self, id: str, until: float | None = None) -> None:
         """Holds an element down from now until then or, by default, until it is repaired or replaced."""
-        if orchestrator := self._of_pod.get(id):
+        if orchestrator := self._of_pod(id):
             if until is None:
                 orchestrator.crash(id)
             else:
@@ -75,6 +74,12 @@ class Failures(Agent):
         else:
             self.clock.at(next(self._usual_repairs(id)) if until is None else until, self._release, id)
             self._hold(id)
+
+    def _of_pod(self, id: str) -> Orchestrator | None:
+        """The orchestrator of a pod, which may be one that scaling has added."""
+        function = self.topology.functions.get(id.rpartition("/")[0])
+        orchestrator = self.orchestrators[function.cluster] if function and function.cluster else None
+        return orchestrator if orchestrator and id in orchestrator.pods else None
 
     def _usual_repairs(self, id: str) -> Iterator[float]:
         """A stream apart from the part's own, so that a fault does not change the repairs after wear."""
