@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from twin.routes import Projection, Route, project
+from twin.notes import counted
+from twin.routes import Projection, Route, project, stretch_of
 from twin.schema import Spec
 from twin.sites import Site, place_sites
 from twin.survey import Survey
@@ -10,6 +11,7 @@ from twin.timetable import Timetable, build_timetable
 from twin.zones import Zone, find_zones
 
 MAIN = "main"  # the id of the one route of a track that is given by its length
+_TOLERABLE_STRETCH = 0.005
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,25 @@ class Railway:
     @property
     def gaps(self) -> list[Zone]:
         return [zone for zones in self.zones.values() for zone in zones if not zone.sites]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is allowed, but is probably not what was meant."""
+        warnings = []
+        used = {site for zones in self.zones.values() for zone in zones for site in zone.sites}
+        if idle := [site.id for index, site in enumerate(self.sites) if index not in used]:
+            warnings.append(
+                f'No track is within reach of {counted(len(idle), "site")}, such as "{idle[0]}". '
+                "They still count in the cost, and in the sharing of sites among CUs."
+            )
+        if self.projection:
+            stretch = max(stretch_of(route.points) for route in self.routes.values())
+            if stretch > _TOLERABLE_STRETCH:
+                warnings.append(
+                    f"The track is so wide from east to west that lengths at its edges are {stretch:.1%} "
+                    "too long, and cells there too small. Split it, or look for a stray point."
+                )
+        return warnings
 
 
 def build_railway(spec: Spec, survey: Survey) -> Railway:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from twin.errors import ScenarioError
 from twin.survey import Line
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 ROUNDING = 1e-3  # a stretch shorter than this, in metres, is rounding error
+_EARTH_RADIUS = 6_371_000.0
 
 
 class Projection:
@@ -22,6 +24,13 @@ class Projection:
 
     def __init__(self, lon: float, lat: float) -> None:
         self.lon, self.lat = lon, lat
+
+    @classmethod
+    def around(cls, degrees: Floats) -> "Projection":
+        """The map centred on these (longitude, latitude) points, which may straddle the 180th meridian."""
+        lon, lat = degrees.T
+        lon = lon % 360 if np.ptp(lon) > 180 else lon
+        return cls(float(lon.min() + lon.max()) / 2, float(lat.min() + lat.max()) / 2)
 
     @cached_property
     def _proj(self) -> "pyproj.Proj":
@@ -72,14 +81,21 @@ class Route:
         return shapely.line_locate_point(self.shape, points), shapely.distance(self.shape, points)
 
 
+def stretch_of(points: Floats) -> float:
+    """The most that the map overstates a length at any of these points, as a fraction."""
+    return float(np.cosh(np.abs(points[:, 0]).max() / _EARTH_RADIUS) - 1)
+
+
 def project(lines: Sequence[Line]) -> tuple[Projection, dict[str, Route]]:
     """The map for these lines, and their routes on it, longest first."""
     degrees = [np.asarray(line.points) for line in lines]
-    every = np.concatenate(degrees)
-    lon, lat = (every.min(axis=0) + every.max(axis=0)) / 2
-    projection = Projection(float(lon), float(lat))
-    routes = [
-        Route(line.id, np.column_stack(projection.to_metres(*points.T)))
-        for line, points in zip(lines, degrees, strict=True)
-    ]
+    projection = Projection.around(np.concatenate(degrees))
+    routes = []
+    for line, points in zip(lines, degrees, strict=True):
+        xy = np.column_stack(projection.to_metres(*points.T))
+        if not np.isfinite(xy).all():
+            raise ScenarioError(
+                "spans too much of the globe for one map. Look for a stray point.", ("track",)
+            )
+        routes.append(Route(line.id, xy))
     return projection, {route.id: route for route in sorted(routes, key=lambda r: (-r.length, r.id))}

@@ -67,3 +67,10 @@ class Survey(_Data):
     """For each service whose rate is a file: (seconds, packets a second) points."""
     policy: dict[str, Any] | None = None
     """The content of the autoscaler's file."""
+    notes: dict[str, list[str]] = Field(default_factory=dict)
+    """What had to be assumed in reading each file, by the dotted key that names the file."""
+
+    @property
+    def warnings(self) -> list[str]:
+        noted = (note for notes in self.notes.values() for note in notes)
+        return [*noted, *(self.track.warnings if self.track else ())]

@@ -1,3 +1,43 @@
+"""The commands that start a scenario and check it."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from railtwin.cli.options import Json, ScenarioFile, Set
+from railtwin.cli.output import emit
+
 app = typer.Typer()
+
+
+@app.command(epilog="Example: railtwin init branch-line")
+def init(
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help="A shipped example.")] = "reference-line",
+    folder: Annotated[Path, typer.Option("--folder", metavar="PATH", help="Where to put the copy.")] = Path(),
+    listing: Annotated[bool, typer.Option("--list", help="List the examples, and copy none.")] = False,
+) -> None:
+    """Copy an example scenario to start from. Nothing is overwritten."""
+    if listing:
+        from railtwin.cli.terminal import show
+        from railtwin.examples import describe_examples
+        from railtwin.presentation import Table
+
+        show([Table("Examples", ["Name", "What it shows"], list(describe_examples().items()))])
+        return
+    from railtwin import checking
+
+    files = checking.init(name, folder)
+    for file in files:
+        print(f"Wrote {file}")
+    print(f"Edit it, then run: railtwin check {shlex.quote(str(files[0]))}")
+
+
+@app.command(epilog="Example: railtwin check reference-line --set sites.count=8")
+def check(scenario: ScenarioFile, set: Set = None, json: Json = False) -> None:
+    """Validate a scenario and the files that it names, and summarise it."""
+    from railtwin import checking
+    from railtwin.scenarios import load
+
+    emit(checking.check(load(scenario, set or ())), json)

@@ -1,0 +1,118 @@
+"""The calls that trips make at stops, and their times."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.gtfs.feed import Feed
+from twin import limits
+from twin.errors import InputError
+from twin.units import DAY
+
+BLANK = -1
+Calls = NDArray[Any]  # records with the fields below
+_FIELDS = ("trip", "sequence", "stop", "arrival", "departure", "distance", "line")
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]?\d)(?::([0-5]?\d)(?:\.0+)?)?(?: ?([ap])m)?", re.IGNORECASE)
+
+
+@lru_cache(maxsize=1 << 17)
+def parse_clock(text: str) -> int:
+    """Seconds into the service day, which may pass 24 h."""
+    if not text:
+        return BLANK
+    match = _CLOCK.fullmatch(text)
+    if not match or (match[4] and int(match[1]) > 12):
+        raise InputError(f'"{text[:60]}" is not a time. Write it as "07:05:00".')
+    hours = int(match[1]) % 12 + 12 * (match[4] in "pP") if match[4] else int(match[1])
+    return hours * 3600 + int(match[2]) * 60 + int(match[3] or 0)
+
+
+def show_clock(time: float) -> str:
+    minutes, seconds = divmod(int(time), 60)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+
+
+def parse_whole(text: str) -> int:
+    digits = text.removesuffix(".0")
+    if not (digits.isdecimal() and len(digits) < 16):
+        raise InputError(f'"{text[:60]}" is not a whole number. Write one such as "2".')
+    return int(digits)
+
+
+def parse_distance(text: str) -> float:
+    """A shape_dist_traveled is only ever a hint, so one that cannot be read is no fault."""
+    try:
+        return float(text.replace(",", ".")) if text else math.nan
+    except ValueError:
+        return math.nan
+
+
+def read_calls(feed: Feed, trips: Iterable[str]) -> tuple[list[str], dict[str, Calls]]:
+    """The ids of the stops, which calls refer to by index, and each trip's calls in order."""
+    numbers = {id: number for number, id in enumerate(trips)}
+    stops: dict[str, int] = {}
+    values = array("d")
+    names = ["trip id", "stop sequence", "stop id", "arrival time", "departure time", "shape dist traveled"]
+    with feed.table("stop_times", "trip_id", "stop_id", "stop_sequence") as table:
+        for trip, sequence, stop, arrival, departure, distance in table.rows(names, numbers):
+            try:
+                times = parse_clock(arrival), parse_clock(departure)
+                call = numbers[trip], parse_whole(sequence), stops.setdefault(stop, len(stops))
+            except InputError as error:
+                raise table.error(error.problem) from None
+            values.extend((*call, *times, parse_distance(distance), table.line))
+            if len(values) > limits.FEED_CALLS * len(_FIELDS):
+                raise table.error(f'has more than {limits.FEED_CALLS:,} calls. Choose fewer "routes".')
+    calls = np.frombuffer(values, dtype=[(name, float) for name in _FIELDS])
+    calls = calls[np.lexsort((calls["sequence"], calls["trip"]))]
+    del values
+    repeated = _as_before(calls, "trip", "sequence")
+    if (clash := repeated & ~_as_before(calls, "stop", "arrival", "departure")).any():
+        problem = "its trip has another call with this stop_sequence. Give each its own."
+        raise table.error(problem, int(calls["line"][clash].min()))
+    calls = calls[~repeated] if repeated.any() else calls
+    bounds = np.searchsorted(calls["trip"], np.arange(len(numbers) + 1)).tolist()
+    return list(stops), {id: calls[bounds[n] : bounds[n + 1]] for id, n in numbers.items()}
+
+
+def timings(feed: Feed, trip: str, calls: Calls, shares: Sequence[float]) -> tuple[list[float], list[float]]:
+    """The times and shares of a trip, from its first departure to its last arrival. Empty if it takes no time.
+
+    A stop without a time is passed at a steady speed. So is one reached in the minute that the stop before
+    it was left.
+    """
+    points: list[tuple[float, float]] = []
+    days = 0.0
+    rows = calls[["arrival", "departure", "line"]].tolist()
+    for index, ((arrival, departure, line), share) in enumerate(zip(rows, shares, strict=True)):
+        given = [time for time in (arrival, departure) if time != BLANK]
+        first, last = index == 0, index == len(rows) - 1
+        if not given and (first or last):
+            problem = f'trip "{trip}" has no time at its {"first" if first else "last"} stop. Add one.'
+            raise InputError(problem, f"{feed.place('stop_times')}:{line:.0f}")
+        for time in given[-1:] if first else given[:1] if last else given:
+            if points and time + days < points[-1][0] - DAY / 2:  # 00:03 written for 24:03
+                days += DAY
+            if points and time + days < points[-1][0]:
+                problem = (
+                    f'trip "{trip}" goes back in time, to {show_clock(time)}. Mend the time or the order.'
+                )
+                raise InputError(problem, f"{feed.place('stop_times')}:{line:.0f}")
+            if not points or time + days > points[-1][0]:
+                points.append((time + days, share))
+    if len(points) < 2:
+        return [], []
+    return [time for time, _ in points], [*(share for _, share in points[:-1]), shares[-1]]
+
+
+def _as_before(calls: Calls, *fields: str) -> NDArray[np.bool_]:
+    same = np.arange(len(calls)) > 0
+    for name in fields:
+        same[1:] &= calls[name][1:] == calls[name][:-1]
+    return same

@@ -1,0 +1,101 @@
+"""The tables of a feed, from a zip, a folder, or a folder inside either."""
+
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Self
+
+from connectors.table import Table, heading
+from twin import limits
+from twin.errors import InputError
+from twin.text import stream_lines
+
+_TABLES = (
+    "agency",
+    "routes",
+    "trips",
+    "stops",
+    "stop_times",
+    "calendar",
+    "calendar_dates",
+    "frequencies",
+    "shapes",
+)
+# RuntimeError is what zipfile raises for a password, and for a method of compression that it lacks.
+_UNREADABLE = (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+
+
+class Feed:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._zip: zipfile.ZipFile | None = None
+        self._members: dict[str, str] = {}
+
+    def __enter__(self) -> Self:
+        try:
+            self._members = self._find(self._sizes())
+        except InputError:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._zip:
+            self._zip.close()
+
+    def place(self, name: str) -> str:
+        return str(self.path / self._members.get(name, f"{name}.txt"))
+
+    @contextmanager
+    def table(self, name: str, *required: str, optional: bool = False) -> Iterator[Table]:
+        """One table, which must have the `required` columns. An optional one that is absent has no rows."""
+        place, member = self.place(name), self._members.get(name)
+        needed = set(map(heading, required))
+        wanted = f"Its first line must name {', '.join(required)}."
+        if member is None:
+            if not optional:
+                raise InputError("is missing. Add it to the feed.", place)
+            yield Table([], place, needed.issubset, wanted)
+            return
+        try:
+            with self._zip.open(member) if self._zip else (self.path / member).open("rb") as file:
+                yield Table(stream_lines(file, place), place, needed.issubset, wanted)
+        except _UNREADABLE as error:
+            raise InputError(f"cannot be read ({error}). Fetch or unpack the feed again.", place) from None
+
+    def _sizes(self) -> dict[str, int]:
+        try:
+            if self.path.is_dir():
+                files = [*self.path.glob("*.*"), *self.path.glob("*/*.*")]
+                return {f.relative_to(self.path).as_posix(): f.stat().st_size for f in files if f.is_file()}
+            self._zip = zipfile.ZipFile(self.path)
+        except (*_UNREADABLE, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            problem = f"cannot be read ({reason}). Give the path of a GTFS zip or folder."
+            raise InputError(problem, str(self.path)) from None
+        # zipfile stops at a member's stated size, so a zip cannot lie its way past the limit.
+        return {member.filename: member.file_size for member in self._zip.infolist()}
+
+    def _find(self, sizes: dict[str, int]) -> dict[str, str]:
+        folders: dict[PurePosixPath, dict[str, str]] = {}
+        for member in sorted(sizes):
+            file = PurePosixPath(member.replace("\\", "/"))
+            if file.stem.lower() in _TABLES and file.suffix.lower() in (".txt", ".csv"):
+                folders.setdefault(file.parent, {})[file.stem.lower()] = member
+        feeds = [folder for folder, tables in folders.items() if "stop_times" in tables]
+        if not feeds:
+            raise InputError("has no stop_times.txt. Give the path of a GTFS zip or folder.", str(self.path))
+        if PurePosixPath() in feeds:
+            feeds = [PurePosixPath()]
+        if len(feeds) > 1:
+            problem = f'holds several feeds, in "{feeds[0]}" and "{feeds[1]}". Unpack it and name one.'
+            raise InputError(problem, str(self.path))
+        if sum(sizes[member] for member in folders[feeds[0]].values()) > limits.FEED_BYTES:
+            problem = (
+                f"unzips to more than the limit of {limits.FEED_BYTES / 1e9:g} GB. Trim it to its trains."
+            )
+            raise InputError(problem, str(self.path))
+        return folders[feeds[0]]
