@@ -4,7 +4,9 @@ from typing import Any, Literal, NamedTuple
 
 from twin.times import format_time
 
-EventType = Literal["down", "up", "degraded", "heartbeat", "position", "arrived", "link", "traffic"]
+EventType = Literal[
+    "down", "up", "degraded", "deleted", "heartbeat", "position", "arrived", "link", "traffic"
+]
 
 
 class Event(NamedTuple):
@@ -13,14 +15,18 @@ class Event(NamedTuple):
     | type | fields |
     |---|---|
     | `down`, `degraded`, `up` | `element`; `alarm` tells apart the alarms that overlap on it |
+    | `deleted` | `element`, and the `pod` that has left it for good |
     | `heartbeat` | `element`, and `interval` in seconds until the next is due |
     | `position` | `train`, and `km` or `lat` with `lon`; `route` or a GTFS `trip` |
     | `arrived` | `train` |
     | `link` | `train`, `connected` |
     | `traffic` | `service`, `site`, and `rate` in packets a second |
 
-    A pod that stands in some slot of a microservice has that microservice as its `element`, such as
-    `vnf/front`, and its own name as its `alarm`.
+    `down`, `degraded` and `up` each set the state of one alarm, and having no `alarm` names one too. At
+    equal times, the highest `seq` has the last word.
+
+    An event with a `pod` is about that pod alone, which stands in some slot of `element`: a microservice
+    such as `vnf/front`, or a part. Its `id` tells apart pods that reuse a name. See `twin.slots`.
     """
 
     time: float
@@ -40,6 +46,7 @@ class Event(NamedTuple):
     service: str | None = None
     site: str | None = None
     rate: float | None = None
+    pod: str | None = None
 
     def to_json(self) -> dict[str, Any]:
         """The native message that says the same."""

@@ -1,0 +1,1 @@
+"""One decoder for each telemetry format. Each has `recognises(document)` and `read(document, reading)`."""

@@ -1,0 +1,145 @@
+"""Kubernetes pods and nodes: alone, in lists, or in watch events."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from connectors.formats.reading import (
+    Document,
+    Reading,
+    mapping,
+    number,
+    optional_instant,
+    optional_text,
+    section,
+    sequence,
+    shown,
+    text,
+)
+from twin.errors import InputError
+from twin.events import Event, EventType
+
+_READY: dict[str, EventType] = {"true": "up", "false": "down", "unknown": "down"}
+
+
+def recognises(document: Document) -> bool:
+    keys = document.keys()
+    shapes = ({"kind", "apiVersion"}, {"kind", "metadata"}, {"metadata", "status"}, {"type", "object"})
+    return "items" in keys or any(keys >= shape for shape in shapes)
+
+
+def read(document: Document, reading: Reading) -> None:
+    deleted = False
+    if "object" in document:
+        deleted = (optional_text(document, "type") or "").upper() == "DELETED"
+        document = mapping(document["object"], "object")
+    if "items" in document:
+        kind = (optional_text(document, "kind") or "").removesuffix("List")
+        reading.each(partial(_object, kind=kind, deleted=deleted), document["items"] or [], "item")
+    else:
+        _object(document, reading, "", deleted)
+
+
+def _object(item: Any, reading: Reading, kind: str, deleted: bool) -> None:
+    document = mapping(item, "item")
+    kind = optional_text(document, "kind") or kind or _likely_kind(document)
+    if kind == "Status" and document.get("status") != "Success":
+        why = f"{sequence(document.get('code'))} {optional_text(document, 'reason') or 'Failure'}"
+        raise InputError(
+            f"Kubernetes reports an error ({why}), so changes may be missing. Restart the watch."
+        )
+    if kind not in ("Pod", "Node") or section(document, "metadata").keys() <= {
+        "resourceVersion",
+        "annotations",
+    }:
+        return  # another kind of object, or a bookmark
+    (_pod if kind == "Pod" else _node)(document, reading, deleted)
+
+
+def _likely_kind(document: Document) -> str:
+    """The API leaves `kind` out of the items of a list."""
+    status, spec = section(document, "status"), section(document, "spec")
+    if "containers" in spec or status.keys() & {"containerStatuses", "startTime", "qosClass", "podIP"}:
+        return "Pod"
+    if status.keys() & {"nodeInfo", "allocatable", "daemonEndpoints"}:
+        return "Node"
+    if "phase" in status or "namespace" in section(document, "metadata"):
+        return "Pod"
+    return "Node"
+
+
+def _pod(pod: Document, reading: Reading, deleted: bool) -> None:
+    metadata, ready = section(pod, "metadata"), _ready(pod)
+    name, namespace = text(metadata, "name"), optional_text(metadata, "namespace")
+    ended = _deletion(metadata)
+    if optional_text(section(pod, "status"), "phase") in ("Failed", "Succeeded"):  # it will never run again
+        deleted = True
+        if ready and ready[1] == "down":
+            ended = min(ready[0], ended or ready[0])
+    if deleted and ended is None:
+        ended = _undated(pod, reading)
+    # The longer name goes first, so that one namespace can be told from another.
+    source = f"{namespace}/{name}" if namespace and reading.names.find(f"{namespace}/{name}") else name
+    if not (found := reading.element(source)):
+        return
+    id, seq = optional_text(metadata, "uid"), sequence(metadata.get("resourceVersion"))
+    if ready and (ended is None or ready[0] < ended):
+        reading.events.append(Event(*ready, id, seq, found[1], pod=name))
+    if ended is not None:
+        reading.events.append(Event(ended, "deleted", id, element=found[1], pod=name))
+
+
+def _node(node: Document, reading: Reading, deleted: bool) -> None:
+    metadata, ready = section(node, "metadata"), _ready(node)
+    sources, seq = [text(metadata, "name")], sequence(metadata.get("resourceVersion"))
+    if ready:
+        reading.alarm(sources, *ready, "not ready", seq)
+    if deleted:  # the resourceVersion may be that of the last report, which the deletion must outrank
+        reading.alarm(
+            sources, _deletion(metadata) or _undated(node, reading), "down", "not ready", (seq or 0) + 1
+        )
+
+
+def _conditions(document: Document) -> list[Document]:
+    conditions = section(document, "status").get("conditions") or []
+    if not isinstance(conditions, list):
+        raise InputError(f'"conditions" is {shown(conditions)}. Give it as a list.')
+    return [mapping(condition, "condition") for condition in conditions]
+
+
+def _ready(document: Document) -> tuple[float, EventType] | None:
+    """Since when the object has been up or down. A pod that is not yet scheduled does not say."""
+    for condition in _conditions(document):
+        if condition.get("type") == "Ready":
+            status = condition.get("status")
+            if not isinstance(status, str | bool) or str(status).lower() not in _READY:
+                raise InputError(f"Ready is {shown(status)}. Use True, False or Unknown.")
+            if (time := optional_instant(condition, "lastTransitionTime")) is None:
+                raise InputError('the Ready condition has no "lastTransitionTime". Send the whole object.')
+            return time, _READY[str(status).lower()]
+    return None
+
+
+def _deletion(metadata: Document) -> float | None:
+    """When the deletion was asked for, and traffic stopped. The timestamp is the end of the grace period."""
+    deadline = optional_instant(metadata, "deletionTimestamp")
+    grace = number(metadata.get("deletionGracePeriodSeconds") or 0, "deletionGracePeriodSeconds")
+    return deadline and (round(deadline - grace, 6) if 0 <= grace < deadline else deadline)
+
+
+def _undated(document: Document, reading: Reading) -> float:
+    """The time of an end that has none: its receipt or, in a recording, the object's last sign of life."""
+    times = [time for time in (reading.received, *_times(document)) if time is not None]
+    if not times:
+        raise InputError("the object has ended, but holds no time at all. Send the whole object.")
+    return max(times)
+
+
+def _times(document: Document) -> Iterator[float | None]:
+    metadata = section(document, "metadata")
+    yield optional_instant(metadata, "creationTimestamp")
+    yield optional_instant(section(document, "status"), "startTime")
+    for condition in _conditions(document):
+        yield from (optional_instant(condition, key) for key in ("lastTransitionTime", "lastHeartbeatTime"))
+    if isinstance(edits := metadata.get("managedFields"), list):
+        yield from (optional_instant(edit, "time") for edit in edits if isinstance(edit, dict))

@@ -1,0 +1,40 @@
+"""From the names that outside systems use to the ids of elements."""
+
+import re
+import unicodedata
+from fnmatch import translate
+from functools import cached_property, lru_cache
+
+from twin.scenario import Scenario
+
+
+class Names:
+    """Tries element ids, then `telemetry.names` as written, then its globs in order, then any letter case."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._topology = scenario.topology
+        self._exact = {_composed(name): id for name, id in scenario.spec.telemetry.names.items()}
+        globs = ((name, id) for name, id in self._exact.items() if set(name) & set("*?["))
+        self._globs = [(re.compile(translate(name)), id) for name, id in globs]
+        self.find = lru_cache(maxsize=1 << 15)(self._find)
+
+    def _find(self, name: str) -> str | None:
+        """The id of the part, function or microservice that `name` stands for."""
+        if self._topology.element(name) or self._topology.microservice(name):
+            return name
+        name = _composed(name)
+        matches = (id for glob, id in self._globs if glob.match(name))
+        return self._exact.get(name) or next(matches, None) or self._any_case.get(name.casefold())
+
+    @cached_property
+    def _any_case(self) -> dict[str, str | None]:
+        """None where two names differ only in case."""
+        ids = filter(self._topology.element, [*self._topology.parts, *self._topology.functions])
+        found: dict[str, str | None] = {}
+        for name, id in [*((_composed(id), id) for id in ids), *self._exact.items()]:
+            found[name.casefold()] = id if found.get(name.casefold(), id) == id else None
+        return found
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)

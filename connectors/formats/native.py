@@ -1,0 +1,120 @@
+"""The twin's own events."""
+
+from collections.abc import Callable
+from typing import Any
+
+from connectors.formats.reading import (
+    Document,
+    Reading,
+    instant,
+    number,
+    optional_text,
+    sequence,
+    shown,
+    text,
+)
+from twin import units
+from twin.errors import InputError, suggest
+from twin.events import Event
+
+_OVERRUN = 0.1  # km past either end of a route that counts as the end: lengths get rounded
+_KEYS = frozenset(Event._fields)
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+# The time, type, id and seq, which every event starts with.
+Head = tuple[float, Any, str | None, int | None]
+
+
+def recognises(document: Document) -> bool:
+    return any(key.strip().lower() in ("time", "type", "element", "train") for key in document)
+
+
+def read(document: Document, reading: Reading) -> None:
+    if not _KEYS.issuperset(document):
+        document = {key.strip().lower(): value for key, value in document.items()} | document
+    type = text(document, "type").lower()
+    if type not in _READERS:
+        raise InputError(f"{shown(type)} is not a type of event. {suggest(type, _READERS)}")
+    seq = document.get("seq")
+    if seq is not None and (seq := sequence(seq)) is None and document["seq"] != "":
+        raise InputError(f'"seq" is {shown(document["seq"])}. Give it as a whole number.')
+    _READERS[type](document, (instant(document, "time"), type, optional_text(document, "id"), seq), reading)
+
+
+def _state(document: Document, head: Head, reading: Reading) -> None:
+    alarm = optional_text(document, "alarm")
+    pod = text(document, "pod") if head[1] == "deleted" else optional_text(document, "pod")
+    interval = None
+    if head[1] == "heartbeat" and document.get("interval") is not None:
+        interval = _quantity(document, "interval", units.duration) or None
+    if not (found := reading.element(text(document, "element"))):
+        return
+    source, element = found
+    if not pod and (need := reading.scenario.topology.microservice(element)):
+        if source == element:
+            raise InputError(f'"{element}" is a microservice. Add the "pod", or name "{need.members[0]}".')
+        pod = source
+    reading.events.append(Event(*head, element, alarm, interval, pod=pod))
+
+
+def _position(document: Document, head: Head, reading: Reading) -> None:
+    routes, track = reading.scenario.railway.routes, reading.scenario.survey.track
+    train, trip = text(document, "train"), optional_text(document, "trip")
+    route = optional_text(document, "route") or (track.trip_routes.get(trip) if track and trip else None)
+    if route is not None and route not in routes:
+        raise InputError(f"{shown(route)} is not a route. {suggest(route, routes)}")
+    if document.get("km") in (None, ""):
+        if "lat" not in document and "lon" not in document:
+            raise InputError('the position has no place. Give "km", or "lat" and "lon".')
+        lat, lon = number(document.get("lat"), "lat"), number(document.get("lon"), "lon")
+        return reading.position(Event(*head, train=train, lat=lat, lon=lon, route=route, trip=trip))
+    if route is None:
+        if len(routes) > 1:
+            raise InputError(f'"km" needs a "route", since there are several. {suggest("", routes)}')
+        route = next(iter(routes))
+    km, length = number(document["km"], "km"), routes[route].length / 1000
+    if not -_OVERRUN <= km <= length + _OVERRUN:
+        raise InputError(f'km {km:g} is off the route "{route}". Give kilometres from 0 to {length:.6g}.')
+    reading.events.append(Event(*head, train=train, km=min(max(km, 0.0), length), route=route, trip=trip))
+
+
+def _arrived(document: Document, head: Head, reading: Reading) -> None:
+    reading.events.append(Event(*head, train=text(document, "train")))
+
+
+def _link(document: Document, head: Head, reading: Reading) -> None:
+    value = document.get("connected")
+    connected = _TRUTH.get(str(value).strip().lower()) if isinstance(value, str | int) else None
+    if connected is None:
+        raise InputError(f'"connected" is {shown(value)}. Give it as true or false.')
+    reading.events.append(Event(*head, train=text(document, "train"), connected=connected))
+
+
+def _traffic(document: Document, head: Head, reading: Reading) -> None:
+    service, site = text(document, "service"), optional_text(document, "site")
+    rate = _quantity(document, "rate", units.rate)
+    if service not in reading.scenario.spec.services:
+        reading.unmapped[service] = None
+    elif site is not None and site not in reading.scenario.topology.site_ids:
+        reading.unmapped[site] = None
+    else:
+        reading.events.append(Event(*head, service=service, site=site, rate=rate))
+
+
+def _quantity(document: Document, key: str, dimension: units.Dimension) -> float:
+    try:
+        quantity = dimension(text(document, key))
+    except InputError as error:
+        raise error.at(key) from None
+    if quantity < 0:
+        raise InputError(f'"{key}" is {shown(document[key])}. Give zero or more.')
+    return quantity
+
+
+_READERS: dict[str, Callable[[Document, Head, Reading], None]] = {
+    **dict.fromkeys(("down", "up", "degraded", "deleted", "heartbeat"), _state),
+    "position": _position,
+    "arrived": _arrived,
+    "link": _link,
+    "traffic": _traffic,
+}

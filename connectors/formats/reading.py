@@ -1,0 +1,189 @@
+"""What every decoder shares: checked access to fields, and the place to put what it finds."""
+
+import math
+import re
+import reprlib
+from collections.abc import Callable
+from typing import Any, get_args
+
+from connectors.formats.names import Names
+from twin.errors import InputError
+from twin.events import Event, EventType
+from twin.scenario import Scenario
+from twin.schema.telemetry import Severity
+from twin.times import parse_epoch, parse_time
+
+Document = dict[str, Any]
+
+NAME_LENGTH = 1_000
+REASONS = 1_000  # for one message
+_YEAR_2200 = 7_258_118_400
+_RANKS = {name: rank for rank, name in enumerate(("indeterminate", *get_args(Severity)))}
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+class Reading:
+    """One message as it is being read."""
+
+    def __init__(self, scenario: Scenario, names: Names, topic: str, received: float | None) -> None:
+        self.scenario = scenario
+        self.names = names
+        self.topic = topic
+        self.received = None if received is None else round(received, 6)
+        self.events: list[Event] = []
+        self.rejected: list[str] = []
+        self.unmapped: dict[str, None] = {}
+        self.yaml_bytes = 0
+
+    @property
+    def hopeless(self) -> bool:
+        return len(self.rejected) >= REASONS
+
+    def attempt(self, read: Callable[[Any, "Reading"], None], item: Any, place: str = "") -> None:
+        """Reads one item. If it is bad, keeps the reason, so that its neighbours are still read."""
+        try:
+            read(item, self)
+        except InputError as error:
+            reason = str(error.at(place) if place else error)
+            self.rejected.append(reason.encode(errors="replace").decode().replace("\0", " "))
+
+    def each(self, read: Callable[[Any, "Reading"], None], items: Any, noun: str) -> None:
+        if not isinstance(items, list):
+            raise InputError(f"{shown(items)} is not a list. Send a list with each {noun} in it.")
+        for number, item in enumerate(items, 1):
+            if self.hopeless:
+                raise InputError(
+                    f"too much is unreadable, so {noun} {number} and the rest were left. Mend it."
+                )
+            self.attempt(read, item, f"{noun} {number}")
+
+    def element(self, *sources: str) -> tuple[str, str] | None:
+        """The first of `sources` that maps, with its element. If none does, the first is unmapped."""
+        for source in sources:
+            if element := self.names.find(source):
+                return source, element
+        self.unmapped[sources[0]] = None
+        return None
+
+    def state(self, severity: str) -> EventType:
+        """What a raised alarm does to its element. The severities are those of ITU-T X.733."""
+        if (rank := _RANKS.get(severity.lower())) is None:
+            raise InputError(f"{shown(severity)} is not a severity. Use critical, major, minor or warning.")
+        return "down" if rank >= _RANKS[self.scenario.spec.telemetry.down_at] else "degraded"
+
+    def alarm(self, sources: list[str], time: float, type: EventType, id: str, seq: int | None) -> None:
+        """Records the state of the alarm that a source knows as `id`."""
+        if found := self.element(*sources):
+            source, element = found
+            pod = source if self.scenario.topology.microservice(element) else None
+            alarm = id if source == element else f"{source}: {id}"  # sources may share an element, and ids
+            self.events.append(Event(time, type, seq=seq, element=element, alarm=alarm, pod=pod))
+
+    def heartbeat(self, sources: list[str], time: float, interval: float | None) -> None:
+        """An interval of zero means that none was stated."""
+        if interval is not None and not 0 <= interval < 1e9:
+            raise InputError(f"{interval:g} s is not an interval between heartbeats. Send a positive one.")
+        if found := self.element(*sources):
+            source, element = found
+            pod = source if self.scenario.topology.microservice(element) else None
+            self.events.append(Event(time, "heartbeat", element=element, interval=interval or None, pod=pod))
+
+    def position(self, event: Event) -> None:
+        """Records a position in degrees."""
+        assert event.lat is not None and event.lon is not None
+        if not (-90 <= event.lat <= 90 and -180 <= event.lon <= 180):
+            where = f"latitude {event.lat:g}, longitude {event.lon:g}"
+            raise InputError(f"{where} is not on Earth. Give degrees, and check that they are not swapped.")
+        if not self.scenario.railway.projection:
+            fix = 'Give the position in "km", or the scenario a "geojson" or "gtfs" track.'
+            raise InputError(f"the track has no map to place a latitude and longitude on. {fix}")
+        self.events.append(event)
+
+
+def shown(value: Any) -> str:
+    """A value, short enough for a message."""
+    if isinstance(value, str):
+        text = "".join(letter if letter.isprintable() else " " for letter in value[:60])
+        return f'"{text}{"..." if value[60:] else ""}"'
+    return "null" if value is None else reprlib.repr(value)[:200]
+
+
+def mapping(value: Any, name: str) -> Document:
+    if not isinstance(value, dict):
+        raise _wrong(name, value, "an object")
+    return value
+
+
+def section(document: Document, key: str) -> Document:
+    """An object that may be left out."""
+    return {} if document.get(key) is None else mapping(document[key], key)
+
+
+def optional_text(document: Document, key: str) -> str | None:
+    """A name or an id, which senders write as text or as a whole number."""
+    value = document.get(key)
+    if isinstance(value, str):
+        if len(value) > NAME_LENGTH:
+            raise InputError(f'"{key}" is over the limit of {NAME_LENGTH:,} characters. Shorten it.')
+        if not value.isprintable() and re.search("[\0\ud800-\udfff]", value):  # no database stores these
+            raise _wrong(key, value, "plain text")
+        return value.strip() or None
+    if value is None:
+        return None
+    if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
+        return str(int(value))
+    raise _wrong(key, value, "text")
+
+
+def text(document: Document, key: str) -> str:
+    if (value := optional_text(document, key)) is None:
+        raise _wrong(key, None, "text")
+    return value
+
+
+def number(value: Any, name: str) -> float:
+    if isinstance(value, str) and _NUMBER.fullmatch(digits := value.strip().replace("−", "-")):
+        if _TWO_READINGS.fullmatch(digits):
+            raise InputError(f'"{name}" is "{digits}", which can be read two ways. Use a decimal point.')
+        value = float(digits.replace(",", "."))
+    if type(value) not in (int, float) or not math.isfinite(value):
+        raise _wrong(name, value, "a number")
+    return value + 0.0
+
+
+def sequence(value: Any) -> int | None:
+    """A sequence number, or None for anything that cannot serve as one."""
+    if isinstance(value, str) and re.fullmatch(r"\s*-?\d{1,19}\s*", value, re.ASCII):
+        value = int(value)
+    if type(value) in (int, float) and abs(value) < 2**63 - 1 and value == int(value):
+        return int(value)
+    return None
+
+
+def instant(document: Document, key: str) -> float:
+    """A time with its zone, or a count since 1970."""
+    value = document.get(key)
+    if value is None or type(value) not in (str, int, float):
+        raise _wrong(key, value, 'a time such as "2026-03-02T07:55:00Z"')
+    try:
+        counted = not isinstance(value, str) or value.strip().replace(".", "", 1).isdigit()
+        time = parse_epoch(value) if counted else parse_time(value)
+    except InputError as error:
+        raise error.at(key) from None
+    if not 0 <= time < _YEAR_2200:
+        raise InputError(f"{shown(value)} is not between 1970 and 2200. Check the sender's clock.", key)
+    return time
+
+
+def optional_instant(document: Document, key: str) -> float | None:
+    """Programs in Go write the year 1 for a time that is not set."""
+    value = document.get(key)
+    unset = value in (None, "") or (isinstance(value, str) and value.startswith("0001-01-01"))
+    return None if unset else instant(document, key)
+
+
+def _wrong(name: str, value: Any, wanted: str) -> InputError:
+    if value is None:
+        return InputError(f'"{name}" is missing. Give it as {wanted}.')
+    return InputError(f'"{name}" is {shown(value)}. Give it as {wanted}.')

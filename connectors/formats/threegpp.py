@@ -1,0 +1,69 @@
+"""3GPP TS 28.532 notifications: alarms and heartbeats, bare or inside VES."""
+
+import re
+
+from connectors.formats.reading import (
+    Document,
+    Reading,
+    instant,
+    number,
+    optional_text,
+    section,
+    sequence,
+    text,
+)
+from twin.errors import InputError
+
+_ALARMS = ("notifynewalarm", "notifychangedalarm", "notifychangedalarmgeneral", "notifyclearedalarm")
+
+
+def recognises(document: Document) -> bool:
+    header = document.get("header")
+    return "notificationType" in document or (isinstance(header, dict) and "notificationType" in header)
+
+
+def read(document: Document, reading: Reading) -> None:
+    data = _flat(document)
+    if text(data, "notificationType").lower() in (*_ALARMS, "notifyheartbeat"):
+        time, seq = instant(data, "eventTime"), sequence(data.get("notificationId"))
+        read_notification(data, reading, _sources(data), time, seq, None)
+
+
+def read_notification(
+    document: Document, reading: Reading, sources: list[str], time: float, seq: int | None, id: str | None
+) -> None:
+    """`id` stands in for a missing `alarmId`."""
+    data = _flat(document)
+    kind = text(data, "notificationType").lower()
+    if kind == "notifyheartbeat":
+        period = data.get("heartbeatNtfPeriod")
+        reading.heartbeat(sources, time, None if period is None else number(period, "heartbeatNtfPeriod"))
+    if kind not in _ALARMS:
+        return
+    severity = optional_text(data, "perceivedSeverity")
+    if severity is None and kind.startswith("notifychanged"):
+        return  # something other than its severity changed
+    cleared = kind == "notifyclearedalarm" or (severity or "").lower() == "cleared"
+    type = "up" if cleared else reading.state(severity or "indeterminate")
+    # A clear repeats the type and the cause of its alarm, but not the specific problem.
+    nature = " ".join(filter(None, (optional_text(data, key) for key in ("alarmType", "probableCause"))))
+    reading.alarm(sources, time, type, optional_text(data, "alarmId") or id or nature or "alarm", seq)
+
+
+def _flat(document: Document) -> Document:
+    """Release 15 divides a notification into a header and a body."""
+    return document | section(document, "header") | section(document, "body")
+
+
+def _sources(data: Document) -> list[str]:
+    """The alarmed object in full, then each step of its name from the innermost, then the reporter."""
+    found = []
+    for key in ("objectInstance", "href", "uri"):
+        if name := optional_text(data, key):
+            steps = [step.strip() for step in reversed(re.split("[,/]", name)) if "=" in step]
+            found += [name, *(form for step in steps for form in (step, step.partition("=")[2]) if form)]
+    if system := optional_text(data, "systemDN"):
+        found.append(system)
+    if not found:
+        raise InputError('the notification does not say what it is about. Give it an "href".')
+    return found
