@@ -6,9 +6,9 @@ from twin.errors import InputError
 from twin.numbers import plain
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
-_ANGLE = re.compile(
-    rf"""([-+NSEW]?)\s*{_PART}\s*(?:[°: ]\s*(?:{_PART}\s*(?:['′: ]\s*(?:{_PART}\s*(?:["”]|''|′′)?)?)?)?)?\s*([NSEW]?)"""
-)
+_SECONDS = rf"""(?:{_PART}\s*(?:["”]|''|′′)?)?"""
+_MINUTES = rf"(?:{_PART}\s*(?:['′: ]\s*{_SECONDS})?)?"
+_ANGLE = re.compile(rf"([-+NSEW]?)\s*{_PART}\s*(?:[°: ]\s*{_MINUTES})?\s*([NSEW]?)")
 
 
 def parse_position(lon: str, lat: str) -> tuple[float, float]:

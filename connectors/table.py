@@ -9,8 +9,10 @@ from pathlib import Path
 
 from twin import limits
 from twin.errors import InputError
-from twin.numbers import decimal_mark, plain
+from twin.notes import collecting, note
+from twin.numbers import NUMBER, decimal_mark, plain
 from twin.text import read_text
+from twin.units import Dimension
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
@@ -43,7 +45,9 @@ class Table:
         self._above, self.delimiter, self.titles = 0, ",", list[str]()
         for index, line in enumerate(top):
             splits = [(_split(line, delimiter), delimiter) for delimiter in _DELIMITERS]
-            if fits := [split for split in splits if is_header([heading(cell) for cell in split[0]])]:
+            with collecting():  # a line that is only being tried leaves no notes
+                fits = [split for split in splits if is_header([heading(cell) for cell in split[0]])]
+            if fits:
                 self.titles, self.delimiter = max(fits, key=lambda split: len(split[0]))
                 self._above = index + 1
                 break
@@ -92,17 +96,53 @@ class Table:
         except csv.Error as error:
             raise self.error(f"is not a table ({error}). Check for a quote that is not closed.") from None
 
-    def numbered_rows(self, columns: Sequence[str]) -> list[tuple[int, list[str]]]:
+    def numbered_rows(
+        self, columns: Sequence[str], most: int = limits.TABLE_ROWS
+    ) -> list[tuple[int, list[str]]]:
         """All the rows of a small table, each with its line."""
-        rows = [(self.line, row) for row in islice(self.rows(columns), limits.TABLE_ROWS + 1)]
-        if len(rows) > limits.TABLE_ROWS:
-            raise InputError(f"has more than {limits.TABLE_ROWS:,} rows. Trim it.", self.place)
+        rows = [(self.line, row) for row in islice(self.rows(columns), most + 1)]
+        if len(rows) > most:
+            raise InputError(f"has more than {most:,} rows. Trim it.", self.place)
         return rows
 
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
     """The table in a file that fits in memory."""
     return Table(io.StringIO(read_text(path, limits.TABLE_BYTES)), str(path), is_header, wanted)
+
+
+def find_quantity(
+    headings: Sequence[str], names: str, dimension: Dimension, alone: str = ""
+) -> tuple[str, str]:
+    """The heading that matches the pattern `names`, and the unit that it states. Either may be blank.
+
+    A unit that matches `alone` is a heading by itself, as "km" is.
+
+    >>> from twin.units import length
+    >>> find_quantity(["id", "radius in km"], "radius", length)
+    ('radius in km', 'km')
+    """
+    found = []
+    for name in filter(None, headings):
+        match = re.fullmatch(rf"(?:{names})(?: in)?(?: (.+))?", name)
+        unit = (match[1] or "") if match else name if re.fullmatch(alone, name) else None
+        if unit is not None and (not unit or dimension.size(unit)):
+            found.append((name, unit))
+    stated = [column for column in dict.fromkeys(found) if column[1]]
+    if len(stated) > 1:
+        note(f'Of the columns "{stated[0][0]}" and "{stated[1][0]}", the first was read.')
+    return (stated or found or [("", "")])[0]
+
+
+def parse_cell(cell: str, dimension: Dimension, unit: str, marks: str) -> float:
+    """A quantity whose unit is in the cell, or else in its column's heading."""
+    bare = re.fullmatch(NUMBER, plain(cell))
+    if not cell:
+        raise InputError(f"a {dimension.name} is missing. Fill it in, or remove the row.")
+    if bare and not unit:
+        usual = dimension.usual[0]
+        raise InputError(f'"{cell}" has no unit. Add one to it, or to its heading, as in "({usual})".')
+    return float(dimension.exact(f"{cell} {unit.removeprefix('1 ')}" if bare else cell, marks))
 
 
 def decimal_marks(cells: Iterable[str], delimiter: str = ",") -> str:

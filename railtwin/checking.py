@@ -81,12 +81,11 @@ class Summary(Result, Presented):
             Note(f"{self.name} is valid: {held if self.sites else 'a Markov chain'}.", "good")
         ]
         if self.trips:
+            day = f"Each day, as on {self.date}" if self.date else "Each day"
+            work = f"{show_number(self.train_hours)} train hours, {show_number(self.train_km)} train km"
+            trips = f"{show_number(self.trips)} trip{'s' * (self.trips != 1)}"
             blocks.append(
-                Note(
-                    f"Each day{f' (as on {self.date})' if self.date else ''}: trips {show_number(self.trips)}, "
-                    f"train hours {show_number(self.train_hours)}, train km {show_number(self.train_km)}, "
-                    f"most trains at once {self.peak_trains}."
-                )
+                Note(f"{day}: {trips}, {work}, up to {counted(self.peak_trains, 'train')} at once.")
             )
         if self.cost:
             blocks.append(Note(f"Cost of the parts: {show_number(self.cost)}."))

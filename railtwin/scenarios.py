@@ -2,14 +2,15 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from railtwin.examples import find_scenario
 from twin import limits
 from twin.document import Document, file_paths, read_document
 from twin.errors import InputError, ScenarioError
+from twin.notes import collecting
 from twin.scenario import Scenario
 from twin.schema import Spec
 from twin.settings import parse_setting
@@ -18,7 +19,8 @@ from twin.text import read_text
 
 Source = Scenario | str | os.PathLike[str]
 Settings = Mapping[str, Any] | Iterable[str]
-T = TypeVar("T")
+
+_FIELDS = {"track": "track", "sites": "sites", "services": "curves", "autoscaler": "policy"}
 
 
 def load(source: Source, set: Settings = ()) -> Scenario:
@@ -32,49 +34,56 @@ def load(source: Source, set: Settings = ()) -> Scenario:
         else map(parse_setting, [set] if isinstance(set, str) else set)
     )
     earlier = source if isinstance(source, Scenario) else None
-    document = earlier.document if earlier else read_document(find_scenario(str(source)), find_scenario)
+    with collecting() as notes:
+        document = earlier.document if earlier else read_document(find_scenario(str(source)), find_scenario)
     for path, value in pairs:
         document = document.set(path, value)
     if earlier and document is earlier.document:
         return earlier
     spec = document.validate()
     with document.locating():
-        return Scenario(document, _survey(document, spec, earlier), spec)
+        return Scenario(document, _survey(document, spec, earlier, notes), spec)
 
 
-def _survey(document: Document, spec: Spec, earlier: Scenario | None) -> Survey:
+def _survey(document: Document, spec: Spec, earlier: Scenario | None, notes: list[str]) -> Survey:
     """Reads the files that the document names, apart from those that `earlier` has read already."""
     old = earlier.survey if earlier else Survey()
-    known = {keys: Path(file) for keys, file in file_paths(earlier.document.data)} if earlier else {}
+    known = (
+        {keys: Path(file).absolute() for keys, file in file_paths(earlier.document.data)} if earlier else {}
+    )
+    if earlier and _day(earlier.spec) != _day(spec):
+        known.pop(("track", "gtfs"), None)
     found: dict[str, Any] = {"curves": {}}
+    noted = {"scenario": old.notes.get("scenario", notes)}
     for keys, name in file_paths(document.data):
-        file, before = Path(name), known.get(keys)
-        same = before is not None and file == before.absolute()
-        if keys[0] == "track":
-            same = same and earlier is not None and _day(earlier.spec) == _day(spec)
-            found["track"] = old.track if same else _reading(keys, _read_track, file, spec)
-        elif keys[0] == "sites":
-            from connectors.sitelist import read_sites
-
-            found["sites"] = old.sites if same else _reading(keys, read_sites, file)
-        elif keys[0] == "autoscaler":
-            found["policy"] = old.policy if same else _reading(keys, _read_policy, file)
+        field, label = _FIELDS[keys[0]], ".".join(keys)
+        if known.get(keys) == Path(name):
+            content = old.curves[keys[1]] if field == "curves" else getattr(old, field)
+            noted[label] = old.notes.get(label, [])
         else:
-            from connectors.curves import read_curve
-
-            found["curves"][keys[1]] = old.curves[keys[1]] if same else _reading(keys, read_curve, file)
-    return Survey.model_construct(**found)
+            try:
+                with collecting() as noted[label]:
+                    content = _read(field, Path(name), spec)
+            except InputError as error:
+                raise ScenarioError(str(error), keys) from None
+        found[field] = found[field] | {keys[1]: content} if field == "curves" else content
+    return Survey.model_construct(**found, notes={label: notes for label, notes in noted.items() if notes})
 
 
 def _day(spec: Spec) -> object:
     return spec.track and (spec.track.date, spec.track.routes)
 
 
-def _reading(keys: tuple[str, ...], read: Callable[..., T], *arguments: Any) -> T:
-    try:
-        return read(*arguments)
-    except InputError as error:
-        raise ScenarioError(str(error), keys) from None
+def _read(field: str, file: Path, spec: Spec) -> Any:
+    if field == "sites":
+        from connectors.sitelist import read_sites
+
+        return read_sites(file)
+    if field == "curves":
+        from connectors.curves import read_curve
+
+        return read_curve(file)
+    return _read_track(file, spec) if field == "track" else _read_policy(file)
 
 
 def _read_track(file: Path, spec: Spec) -> TrackSurvey:

@@ -1,5 +1,6 @@
 """A scenario as written: plain data that remembers the file and line of each value."""
 
+import os
 import pathlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from pydantic_core import ErrorDetails
 from twin import limits
 from twin.errors import InputError, ScenarioError
 from twin.schema import Spec
-from twin.settings import assign, parse_path
+from twin.settings import assign, fold_data, fold_path, parse_path
 from twin.text import read_text
 from twin.yamltext import Path, parse_yaml
 
@@ -32,9 +33,12 @@ class Document:
     def set(self, path: str, value: Any) -> "Document":
         """This document with `value` at the dotted `path`. A file is taken from the current folder."""
         try:
-            data, changed = assign(self.data, parse_path(path), value)
+            keys = parse_path(path)
+            data, changed = assign(self.data, keys, fold_data(value, keys))
         except InputError as error:
-            raise error.at(f"--set {path}") from None
+            raise InputError(error.problem, f"--set {path[:200]}") from None
+        if keys[0] == "extends":
+            raise InputError("cannot be set. Write it in the scenario's file.", "--set extends")
         kept = {key: place for key, place in self.origins.items() if key[: len(changed)] != changed}
         return Document(_anchored(data, pathlib.Path.cwd()), kept | {changed: "--set"})
 
@@ -69,8 +73,8 @@ def file_paths(data: dict[str, Any]) -> Iterator[tuple[tuple[str, ...], str]]:
         value: Any = data
         for key in keys:
             value = value.get(key) if isinstance(value, dict) else None
-        if isinstance(value, str):
-            yield keys, value
+        if isinstance(value, str | int | float):
+            yield keys, str(value)
 
 
 def read_document(file: pathlib.Path, find: Finder, heirs: tuple[pathlib.Path, ...] = ()) -> Document:
@@ -78,11 +82,11 @@ def read_document(file: pathlib.Path, find: Finder, heirs: tuple[pathlib.Path, .
     data, lines = parse_yaml(read_text(file, limits.SCENARIO_BYTES), str(file))
     if not isinstance(data, dict):
         raise InputError('is not a scenario. Start from an example with "railtwin init".', str(file))
-    data = {key.lower(): value for key, value in data.items()}
-    origins = {
-        tuple(key.lower() if depth == 0 else key for depth, key in enumerate(path)): f"{file}:{line}"  # type: ignore[union-attr]
-        for path, line in lines.items()
-    }
+    origins = {fold_path(path): f"{file}:{line}" for path, line in lines.items()}
+    with Document({}, origins).locating():
+        data = fold_data(data)
+        for key in data.keys() & {"extend", "extents", "include", "inherits", "base"}:
+            raise ScenarioError('unknown key. Did you mean "extends"?', (key,))
     base = data.pop("extends", None)
     own = Document(_anchored(data, file.absolute().parent), origins)
     if base is None:
@@ -92,6 +96,8 @@ def read_document(file: pathlib.Path, find: Finder, heirs: tuple[pathlib.Path, .
         parent = find(str(base), file.parent)
     except InputError as error:
         raise error.at(place) from None
+    if parent.resolve() == heirs[-1]:
+        raise InputError(f'"{base}" is this file. Rename this one, or extend another.', place)
     if parent.resolve() in heirs:
         raise InputError(f'"{base}" leads back to this file. Remove one "extends".', place)
     if len(heirs) >= limits.EXTENDS_DEPTH:
@@ -115,7 +121,9 @@ def _merge(base: Document, own: Document) -> Document:
 
 def _anchored(data: dict[str, Any], folder: pathlib.Path) -> dict[str, Any]:
     for keys, name in list(file_paths(data)):
-        data, _ = assign(data, keys, str(folder / name.replace("\\", "/")))
+        data, _ = assign(
+            data, keys, str(folder / os.path.expanduser(name.replace("\\", "/").replace("\0", "")))
+        )
     return data
 
 
@@ -131,5 +139,9 @@ def _explain(detail: ErrorDetails) -> ScenarioError:
     shown = f'"{str(detail["input"])[:60]}"'
     if detail["type"] in ("model_type", "dict_type"):
         return ScenarioError(f'{shown} is not a mapping. Write it as "{{key: value}}".', path)
+    if detail["type"] in ("too_long", "too_short") and "List" in detail["msg"]:
+        return ScenarioError(
+            f"{detail['msg'].replace('List should have', 'Give').partition(' after')[0]}.", path
+        )
     wanted = detail["msg"].replace("Input should be", "Give").partition(", unable")[0]
     return ScenarioError(f"{shown} is not valid here. {wanted}.", path)

@@ -12,6 +12,8 @@ from twin.routes import ROUNDING, Floats, Projection, Route
 from twin.schema.railway import SitesSpec
 from twin.survey import ListedSite, SiteRow
 
+_MARGIN = 30_000.0  # a site further than this outside the bounds of the track, in metres, is far from it
+
 
 class Site(NamedTuple):
     """Elsewhere a site is known by its index in the railway's list, from 0."""
@@ -47,16 +49,19 @@ def _spaced(routes: Sequence[Route], spacing: float) -> Floats:
     """Sites evenly along each route, less those within half a spacing of an earlier one."""
     placed: list[tuple[float, float]] = []
     grid: dict[tuple[int, int], list[tuple[float, float]]] = {}
+    too_many = ScenarioError(f"gives more than {limits.SITES:,} sites. Widen it.", ("sites", "spacing"))
     for route in routes:
         hops = max(1, math.ceil((route.length - ROUNDING) / spacing))
-        if hops >= limits.SITES or len(placed) > limits.SITES:
-            raise ScenarioError(f"gives more than {limits.SITES:,} sites. Widen it.", ("sites", "spacing"))
+        if hops >= limits.SITES:
+            raise too_many
         for x, y in route.point(np.linspace(0, route.length, hops + 1)).tolist():
             column, row = int(x // spacing), int(y // spacing)
             near = (p for i in (-1, 0, 1) for j in (-1, 0, 1) for p in grid.get((column + i, row + j), ()))
             if all(math.dist(point, (x, y)) >= spacing / 2 for point in near):
                 placed.append((x, y))
                 grid.setdefault((column, row), []).append((x, y))
+        if len(placed) > limits.SITES:
+            raise too_many
     return np.array(placed)
 
 
@@ -67,6 +72,15 @@ def _listed(
     taken = {row.id for row in rows}
     spare = (str(number) for number in range(1, 2 * len(rows) + 1) if str(number) not in taken)
     by_position = not any(row.id is None and str(index + 1) in taken for index, row in enumerate(rows))
+    every = np.concatenate([route.points for route in routes.values()])
+    (west, south), (east, north) = (
+        (every.min(axis=0) - _MARGIN).tolist(),
+        (every.max(axis=0) + _MARGIN).tolist(),
+    )
+
+    def on_map(x: float, y: float) -> bool:
+        return west <= x <= east and south <= y <= north
+
     for index, row in enumerate(rows):
         id = row.id or (str(index + 1) if by_position else next(spare))
         path: tuple[str | int, ...] = ("sites", "list", index) if spec.listed else ("sites", "file")
@@ -75,7 +89,7 @@ def _listed(
             raise ScenarioError(f'site {id} has no radius. Add one, such as "radius: 5 km".', path)
         if id in sites:
             raise ScenarioError(f'two sites have the id "{id}". Give each its own.', path)
-        if row.at is not None:
+        if row.at is not None and (row.lat is None or projection is None):
             if row.route is not None and row.route not in routes:
                 raise ScenarioError(f'"{row.route}" is not a route. {suggest(row.route, routes)}', path)
             x, y = routes[row.route or next(iter(routes))].point(row.at).tolist()
@@ -87,6 +101,12 @@ def _listed(
             )
         else:
             x, y = projection.to_metres(row.lon, row.lat)
+            if not on_map(x, y) and on_map(*projection.to_metres(row.lat, row.lon)):
+                raise ScenarioError(
+                    f"site {id} is far from the track, but would be near with its latitude ({row.lat:g}) "
+                    f"and longitude ({row.lon:g}) swapped. Exchange them, here or in the track.",
+                    path,
+                )
             if not math.isfinite(x + y):
                 raise ScenarioError(
                     f"site {id} is far from the track. Check its latitude and longitude.", path

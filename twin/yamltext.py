@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from itertools import chain
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -13,6 +14,8 @@ from twin import limits
 from twin.errors import InputError
 
 Path = tuple[str | int, ...]
+
+_IDS = ("id", "cu", "route", "routes", "sites")
 
 
 def parse_yaml(text: str, place: str) -> tuple[Any, dict[Path, int]]:
@@ -30,7 +33,11 @@ def parse_yaml(text: str, place: str) -> tuple[Any, dict[Path, int]]:
     except RecursionError:
         raise InputError(f"nests deeper than {limits.NESTING} levels. Flatten it.", place) from None
     reader = _Reader(place)
-    return (None if root is None else reader.read(root, ())), reader.lines
+    if root is None:
+        return None, reader.lines
+    if reader.weigh(root) > limits.SCENARIO_VALUES:
+        raise InputError(f"expands to over {limits.SCENARIO_VALUES:,} values. Use fewer aliases.", place)
+    return reader.read(root, ()), reader.lines
 
 
 def dump_yaml(data: Any) -> str:
@@ -48,23 +55,36 @@ class _Reader:
     def __init__(self, place: str) -> None:
         self.place = place
         self.lines: dict[Path, int] = {}
-        self.values = 0
+        self.weights: dict[int, int] = {}
 
     def error(self, problem: str, node: Node) -> InputError:
         return InputError(problem, f"{self.place}:{node.start_mark.line + 1}")
 
-    def read(self, node: Node, path: Path, depth: int = 0) -> Any:
-        self.values += 1
+    def check_depth(self, node: Node, depth: int) -> None:
         if depth > limits.NESTING:
             raise self.error(f"nests deeper than {limits.NESTING} levels. Flatten it.", node)
-        if self.values > limits.SCENARIO_VALUES:
-            raise self.error(f"expands to over {limits.SCENARIO_VALUES:,} values. Use fewer aliases.", node)
+
+    def weigh(self, node: Node, depth: int = 0) -> int:
+        """How many values a node expands to, found without expanding it. Long text counts as many."""
+        self.check_depth(node, depth)
+        if isinstance(node.value, str):
+            return 1 + len(node.value) // 32
+        if id(node) not in self.weights:
+            items = node.value if isinstance(node, SequenceNode) else chain.from_iterable(node.value)
+            self.weights[id(node)] = 1 + sum(self.weigh(item, depth + 1) for item in items)
+        return self.weights[id(node)]
+
+    def read(self, node: Node, path: Path, depth: int = 0) -> Any:
+        self.check_depth(node, depth)
         self.lines.setdefault(path, node.start_mark.line + 1)
         if isinstance(node, SequenceNode):
             return [self.read(item, (*path, index), depth + 1) for index, item in enumerate(node.value)]
         if isinstance(node, MappingNode):
             return self.mapping(node, path, depth + 1)
-        return _scalar(str(node.tag).rpartition(":")[2], node.value)
+        tag = str(node.tag).rpartition(":")[2]
+        if tag == "float" and next((key for key in reversed(path) if isinstance(key, str)), "") in _IDS:
+            return node.value  # "12.10" is not the id "12.1"
+        return _scalar(tag, node.value)
 
     def mapping(self, node: MappingNode, path: Path, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}

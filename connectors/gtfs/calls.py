@@ -82,7 +82,7 @@ def read_calls(feed: Feed, trips: Iterable[str]) -> tuple[list[str], dict[str, C
 
 
 def timings(feed: Feed, trip: str, calls: Calls, shares: Sequence[float]) -> tuple[list[float], list[float]]:
-    """The times and shares of a trip, from its first departure to its last arrival. Empty if it takes no time.
+    """The times and shares of a trip, from first departure to last arrival. Empty if it takes no time.
 
     A stop without a time is passed at a steady speed. So is one reached in the minute that the stop before
     it was left.

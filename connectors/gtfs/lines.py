@@ -60,8 +60,8 @@ class Lines:
         for doubt, count in self._straight.items():
             if doubt and count:
                 note(
-                    f"The feed has {counted(count, 'trip')} {doubt}, taken to run straight from stop to stop. "
-                    "Real track is longer, and may lie elsewhere."
+                    f"The feed has {counted(count, 'trip')} {doubt}, taken to run straight from stop to "
+                    "stop. Real track is longer, and may lie elsewhere."
                 )
         return sorted(self._lines.values(), key=lambda line: line.id)
 
@@ -135,7 +135,7 @@ class _Shape:
         return backwards, np.clip(ordered / length, 0, 1).tolist()
 
     def _hints(self, calls: Calls) -> Sequence[float]:
-        """Where each call is expected: by shape_dist_traveled if it fits the shape's, or else by the clock."""
+        """Where each call is expected: by shape_dist_traveled if it fits the shape's, else by the clock."""
         times = np.maximum(calls["arrival"], calls["departure"])
         timed = np.flatnonzero(times != BLANK)
         order = np.arange(len(calls), dtype=float)

@@ -1,5 +1,6 @@
 """The value types that scenario keys share."""
 
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -13,10 +14,12 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from twin import units
 from twin.durations import Distribution, Rounds, parse_distribution, parse_repair
 from twin.errors import InputError, ScenarioError, suggest
+from twin.numbers import parse_number
 
 
 class Section(BaseModel):
@@ -41,13 +44,34 @@ class Section(BaseModel):
         value = cls.expand(value)
         if not isinstance(value, dict):
             return value
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in value:
-            if key.lower() not in known:
-                raise ScenarioError(f"unknown key. {suggest(key, known)}", (key,))
+        known = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key, item in value.items():
+            if key.lower() in known:
+                continue
+            if item is None and key[:1].isdigit():
+                raise InputError(
+                    f'the comma before "{key}" ends a value. Write a decimal point, or use quotes.'
+                )
+            raise ScenarioError(f"unknown key. {suggest(key, known)}", (key,))
         if len({key.lower() for key in value}) < len(value):
             raise InputError("a key is given twice, in different letter case. Keep one.")
-        return {key.lower(): item for key, item in value.items() if item is not None}
+        given = {key.lower(): item for key, item in value.items() if item is not None}
+        return {key: _number(key, item) if _is_number(known[key]) else item for key, item in given.items()}
+
+
+def _is_number(field: FieldInfo) -> bool:
+    """Whether a key holds a bare number, with no unit."""
+    bare = field.annotation in (int, float, int | None, float | None, Count | None)
+    return bare and not any(isinstance(item, PlainValidator) for item in field.metadata)
+
+
+def _number(key: str, value: Any) -> Any:
+    if not isinstance(value, str | bool):
+        return value
+    try:
+        return float(parse_number(value, ".," if key in ("lat", "lon") else "."))
+    except InputError as error:
+        raise ScenarioError(error.problem, (key,)) from None
 
 
 def one_of(section: BaseModel, *keys: str) -> None:
@@ -79,8 +103,13 @@ def _fraction(complement: bool) -> Callable[[Any], float]:
     return parse
 
 
-def _name(text: str) -> str:
-    if not 0 < len(text) <= 200 or "/" in text or not text.isprintable():
+def check_name(text: str) -> str:
+    """A name is in any script. Some need the two invisible joiners."""
+    if (
+        not 0 < len(text) <= 200
+        or "/" in text
+        or not re.sub("[\u200c\u200d\xa0\u3000]", "", text).isprintable()
+    ):
         raise InputError(f'"{text[:200]}" cannot be a name. Use 1 to 200 printable characters, without "/".')
     return text
 
@@ -96,7 +125,7 @@ def _text(example: str) -> WithJsonSchema:
 _RANDOM = WithJsonSchema({"type": ["string", "object"], "examples": ["5 s", {"exponential": "5 s"}]})
 AnyCase = BeforeValidator(lower_case)
 
-Name = Annotated[str, AfterValidator(_name), WithJsonSchema({"type": ["string", "integer"]})]
+Name = Annotated[str, AfterValidator(check_name), WithJsonSchema({"type": ["string", "integer"]})]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Seconds = Annotated[float, PlainValidator(_not_negative(units.duration)), _text("40 ms")]
 Period = Annotated[float, PlainValidator(_not_negative(units.duration, zero=False)), _text("1 h")]

@@ -1,13 +1,18 @@
 """Scenario keys for the track, the sites and the trains."""
 
 import datetime
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from twin import limits
+from twin.dates import parse_date
 from twin.errors import InputError
 from twin.schema.base import Metres, Name, Period, Place, Seconds, Section, Speed, lower_case, one_of
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
 
 
 class TrackSpec(Section):
@@ -16,9 +21,9 @@ class TrackSpec(Section):
     length: Metres | None = None
     geojson: str | None = None
     gtfs: str | None = None
-    date: datetime.date | None = None
+    date: Annotated[datetime.date, BeforeValidator(parse_date)] | None = None
     """The day of the GTFS feed that repeats; by default, the busiest."""
-    routes: list[str] | None = None
+    routes: Annotated[list[str], BeforeValidator(_listed)] | None = Field(None, min_length=1)
     """The GTFS routes to take; by default, all on rails."""
 
     @model_validator(mode="after")
