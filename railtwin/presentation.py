@@ -44,6 +44,8 @@ class Series:
     low: Sequence[float | None] | None = None
     high: Sequence[float | None] | None = None
     labels: Sequence[str] | None = None
+    kind: Literal["lines", "steps", "points", "limit"] | None = None
+    """In place of the chart's kind. A `limit` is a dashed line, such as a requirement."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,11 @@ class Presented(Data):
         from railtwin.reports import write_report
 
         write_report(self, file)
+
+    def __str__(self) -> str:
+        from railtwin.cli.terminal import as_text
+
+        return as_text(self.blocks())
 
     def _repr_html_(self) -> str:
         from railtwin.reports import notebook_html

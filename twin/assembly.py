@@ -1,10 +1,10 @@
 """Builds a topology: shares the sites out among instances, and numbers every element."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from twin import limits
 from twin.elements import BackhaulPath, Cluster, Function, Need, Part
-from twin.errors import ScenarioError
+from twin.errors import ScenarioError, suggest
 from twin.schema import Spec
 from twin.schema.equipment import BackhaulSpec, FunctionSpec
 from twin.sites import Site
@@ -37,6 +37,20 @@ def _numbered(name: str, label: str) -> str:
     return f"{name}-{label}" if label else name
 
 
+def _at(function: FunctionSpec, label: str) -> FunctionSpec:
+    """The function as one of its instances has it."""
+    own = function.needs_at.get(label)
+    return function.model_copy(update={"needs": function.needs | own}) if own else function
+
+
+def _check_needs_at(name: str, function: FunctionSpec, labels: Collection[str]) -> None:
+    for label in function.needs_at:
+        if label not in labels:
+            fix = suggest(label, filter(None, labels)) if any(labels) else 'It has no number; change "needs".'
+            problem = f'there is no "{_numbered(name, label)}". {fix}'
+            raise ScenarioError(problem, ("functions", name, "needs_at", label))
+
+
 class _Assembly:
     def __init__(self, spec: Spec, sites: Sequence[Site]) -> None:
         self.spec, self.sites = spec, sites
@@ -53,16 +67,18 @@ class _Assembly:
 
     def add_instances(self, name: str, function: FunctionSpec) -> None:
         if function.role == "terminal":
+            _check_needs_at(name, function, [""])
             self._add(name, name, function, ())
             return
         shares: dict[str, list[int]] = {}
         for index, label in enumerate(_labels(function, self.sites)):
             shares.setdefault(label, []).append(index)
+        _check_needs_at(name, function, shares)
         # A site with two paths has two of a support relay, and needs either one as part of its path.
         backhaul = self.spec.backhaul
         doubled = backhaul and backhaul.paths > 1 and backhaul.relay == name and function.role == "support"
         for label, members in shares.items():
-            self._add(_numbered(name, label), name, function, tuple(members), serves=not doubled)
+            self._add(_numbered(name, label), name, _at(function, label), tuple(members), serves=not doubled)
 
     def add_backhaul(self, spec: BackhaulSpec) -> tuple[BackhaulPath, ...]:
         last = len(self.sites) - 1
@@ -76,7 +92,8 @@ class _Assembly:
             links = [f"link{copy}-{site.id}" for site in self.sites[:-1]] if spec.link else []
             if copy and spec.relay:
                 for index, id in enumerate(relays):
-                    self._add(id, spec.relay, self.spec.functions[spec.relay], (index,), serves=False)
+                    relay = _at(self.spec.functions[spec.relay], self.sites[index].id)
+                    self._add(id, spec.relay, relay, (index,), serves=False)
             if spec.link:
                 hop = FunctionSpec.model_validate({"role": "support", "needs": {spec.link: 1}})
                 for id in links:

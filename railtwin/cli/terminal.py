@@ -1,5 +1,6 @@
 """Blocks of a result, drawn in a terminal."""
 
+import io
 from collections.abc import Iterable
 
 from rich import box
@@ -16,6 +17,16 @@ def show(blocks: Iterable[Block]) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = max(console.width, 160)
+    _print(console, blocks)
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    text = io.StringIO()
+    _print(Console(file=text, width=160, highlight=False, color_system=None, force_jupyter=False), blocks)
+    return text.getvalue().rstrip()
+
+
+def _print(console: Console, blocks: Iterable[Block]) -> None:
     for block in blocks:
         if (drawn := draw(block)) is not None:
             console.print(drawn)

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from twin import limits
 from twin.durations import Distribution, Exponential, Rounds
-from twin.errors import InputError
+from twin.errors import InputError, ScenarioError, suggest
 from twin.schema.base import (
     AnyCase,
     Count,
@@ -97,6 +97,8 @@ class FunctionSpec(Section):
     serves: Count | None = None
     """Gives each instance this many sites."""
     needs: dict[Name, KOfN] = Field(default_factory=dict)
+    needs_at: dict[Name, dict[Name, KOfN]] = Field(default_factory=dict)
+    """Where one instance's needs differ, by its number or its site's id: `{5: {server: 1 of 2}}`."""
     cluster: Name | None = None
     microservices: dict[Name, MicroserviceSpec] = Field(default_factory=dict)
 
@@ -110,6 +112,11 @@ class FunctionSpec(Section):
             raise InputError('"cluster" and "microservices" go together. Give both, or neither.')
         if both := self.needs.keys() & self.microservices.keys():
             raise InputError(f'"{min(both)}" is both a need and a microservice. Rename one.')
+        for label, needs in self.needs_at.items():
+            for part in needs:
+                if part not in self.needs:
+                    problem = f'"{part}" is not among the needs. {suggest(part, self.needs)}'
+                    raise ScenarioError(problem, ("needs_at", label, part))
         return self
 
 

@@ -1,0 +1,163 @@
+"""A chart as the data and layout that plotly.js draws."""
+
+import html
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from railtwin.presentation import Chart, Series
+
+# Told apart with any kind of colour blindness; dashes and symbols do the same on a grey printer.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#777777")
+_DASHES = ("solid", "dash", "dot", "dashdot")
+_SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross")
+_INK, _GRID = "#1c2733", "#e3e8ee"
+_LONGEST_LABEL = 48
+
+
+def figure(chart: Chart) -> dict[str, Any]:
+    """Ready for JSON. The title is left to the page."""
+    textual = any(isinstance(x, str) for series in chart.series for x in series.x)
+    across = _axis(chart.x_label) | ({"type": "category"} if textual else {})
+    up = _axis(chart.y_label) | (_log_scale(chart) if chart.log_y else {"rangemode": "tozero"})
+    layout: dict[str, Any] = {
+        "height": 360,
+        "margin": {"l": 70, "r": 20, "t": 10, "b": 50},
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": _INK},
+        "showlegend": len(chart.series) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "hovermode": "closest",
+        "hoverlabel": {"namelength": -1},
+        "xaxis": across,
+        "yaxis": up,
+    }
+    if chart.kind != "bars":
+        traces = [trace for index, item in enumerate(chart.series) for trace in _curve(chart, item, index)]
+        return {"data": traces, "layout": layout}
+    # Bars lie on their side, which leaves room for long names.
+    names = list(dict.fromkeys(str(x) for series in chart.series for x in series.x))
+    short = [name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…" for name in names]
+    across |= {"type": "category", "autorange": "reversed", "showgrid": False}
+    across |= {"tickvals": list(range(len(names))), "ticktext": _values(short)}
+    layout |= {"xaxis": up, "yaxis": across}
+    layout["height"] = min(max(110 + len(names) * (12 + 12 * len(chart.series)), 200), 900)
+    return {"data": [_bars(series, index) for index, series in enumerate(chart.series)], "layout": layout}
+
+
+def _curve(chart: Chart, series: Series, index: int) -> list[dict[str, Any]]:
+    kind, colour = series.kind or chart.kind, _COLOURS[index % len(_COLOURS)]
+    shape = "hv" if kind == "steps" else "linear"
+    trace = _trace(series) | {
+        "type": "scatter",
+        "x": _values(series.x),
+        "y": _values(series.y),
+        "mode": "lines+markers" if len(series.x) <= (30 if kind == "lines" else 1) else "lines",
+        "line": {"color": colour, "width": 2, "shape": shape, "dash": _DASHES[index % len(_DASHES)]},
+        "marker": {"color": colour, "size": 6, "symbol": _SYMBOLS[index % len(_SYMBOLS)]},
+    }
+    if kind == "limit":
+        return [
+            trace | {"mode": "lines", "line": {"color": _INK, "width": 1, "dash": _DASHES[1 + index % 3]}}
+        ]
+    if kind == "points":
+        trace["marker"]["size"] = 12 if len(series.x) == 1 else 8 if len(series.x) < 200 else 5
+        return [trace | {"mode": "markers"} | _whiskers(series, "error_y")]
+    if series.low is None or series.high is None:
+        return [trace]
+    edge = {
+        "type": "scatter",
+        "x": trace["x"],
+        "mode": "lines",
+        "line": {"width": 0, "shape": shape},
+        "hoverinfo": "skip",
+        "showlegend": False,
+        "legendgroup": trace["legendgroup"],
+    }
+    fill = "rgba({},{},{},0.2)".format(*bytes.fromhex(colour[1:]))
+    low = _values(series.low)
+    if chart.log_y:  # a band that reaches zero runs to the foot of the chart
+        foot = min(_positive(chart), default=1) / 2
+        low = [None if value is None else max(value, foot) for value in low]
+    return [
+        edge | {"y": low},
+        edge | {"y": _values(series.high), "fill": "tonexty", "fillcolor": fill},
+        trace,
+    ]
+
+
+def _bars(series: Series, index: int) -> dict[str, Any]:
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "y": _values(map(str, series.x)),
+        "x": _values(series.y),
+        "marker": {"color": _COLOURS[index % len(_COLOURS)]},
+    }
+    return _trace(series) | bars | _whiskers(series, "error_x")
+
+
+def _trace(series: Series) -> dict[str, Any]:
+    name = _plain(series.name)
+    return {"name": name, "legendgroup": name} | (
+        {"hovertext": _values(series.labels)} if series.labels else {}
+    )
+
+
+def _whiskers(series: Series, key: str) -> dict[str, Any]:
+    if series.low is None or series.high is None:
+        return {}
+
+    def reach(ends: Iterable[float | None]) -> list[Any]:
+        pairs = zip(series.y, ends, strict=True)
+        return _values(None if y is None or end is None else abs(end - y) for y, end in pairs)
+
+    style = {"type": "data", "symmetric": False, "thickness": 1, "width": 3, "color": _INK}
+    return {key: style | {"array": reach(series.high), "arrayminus": reach(series.low)}}
+
+
+def _axis(label: str) -> dict[str, Any]:
+    return {
+        "title": {"text": _plain(label), "standoff": 10},
+        "automargin": True,
+        "gridcolor": _GRID,
+        "zerolinecolor": "#b8c2cc",
+        "exponentformat": "e",
+        "minexponent": 6,
+        "separatethousands": True,
+    }
+
+
+def _log_scale(chart: Chart) -> dict[str, Any]:
+    """plotly labels the ticks between powers of ten with a bare digit, which is easy to misread."""
+    values = _positive(chart) or [1]
+    low, high = math.log10(min(values)), math.log10(max(values))
+    scale = {"type": "log", "tickformat": ",.4~g" if -4 < low <= high < 4 else ".3~e", "hoverformat": ".4~g"}
+    if high - low < 1:
+        return scale | {"type": "linear", "rangemode": "tozero"}
+    steps = (1, 2, 5) if high - low < 3 else (1,)
+    powers = range(math.floor(low) - 1, math.ceil(high) + 2, 1 + int(high - low) // 10)
+    ticks = [float(f"{step}e{power}") for power in powers if abs(power) < 300 for step in steps]
+    return scale | {"tickvals": ticks, "ticktext": [f"{t:,.0f}" if 1 <= t < 1e7 else f"{t:g}" for t in ticks]}
+
+
+def _positive(chart: Chart) -> list[float]:
+    columns = (column for series in chart.series for column in (series.y, series.low, series.high))
+    return [
+        value for column in columns if column is not None for value in _values(column) if value and value > 0
+    ]
+
+
+def _values(values: Iterable[Any]) -> list[Any]:
+    return [
+        _plain(value)
+        if isinstance(value, str)
+        else None
+        if value is None or not math.isfinite(value)
+        else float(value)
+        for value in values
+    ]
+
+
+def _plain(text: str) -> str:
+    """plotly reads a few HTML tags, links among them, in every label."""
+    return html.escape(text, quote=False)

@@ -1,0 +1,58 @@
+"""What a reader needs in order to repeat a result."""
+
+import json
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+from railtwin.presentation import Presented
+from twin.document import file_paths
+from twin.yamltext import dump_yaml
+
+SCENARIO_FILE = "scenario.yaml"
+
+
+def describe_inputs(result: Presented) -> dict[str, Any]:
+    """The command, a table of facts, and the scenario with every change and `extends` merged in."""
+    options, scenario = dict(result._inputs), result._scenario
+    command = options.pop("command", None)
+    stored = options.get("db") is not None  # the database holds the scenario
+    words = ["railtwin", command, *([SCENARIO_FILE] if scenario and not stored else []), *_flags(options)]
+    facts = {"Version": f"railtwin {version('railtwin')}", "Method": getattr(result, "method", None)}
+    facts["Seed"] = options.get("seed")
+    text = None
+    if scenario:
+        data = scenario.to_data()["scenario"]
+        text = dump_yaml(data)
+        facts["Scenario fingerprint"] = scenario.fingerprint
+        facts["Files beside the scenario"] = ", ".join(name for _, name in file_paths(data)) or None
+    return {
+        "command": shlex.join(words) if command else None,
+        "facts": {name: value for name, value in facts.items() if value is not None},
+        "scenario": text,
+        "scenario_file": SCENARIO_FILE,
+    }
+
+
+def _flags(options: Mapping[str, Any]) -> Iterator[str]:
+    for name, given in options.items():
+        flag = "--" + name.rstrip("_").replace("_", "-")
+        if isinstance(given, Mapping):
+            given = [f"{path}={_yaml(value)}" for path, value in given.items()]
+        for value in given if isinstance(given, list | tuple) else [given]:
+            if value is True:
+                yield flag
+            elif value is not None and value is not False:
+                yield from (flag, _without_password(str(value)) if flag == "--db" else str(value))
+
+
+def _yaml(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _without_password(url: str) -> str:
+    """A report is passed around."""
+    url = re.sub(r"(password=)[^&]*", r"\1***", url, flags=re.IGNORECASE)
+    return re.sub(r"(://[^:/]*:).*@", r"\1***@", url)

@@ -1,0 +1,113 @@
+import csv
+import shlex
+
+import pytest
+
+from railtwin import InputError, load
+from railtwin.presentation import Chart, Note, Presented, Series, Table
+from railtwin.reports import csv_text, report_html
+from railtwin.reports.charts import figure
+
+MARKUP = '</script><a href="x">A&B</a> <b>é</b>'
+
+
+class Sample(Presented):
+    table: tuple[dict, ...] = ()
+
+    def blocks(self):
+        band = Series(MARKUP, [0, 1, 2], [1e-6, 1e-4, float("nan")], [0, 5e-5, None], [2e-6, 2e-4, None])
+        return [
+            Note(MARKUP, "bad"),
+            Table(MARKUP, [MARKUP], [[MARKUP]]),
+            Table("Long", ["n"], [[str(n)] for n in range(40)]),
+            Chart(MARKUP, "lines", MARKUP, "y", [band, Series("other", [0, 2], [1e-5, 1e-5])], log_y=True),
+            Chart("Causes", "bars", "", "min", [Series("down", [MARKUP, "007"], [2, 1], [1, 0], [3, 2])]),
+            Chart("Nothing", "points", "x", "y", [Series("none", [], [])]),
+            Note("An assumption.", "aside"),
+        ]
+
+    def rows(self):
+        return list(self.table)
+
+
+@pytest.fixture
+def result():
+    sample = Sample()
+    line = load("reference-line", {"name": MARKUP, "sites.count": 15})
+    sample.record_inputs(line, "simulate", seed=0, for_="1 y", rare=True, faults_only=False)
+    return sample
+
+
+def test_a_report_draws_offline_and_keeps_text_as_text(result, page, tmp_path):
+    result.to_html(tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    page.wait_for_selector(".barlayer .point")
+    assert page.locator("h2").all_inner_texts() == ["Verdict", "Charts", "Details", "To repeat this result"]
+    assert page.locator(".js-plotly-plot").count() == 2
+    for place in (
+        "h1",
+        "#verdict .bad",
+        "#verdict td",
+        ".xtitle",
+        ".legendtext",
+        "figure:nth-of-type(2) .ytick",
+    ):
+        assert page.locator(place).first.text_content() == MARKUP
+    assert page.locator("a:not(.download), b").count() == 0
+
+    command = "railtwin simulate scenario.yaml --seed 0 --for '1 y' --rare"
+    assert shlex.split(page.inner_text("#command")) == shlex.split(command)
+    with page.expect_download() as saved:
+        page.click(".download")
+    assert load(saved.value.path()).fingerprint in page.inner_text("#inputs table")
+
+
+def test_a_notebook_shows_tables_and_charts(result, page):
+    page.set_content(result._repr_html_())
+    assert page.inner_text(".bad") == MARKUP
+    charts = page.frame_locator("iframe")
+    assert charts.locator(".xtitle").first.text_content() == MARKUP
+    assert MARKUP in str(result)
+
+
+def test_a_report_keeps_no_password(result):
+    result.record_inputs(
+        None, "replay", db="postgresql://ann:s3cr@t@db/twin?sslpassword=s3cr", set={"a.b": [1]}
+    )
+    page = report_html(result)
+    assert "s3cr" not in page
+    assert "ann:***@db/twin" in page
+    assert "a.b=[1]" in page
+
+
+def test_whiskers_reach_the_ends_of_the_interval():
+    chart = Chart("", "points", "", "", [Series("", [1, 2], [5, 7], [4, None], [8, 9])])
+    whiskers = figure(chart)["data"][0]["error_y"]
+    assert (whiskers["arrayminus"], whiskers["array"]) == ([1, None], [3, 2])
+
+
+def test_a_spreadsheet_gets_numbers_and_no_formulas():
+    texts = ["=1+1", "+1", "-1", "@x", " =1", "\tx"]
+    rows = [{"=name": text, "n": -1e-300 / 3, "ok": True} for text in texts] + [
+        {"late": "é", "n": float("inf")}
+    ]
+    text = csv_text(Sample(table=rows))
+    head, *body = csv.reader(text.removeprefix("\ufeff").splitlines())
+    assert text[0] == "\ufeff"
+    assert head == ["'=name", "n", "ok", "late"]
+    assert body == [*(["'" + text, repr(-1e-300 / 3), "true", ""] for text in texts), ["", "", "", "é"]]
+
+
+def test_a_bad_target_is_refused_and_the_scenario_is_never_overwritten(result, tmp_path):
+    source = tmp_path / "line.yaml"
+    source.write_text("extends: reference-line\n")
+    result.record_inputs(load(source), "analyze")
+    for target, message in [
+        (source, "is read from"),
+        (tmp_path, "is a folder"),
+        (tmp_path / "a/b", "no folder"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            result.to_csv(target)
+    assert source.read_text() == "extends: reference-line\n"
+    assert list(tmp_path.iterdir()) == [source]
