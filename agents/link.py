@@ -75,7 +75,7 @@ class Link:
 
         Rule 5: a failure of the core's user plane does not detach. The link is back `restore` after it.
         """
-        demands = self.demands[self._nearest() if self.site is None else self.site]
+        demands = self.demands[self.nearest() if self.site is None else self.site]
         lost = down and causes(down, demands.core_user)
         if lost:
             self.restored = NEVER
@@ -142,7 +142,7 @@ class Link:
         if self.used is not None and site is not None:
             self.used.add(site)
 
-    def _nearest(self) -> int:
+    def nearest(self) -> int:
         """The site whose core a detached train depends on. With no site in range, the first."""
         return next(iter(self.stretches.ranks[self.stretch]), 0)
 

@@ -27,6 +27,12 @@ class Leg(NamedTuple):
     end: float
     goal: float
 
+    def place(self, time: float) -> float:
+        start, origin, end, goal = self
+        if time >= end or origin == goal:
+            return goal
+        return origin + (goal - origin) * (time - start) / (end - start) if time > start else origin
+
 
 class Loss(NamedTuple):
     """An outage that has not ended."""
@@ -138,8 +144,7 @@ class Train(Agent):
 
     @property
     def place(self) -> float:
-        start, origin, end, goal = self.leg
-        return goal if self.now >= end else origin + (goal - origin) * (self.now - start) / (end - start)
+        return self.leg.place(self.now)
 
     @property
     def site(self) -> int | None:

@@ -10,6 +10,7 @@ from typing import Any
 from twin.assembly import build_topology
 from twin.document import Document, file_paths
 from twin.errors import InputError, ScenarioError, suggest
+from twin.healing import place_pods
 from twin.railway import Railway, build_railway
 from twin.schema import Spec
 from twin.settings import assign
@@ -28,6 +29,7 @@ class Scenario:
             self.railway: Railway = build_railway(self.spec, survey)
             self.topology: Topology = build_topology(self.spec, self.railway.sites)
             self._check_references()
+            place_pods(self.spec, self.topology)
 
     @property
     def name(self) -> str:
@@ -81,7 +83,7 @@ class Scenario:
     @property
     def warnings(self) -> list[str]:
         """What is allowed, but is probably not what was meant."""
-        return [*(self.survey.track.warnings if self.survey.track else ()), *self._doubts()]
+        return [*self.survey.warnings, *self.railway.warnings, *self._doubts()]
 
     def require_network(self, command: str) -> None:
         """Refuses a Markov scenario, which only `analyze` can solve."""

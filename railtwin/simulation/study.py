@@ -1,0 +1,146 @@
+"""The runs of a study: one by one in this process, or spread over workers."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from types import FrameType
+
+from agents.forcing import Forcing
+from agents.rare import forced_run
+from agents.run import Run
+from agents.streams import Streams
+from railtwin.parallel import Pool, Progress
+from twin.estimates import Estimates, Sampling
+from twin.ledger import BATCHES, Ledger
+from twin.outages import Outage
+from twin.scenario import Scenario
+
+_SLICES = 4  # in a batch; a run can be stopped, and tells its progress, after each
+_LEAST_RUNS = 4  # before an interval is trusted to end a study
+_HOPELESS = 1000  # runs without one outage, after which a precision will not be reached
+
+
+@dataclass
+class Design:
+    """What each run needs. A worker receives it once."""
+
+    scenario: Scenario
+    sampling: Sampling
+    duration: float
+    seed: int
+
+    @cached_property
+    def forcing(self) -> Forcing:
+        return Forcing(self.scenario)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Design, (self.scenario, self.sampling, self.duration, self.seed)
+
+
+def one_run(design: Design, number: int) -> Ledger:
+    streams = Streams(design.seed, number)
+    if design.sampling == "forced":
+        return forced_run(design.forcing, streams)
+    run = Run(design.scenario, streams, random=design.sampling == "natural")
+    for _ in _slices(run, design.duration):
+        pass
+    return run.finish()
+
+
+def _slices(run: Run, duration: float) -> Iterator[float]:
+    """Advances a run to its end, and yields the fraction that is done."""
+    count = BATCHES * _SLICES
+    for done in range(1, count + 1):
+        run.advance(duration * done / count)
+        if done % _SLICES == 0 and done < count:
+            run.ledger.end_batch()
+        yield done / count
+
+
+class Study:
+    """Makes `runs` runs, or fewer if the connection's unavailability reaches `precision` first."""
+
+    def __init__(self, design: Design, runs: int, precision: float | None, progress: Progress | None) -> None:
+        self.design, self.runs, self.precision = design, runs, precision
+        self.progress = progress or (lambda done: None)
+        self.estimates = Estimates(design.scenario, design.sampling)
+        self.outages: list[Outage] = []
+        self.interrupted = False
+        self._needed = float(runs)  # how many runs it now seems that it will take
+        self._next_look = _LEAST_RUNS
+
+    def conduct(self, workers: int, scheduler: str | None) -> None:
+        """On Ctrl-C it keeps the runs that are complete or, if there is none, what there is of the first."""
+        try:
+            if workers == 1 and scheduler is None and self.design.sampling != "forced":
+                self._here()
+                return
+            with Pool(one_run, self.design, workers, scheduler) as pool:
+                for ledger in pool.map(range(self.runs)):
+                    if self._take(ledger):
+                        break
+        except KeyboardInterrupt:
+            self.interrupted = True
+            if not self.estimates.runs:
+                raise
+
+    def _here(self) -> None:
+        design = self.design
+        for number in range(self.runs):
+            run = Run(design.scenario, Streams(design.seed, number), random=design.sampling == "natural")
+            try:
+                with _interrupt_held() as interrupts:
+                    for done in _slices(run, design.duration):
+                        if interrupts:
+                            raise KeyboardInterrupt
+                        self.progress(min((number + done) / self._needed, 1.0))
+            except KeyboardInterrupt:
+                if number == 0 and len(interrupts) < 2:
+                    self._add(run.finish())
+                raise
+            if self._take(run.finish()):
+                break
+
+    def _add(self, ledger: Ledger) -> None:
+        with _interrupt_held() as interrupts:
+            self.outages = self.outages if self.estimates.runs else ledger.kept
+            self.estimates.add(ledger)
+        if interrupts:
+            raise KeyboardInterrupt
+
+    def _take(self, ledger: Ledger) -> bool:
+        """Adds a run. Returns whether that is enough."""
+        self._add(ledger)
+        done = len(self.estimates.runs)
+        if self.precision and done >= self._next_look:
+            self._next_look = done + 1 + done // 50
+            reached = self.estimates.precision()
+            if reached <= self.precision or (reached == float("inf") and done >= _HOPELESS):
+                return True
+            self._needed = min(done * (reached / self.precision) ** 2, self.runs)
+        self.progress(min(done / self._needed, 1.0))
+        return False
+
+
+@contextmanager
+def _interrupt_held() -> Iterator[list[int]]:
+    """Notes the first Ctrl-C in a list, so that agents are not stopped half-way through a change."""
+    heard: list[int] = []
+
+    def hear(number: int, frame: FrameType | None) -> None:
+        heard.append(number)
+        if len(heard) > 1:
+            raise KeyboardInterrupt
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, hear)
+    try:
+        yield heard
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

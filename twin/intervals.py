@@ -1,0 +1,59 @@
+"""95 % intervals."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from twin.results import Interval
+
+_TAIL = 0.025
+
+
+def student(units: int) -> float:
+    """How many standard errors the interval reaches, for a variance estimated from so many units."""
+    return float(special.stdtrit(units - 1, 1 - _TAIL))
+
+
+def mean_interval(values: Sequence[float]) -> Interval:
+    """Student's interval for the mean of independent values."""
+    return ratio_interval(values, [1.0] * len(values))
+
+
+def ratio_interval(numerators: ArrayLike, denominators: ArrayLike) -> Interval:
+    """The interval for the ratio of two sums over independent runs, by the delta method."""
+    top, bottom = np.asarray(numerators, dtype=float), np.asarray(denominators, dtype=float)
+    if len(top) < 2 or bottom.sum() <= 0:
+        return None, None
+    ratio = float(top.sum() / bottom.sum())
+    reach = math.sqrt(sum_variance(top - ratio * bottom)) * special.ndtri(1 - _TAIL) / bottom.sum()
+    return ratio - float(reach), ratio + float(reach)
+
+
+def sum_variance(units: ArrayLike) -> float:
+    """The variance of a sum of independent units, widened as Student's t is for being only an estimate."""
+    values = np.asarray(units, dtype=float)
+    if len(values) < 2:
+        return 0.0
+    return float(len(values) * values.var(ddof=1) * (student(len(values)) / special.ndtri(1 - _TAIL)) ** 2)
+
+
+def gamma_interval(total: float, variance: float, largest: float) -> tuple[float, float]:
+    """The interval for a sum of few, uneven, positive terms, after Fay and Feuer (1997).
+
+    The upper end allows for one more term of the `largest` size. For a plain count it is the exact
+    Poisson interval, and with many terms it tends to the normal one.
+
+    >>> [round(end, 2) for end in gamma_interval(10, 10, 1)]
+    [4.8, 18.39]
+    """
+    return _gamma(total, variance, _TAIL), _gamma(total + largest, variance + largest**2, 1 - _TAIL)
+
+
+def _gamma(mean: float, variance: float, level: float) -> float:
+    if mean <= 0 or variance <= (1e-9 * mean) ** 2:
+        return max(mean, 0.0)
+    quantile = float(special.gammaincinv(mean**2 / variance, level)) * variance / mean
+    return min(quantile, mean) if level < 0.5 else max(quantile, mean)
