@@ -27,7 +27,7 @@ def read_curve(path: Path) -> list[tuple[float, float]]:
     if not rows:
         raise InputError(f"has no rows. {_WANTED}", str(path))
     dated = bool(_STAMP.fullmatch(rows[0][1][0]))
-    marks = decimal_marks((cell for _, cells in rows for cell in cells[dated:]), table.delimiter)
+    marks = decimal_marks([cell for _, cells in rows for cell in cells[dated:]], table.delimiter, path.name)
     points = []
     for line, (time, rate) in rows:
         try:
@@ -39,12 +39,11 @@ def read_curve(path: Path) -> list[tuple[float, float]]:
             raise table.error("a time or a rate is below zero. Give zero or more.", line)
     times = [time for time, _ in points]
     if back := [line for (line, _), (a, b) in zip(rows[1:], pairwise(times), strict=True) if b < a]:
-        if times == sorted(times, reverse=True):
+        clock = ":" in rows[0][1][0] and not dated  # it may have passed midnight
+        if times == sorted(times, reverse=True) and not clock:
             points.reverse()
-        elif len(set(times)) < len(times) or (":" in rows[0][1][0] and not dated):
-            raise table.error(
-                "goes back in time. Sort the rows, and write 1 a.m. next day as 25:00:00.", back[0]
-            )
+        elif clock or len(set(times)) < len(times):
+            raise table.error("goes back in time. Sort the rows; write 1 a.m. next day as 25:00:00.", back[0])
     start = min(times) if dated or min(times) > 20 * units.YEAR else 0.0  # the latter is Unix time
     return sorted(((time - start, rate) for time, rate in points), key=lambda point: point[0])
 

@@ -45,7 +45,7 @@ def merge_sectors(listed: list[Listed], path: Path) -> list[SiteRow]:
             same += group
             continue
         if namesakes and first.label != "name":
-            problem = f'site "{id}" is in another place at {namesakes[0][0].place}. Give each its own id.'
+            problem = f'site "{id}" is somewhere else at {namesakes[0][0].place}. Give each its own id.'
             raise InputError(problem, first.place)
         namesakes.append(group)
         masts.append(group)

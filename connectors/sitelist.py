@@ -78,6 +78,8 @@ class _Columns:
         if radius is not None and radius <= 0:
             raise InputError(f'"{cells["radius"]}" is too small a radius. Give more than zero.', place)
         label = next((field for field in ("site", "id", "name") if self.names[field]), "id")
+        if cells[label].lower() in ("total", "grand total", "totals"):
+            raise InputError("this row is a total, not a site. Remove it.", place)
         route, cu = cells["route"] or None, cells["cu"] or None
         row = SiteRow(id=cells[label] or None, at=at, route=route, lat=lat, lon=lon, radius=radius, cu=cu)
         return Listed(row, place, label, sector=bool(self.names["sector"]))
@@ -105,8 +107,8 @@ def _from_table(text: str, path: Path) -> list[Listed]:
         (line, dict(zip(columns.names, cells, strict=True)))
         for line, cells in table.numbered_rows(list(columns.names.values()), limits.SECTORS)
     ]
-    numbers = (cells[field] for _, cells in rows for field in ("at", "radius", "lat", "lon"))
-    marks = decimal_marks(numbers, table.delimiter)
+    numbers = [cells[field] for _, cells in rows for field in ("at", "radius", "lat", "lon")]
+    marks = decimal_marks(numbers, table.delimiter, path.name)
     return [columns.read(f"{path}:{line}", cells, marks) for line, cells in rows]
 
 

@@ -145,12 +145,16 @@ def parse_cell(cell: str, dimension: Dimension, unit: str, marks: str) -> float:
     return float(dimension.exact(f"{cell} {unit.removeprefix('1 ')}" if bare else cell, marks))
 
 
-def decimal_marks(cells: Iterable[str], delimiter: str = ",") -> str:
-    """The mark that is certainly decimal in "1.500" or "1,500", going by a table's other numbers."""
+def decimal_marks(cells: Sequence[str], delimiter: str, name: str) -> str:
+    """The mark that is decimal in "1.500" or "1,500", going by the other numbers in the table called `name`."""
     seen = {mark for cell in cells if ("," in cell or "." in cell) and (mark := decimal_mark(cell))}
-    if not seen:
-        return "" if delimiter == ";" else "."  # semicolons are the sign of a locale with decimal commas
-    return seen.pop() if len(seen) == 1 else ""
+    if seen:
+        return seen.pop() if len(seen) == 1 else ""
+    if delimiter != ";":
+        return "."
+    if example := next((cell for cell in cells if "," in cell), None):
+        note(f'{name} has semicolons between its columns, so the comma in "{example}" was read as decimal.')
+    return ","
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -79,7 +79,8 @@ def file_paths(data: dict[str, Any]) -> Iterator[tuple[tuple[str, ...], str]]:
 
 def read_document(file: pathlib.Path, find: Finder, heirs: tuple[pathlib.Path, ...] = ()) -> Document:
     """Reads a scenario file. `find` turns the name under `extends`, and a folder, into a file."""
-    data, lines = parse_yaml(read_text(file, limits.SCENARIO_BYTES), str(file))
+    text = read_text(file, limits.SCENARIO_BYTES).replace("\xa0", " ")  # as pasted from a web page
+    data, lines = parse_yaml(text, str(file))
     if not isinstance(data, dict):
         raise InputError('is not a scenario. Start from an example with "railtwin init".', str(file))
     origins = {fold_path(path): f"{file}:{line}" for path, line in lines.items()}

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from itertools import chain
 from typing import Any
@@ -20,12 +21,19 @@ _IDS = ("id", "cu", "route", "routes", "sites")
 
 def parse_yaml(text: str, place: str) -> tuple[Any, dict[Path, int]]:
     """The data in one YAML document, and the line at which each path stands."""
+    # Parsing is slow, so text that plainly holds too much is refused unread.
+    if sum(map(text.count, (",", ": ", "- ", "\n"))) > limits.SCENARIO_VALUES:
+        raise InputError(f"holds over {limits.SCENARIO_VALUES:,} values. Trim it.", place)
+    if re.search(rf"(?:[\[{{]\s*){{{limits.NESTING + 2}}}", text):
+        raise InputError(f"nests deeper than {limits.NESTING} levels. Flatten it.", place)
     try:
         with warnings.catch_warnings(action="ignore"):
             root = YAML(typ="safe", pure=True).compose(text)
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         problem = f"this is not valid YAML ({error.problem}). Check the indentation, quotes and brackets."
+        if "'\\t'" in problem:
+            problem = "YAML does not allow a tab here. Indent with spaces."
         raise InputError(problem, f"{place}:{mark.line + 1}" if mark else place) from None
     except (YAMLError, ValueError, AssertionError, OverflowError) as error:
         reason = str(error).partition("\n")[0]

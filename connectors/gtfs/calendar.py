@@ -9,14 +9,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.gtfs.calls import parse_whole
 from connectors.gtfs.feed import Feed
 from connectors.gtfs.trips import Trip
 from twin import limits
 from twin.dates import parse_date
 from twin.errors import InputError
+from twin.notes import counted, note
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False, "": False}
 
 
 @dataclass
@@ -75,26 +76,30 @@ def _read_services(feed: Feed, wanted: Counter[str]) -> dict[str, _Service]:
         for count, row in enumerate(table.rows(["service id", "start date", "end date", *_WEEKDAYS], wanted)):
             try:
                 _within_limit(count, limits.FEED_TRIPS)
-                weekdays = tuple(_FLAGS[flag.lower()] for flag in row[3:])
+                weekdays = tuple(_flag(cell or "0", 1, 0) for cell in row[3:])
                 services[row[0]].weeks.add((_ordinal(row[1]), _ordinal(row[2]), weekdays))
-            except KeyError as error:
-                raise table.error(f"{error} does not say whether the service runs. Write 1 or 0.") from None
             except InputError as error:
                 raise table.error(error.problem) from None
     with feed.table("calendar_dates", "service_id", "date", "exception_type", optional=True) as table:
-        for count, (id, day, kind) in enumerate(table.rows(["service id", "date", "exception type"], wanted)):
+        rows = table.rows(["service id", "date", "exception type"], wanted)
+        for count, (id, day, kind) in enumerate(rows):
             try:
                 _within_limit(count, limits.FEED_CALLS)
-                {"1": services[id].added, "2": services[id].removed}[kind.removesuffix(".0")].append(
-                    _ordinal(day)
-                )
-            except KeyError:
-                raise table.error(
-                    f'"{kind}" is not an exception_type. Write 1 to add or 2 to remove.'
-                ) from None
+                (services[id].added if _flag(kind, 1, 2) else services[id].removed).append(_ordinal(day))
             except InputError as error:
                 raise table.error(error.problem) from None
+    if unknown := [id for id, service in services.items() if service == _Service()]:
+        trips = counted(sum(wanted[id] for id in unknown), "trip")
+        note(f'Left out {trips} of the feed whose service_id, such as "{min(unknown)}", is in no calendar.')
     return services
+
+
+def _flag(text: str, yes: int, no: int) -> bool:
+    if (number := parse_whole(text)) not in (yes, no):
+        raise InputError(
+            f'"{text}" does not say whether the service runs. Write {yes} if so, or {no} if not.'
+        )
+    return number == yes
 
 
 def _within_limit(count: int, limit: int) -> None:
@@ -104,4 +109,4 @@ def _within_limit(count: int, limit: int) -> None:
 
 @lru_cache(maxsize=4096)
 def _ordinal(text: str) -> int:
-    return parse_date(text).toordinal()
+    return parse_date(text.removesuffix(".0")).toordinal()

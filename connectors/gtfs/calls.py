@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from connectors.gtfs.feed import Feed
 from twin import limits
 from twin.errors import InputError
+from twin.numbers import parse_number
 from twin.units import DAY
 
 BLANK = -1
@@ -39,10 +40,12 @@ def show_clock(time: float) -> str:
 
 
 def parse_whole(text: str) -> int:
-    digits = text.removesuffix(".0")
-    if not (digits.isdecimal() and len(digits) < 16):
-        raise InputError(f'"{text[:60]}" is not a whole number. Write one such as "2".')
-    return int(digits)
+    if text.isdecimal() and len(text) < 16:
+        return int(text)
+    number = parse_number(text, marks="")
+    if not (0 <= number < 10**15 and number == int(number)):
+        raise InputError(f'"{text}" is not a whole number. Write one such as "2".')
+    return int(number)
 
 
 def parse_distance(text: str) -> float:

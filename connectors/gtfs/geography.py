@@ -60,5 +60,10 @@ def read_shapes(feed: Feed, ids: set[str]) -> dict[str, Floats]:
                 raise table.error(error.problem) from None
             if count >= limits.TRACK_POINTS:
                 raise table.error(f'has more than {limits.TRACK_POINTS:,} points. Choose fewer "routes".')
-    shapes = {id: np.frombuffer(rows).reshape(-1, 4) for id, rows in values.items() if len(rows) > 4}
-    return {id: rows[np.argsort(rows[:, 3], kind="stable"), :3] for id, rows in shapes.items()}
+    shapes = {}
+    for id, flat in values.items():
+        rows = np.frombuffer(flat).reshape(-1, 4)
+        rows = rows[np.argsort(rows[:, 3], kind="stable"), :3]
+        if (moves := np.diff(rows[:, :2], axis=0).any(axis=1)).any():
+            shapes[id] = rows[np.r_[True, moves]]
+    return shapes

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +61,8 @@ class Lines:
         for doubt, count in self._straight.items():
             if doubt and count:
                 note(
-                    f"The feed has {counted(count, 'trip')} {doubt}, taken to run straight from stop to "
-                    "stop. Real track is longer, and may lie elsewhere."
+                    f"The feed's trains run straight from stop to stop {doubt}, on {counted(count, 'trip')}. "
+                    "Real track is longer, and may lie elsewhere."
                 )
         return sorted(self._lines.values(), key=lambda line: line.id)
 
@@ -70,12 +71,21 @@ class Lines:
             return None
         if self._shape is None or self._shape.route.id != id:
             self._shape = _Shape(id, self._shapes[id], self._map, self._metres)
+        rows, doubt = self._shapes[id], ""
         fit = self._shape.fit(calls)
+        if fit is None and (beyond := self._shape.beyond(calls)):
+            before, after = (np.c_[self._degrees[stops], np.full(len(stops), np.nan)] for stops in beyond)
+            id, rows, doubt = (
+                f"{id}-extended",
+                np.concatenate([before, rows, after]),
+                "beyond their shape's ends",
+            )
+            fit = _Shape(id, rows, self._map, self._metres).fit(calls)
         if fit is None:
             return None
         backwards, shares = fit
-        points = self._shapes[id][:, :2]
-        return self._add(f"{id}-reversed" if backwards else id, points[:: -1 if backwards else 1]), shares, ""
+        line = self._add(f"{id}-reversed", rows[::-1, :2]) if backwards else self._add(id, rows[:, :2])
+        return line, shares, doubt
 
     def _stop_to_stop(self, shape: str, calls: Calls) -> tuple[str, list[float], str]:
         stops = calls["stop"].astype(int)
@@ -83,7 +93,7 @@ class Lines:
         if not 0 < marks[-1] < np.inf:
             return "", [], ""
         line = self._add(f"{self._stop_ids[stops[0]]}-{self._stop_ids[stops[-1]]}", self._degrees[stops])
-        doubt = "whose shape misses their stops" if shape in self._shapes else "without a shape"
+        doubt = "because their shape misses their stops" if shape in self._shapes else "for want of a shape"
         return line, (marks / marks[-1]).tolist(), doubt
 
     def _add(self, name: str, points: Floats) -> str:
@@ -133,6 +143,21 @@ class _Shape:
         if (ordered - places).max() > _ASTRAY or ordered[0] == ordered[-1]:
             return None
         return backwards, np.clip(ordered / length, 0, 1).tolist()
+
+    def beyond(self, calls: Calls) -> tuple[list[int], list[int]] | None:
+        """The first and the last stops of a trip that `fit` refused, if the shape ends short of them."""
+        stops = calls["stop"].astype(int).tolist()
+        if not self._passes.keys() >= set(stops):
+            return None
+        nearest = {stop: min(self._passes[stop], key=lambda option: option[1]) for stop in stops}
+
+        def past(end: float, ordered: list[int]) -> list[int]:
+            return list(
+                takewhile(lambda s: nearest[s][1] > _ASTRAY and abs(nearest[s][0] - end) < 1, ordered)
+            )
+
+        before, after = past(0, stops), past(self.route.length, stops[::-1])[::-1]
+        return (before, after) if 0 < len(before) + len(after) < len(stops) else None
 
     def _hints(self, calls: Calls) -> Sequence[float]:
         """Where each call is expected: by shape_dist_traveled if it fits the shape's, else by the clock."""

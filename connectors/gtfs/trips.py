@@ -9,6 +9,7 @@ from connectors.gtfs.calls import BLANK, parse_clock, parse_whole
 from connectors.gtfs.feed import Feed
 from twin import limits
 from twin.errors import InputError, suggest
+from twin.notes import counted, note
 
 # Trams, metros, trains, cable trams, funiculars and monorails, in the basic and the extended codes.
 _ON_RAILS = {0, 1, 2, 5, 7, 12, *range(100, 118), 300, *range(400, 406), 500, 600, *range(900, 907), 1400}
@@ -29,10 +30,17 @@ class Trip:
 
 def read_trips(feed: Feed, routes: Sequence[str] | None) -> dict[str, Trip]:
     """The trips of these routes on every day, by id."""
-    chosen = _choose_routes(feed, routes)
+    chosen, known = _choose_routes(feed, routes)
+    with feed.table("frequencies", "trip_id", optional=True) as table:
+        repeated = {row[0] for row in islice(table.rows(["trip id"]), limits.FEED_TRIPS)}
     trips: dict[str, Trip] = {}
+    strays = 0
     with feed.table("trips", "route_id", "service_id", "trip_id") as table:
-        for _, service, id, shape in table.rows(["route id", "service id", "trip id", "shape id"], chosen):
+        for route, service, id, shape in table.rows(["route id", "service id", "trip id", "shape id"]):
+            repeated.discard(id)
+            if route not in chosen:
+                strays += route not in known
+                continue
             trip = Trip(sys.intern(service), sys.intern(shape))
             if trips.setdefault(id, trip) != trip:
                 raise table.error(f'two different trips have the id "{id}". Give each its own.')
@@ -40,15 +48,23 @@ def read_trips(feed: Feed, routes: Sequence[str] | None) -> dict[str, Trip]:
                 raise table.error(f'has more than {limits.FEED_TRIPS:,} trips. Choose fewer "routes".')
     if not trips:
         raise InputError('has no trip on the chosen routes. Name others under "routes".', feed.place("trips"))
+    if strays:
+        note(f"Left out {counted(strays, 'trip')} of the feed whose route_id is not in routes.txt.")
+    if repeated:
+        note(f'Left out the frequencies of trips that are not in trips.txt, such as "{min(repeated)}".')
     for id, starts in _frequencies(feed, trips).items():
         trips[id].starts = sorted(starts)
     return trips
 
 
-def _choose_routes(feed: Feed, wanted: Sequence[str] | None) -> set[str]:
+def _choose_routes(feed: Feed, wanted: Sequence[str] | None) -> tuple[set[str], set[str]]:
+    """The ids of the wanted routes, and of all."""
     with feed.table("routes", "route_id", "route_type") as table:
         columns = ["route id", "route short name", "route long name", "route type"]
         rows = table.numbered_rows(columns)
+    if not rows:
+        raise InputError("is empty. Fetch or export the feed again.", table.place)
+    every = {row[0] for _, row in rows}
     if not wanted:
         chosen = set()
         for line, (id, *_, type) in rows:
@@ -60,7 +76,7 @@ def _choose_routes(feed: Feed, wanted: Sequence[str] | None) -> set[str]:
             some = ", ".join(row[0] for _, row in islice(rows, 12))
             problem = f'has no route on rails. To take others, name them, as in "routes: [{some}]".'
             raise InputError(problem, table.place)
-        return chosen
+        return chosen, every
     chosen = set()
     for name in wanted:
         ids = {row[0] for _, row in rows if row[0] == name}
@@ -69,7 +85,7 @@ def _choose_routes(feed: Feed, wanted: Sequence[str] | None) -> set[str]:
             known = dict.fromkeys(cell for column in range(3) for _, row in rows if (cell := row[column]))
             raise InputError(f'has no route "{name}". {suggest(name, known)}', table.place)
         chosen |= ids
-    return chosen
+    return chosen, every
 
 
 def _frequencies(feed: Feed, trips: dict[str, Trip]) -> dict[str, set[int]]:
