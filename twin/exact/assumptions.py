@@ -1,0 +1,67 @@
+"""What exact figures rest on, in sentences to print beside the verdict."""
+
+from collections.abc import Iterator
+
+from twin import healing
+from twin.durations import Exponential, Rounds
+from twin.scenario import Scenario
+
+
+def approximations(scenario: Scenario) -> Iterator[str]:
+    """The assumptions that make a result approximate."""
+    if scenario.topology.clusters:
+        yield (
+            "Approximate: pods and their nodes are treated as parts that are down for the mean time to notice "
+            'and replace them. Confirm the figures with "railtwin simulate".'
+        )
+        yield from healing.CAVEATS
+    ageing = [name for name in _in_rounds(scenario) if not _memoryless(scenario.spec.parts[name].lifetime)]
+    if ageing:
+        yield f"Approximate: between maintenance rounds, the life of {_listed(ageing)} is treated as exponential."
+
+
+def assumptions(scenario: Scenario, timeline: bool) -> Iterator[str]:
+    spec, railway = scenario.spec, scenario.railway
+    yield "Parts are independent and in their steady state, so only their mean life and repair time matter."
+    yield "Failures have no common cause but the shared functions in the scenario."
+    yield (
+        "Switching is ideal: a train is connected wherever any covering site carries traffic, while its "
+        "terminal and the core's user plane work."
+    )
+    yield "Survival time is not credited, which errs on the safe side. Latency is not judged."
+    if railway.stationary:
+        yield "There is no track, so there is one user, who never moves, and no figures for each trip."
+    elif not railway.timetable.departures:
+        yield (
+            "No trains run, so the connection weights zones by their length, and its MTTF, MTTR and figures "
+            'for each trip are unknown. Add "trains" to get them.'
+        )
+    if bare := [name for name in _fitted(scenario) if spec.parts[name].lifetime is None]:
+        yield f"Only an availability is given for {_listed(bare)}, so figures that need rates are unknown."
+    if _in_rounds(scenario):
+        yield "Maintenance rounds repair parts together. Figures are averaged over the time between them."
+    if spec.faults:
+        yield 'The injected "faults" are left out: they act only in simulation.'
+    if timeline:
+        yield (
+            "Over time, everything starts new, repair times other than rounds are treated as exponential, "
+            "and a time that falls on a round is just before it."
+        )
+
+
+def _fitted(scenario: Scenario) -> list[str]:
+    used = {part.type for part in scenario.topology.parts.values()}
+    return [name for name in scenario.spec.parts if name in used]
+
+
+def _in_rounds(scenario: Scenario) -> list[str]:
+    names = [name for name, part in scenario.spec.parts.items() if isinstance(part.repair, Rounds)]
+    return names and [name for name in _fitted(scenario) if name in names]
+
+
+def _memoryless(life: object) -> bool:
+    return isinstance(life, Exponential)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)

@@ -1,0 +1,108 @@
+"""Decision diagrams as one flat list of gates, and their probabilities."""
+
+from array import array
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import NamedTuple
+
+from twin.exact.laws import Group, Moments, Number, State
+
+UP, DOWN = 0, 1  # the two constant nodes
+_LEAF = -1
+
+
+class Values(NamedTuple):
+    """The fields of `State`, for every node."""
+
+    down: list[Number]
+    up: list[Number]
+    rate: list[Number]
+
+
+class Circuit:
+    """Each node is a way to be down: a group of parts, or a gate "if TEST is down then HIGH, else LOW".
+
+    A gate's test shares no part with its branches, so probabilities are sums of products. The test may
+    itself be a gate, which is how a whole function, or a whole run of backhaul, is one variable.
+    """
+
+    def __init__(self) -> None:
+        self._tests, self._highs, self._lows = array("i", [_LEAF] * 2), array("i", [0, 1]), array("i", [0, 0])
+        self.groups: dict[Group, int] = {}
+        self.leaves: list[tuple[int, Group, tuple[str, ...]]] = []  # node, group, and the ids of its parts
+        self.decisive: dict[int, int] = {}  # for a gate, the node for "HIGH is down and LOW is not"
+
+    def __len__(self) -> int:
+        return len(self._tests)
+
+    def leaf(self, group: Group, members: tuple[str, ...]) -> int:
+        node = self.gate(_LEAF, self.groups.setdefault(group, len(self.groups) + 2), 0)
+        self.leaves.append((node, group, members))
+        return node
+
+    def gate(self, test: int, high: int, low: int) -> int:
+        self._tests.append(test)
+        self._highs.append(high)
+        self._lows.append(low)
+        return len(self._tests) - 1
+
+    def series(self, nodes: Iterable[int]) -> int:
+        """Down if any of `nodes` is. They must share no part."""
+        whole = UP
+        for node in nodes:
+            if whole == UP or node == DOWN:
+                whole = node
+            elif node != UP and whole != DOWN:
+                whole = self.gate(node, DOWN, whole)
+        return whole
+
+    def states(self, moments: Moments) -> list[State]:
+        return [group.state(moments) for group in self.groups]
+
+    def evaluate(self, states: list[State], size: int | None = None) -> Values:
+        """The first `size` nodes, given the state of each of `groups`. The cost is linear.
+
+        The rate is the sum over parts of Birnbaum importance times failure frequency.
+        """
+        known = [State(0.0, 1.0, 0.0), State(1.0, 0.0, 0.0), *states]
+        downs: list[Number] = []
+        ups: list[Number] = []
+        rates: list[Number] = []
+        for test, high, low in islice(zip(self._tests, self._highs, self._lows, strict=True), size):
+            if test == _LEAF:
+                down, up, rate = known[high]
+            elif high == DOWN:
+                q, p, low_up = downs[test], ups[test], ups[low]
+                down, up, rate = q + p * downs[low], p * low_up, p * rates[low] + rates[test] * low_up
+            else:
+                q, p = downs[test], ups[test]
+                high_down, high_up, low_down, low_up = downs[high], ups[high], downs[low], ups[low]
+                down, up = q * high_down + p * low_down, q * high_up + p * low_up
+                # This is high_down - low_down, in a form that stays accurate when both are near 1.
+                step = high_down * low_up - low_down * high_up
+                rate = q * rates[high] + p * rates[low] + rates[test] * step
+            downs.append(down)
+            ups.append(up)
+            rates.append(rate)
+        return Values(downs, ups, rates)
+
+    def slopes(self, values: Values, weights: Mapping[int, float]) -> list[Number]:
+        """For each node, the derivative by its probability of the weighted sum of some nodes' probabilities.
+
+        That is its Birnbaum importance. One backward pass gives all of them, and it subtracts nothing.
+        """
+        downs, ups, _ = values
+        slopes: list[Number] = [0.0] * len(downs)
+        reached = bytearray(len(downs))
+        for node, weight in weights.items():
+            slopes[node], reached[node] = weight, True
+        for node in range(max(weights, default=0), 1, -1):
+            if not reached[node] or (test := self._tests[node]) == _LEAF:
+                continue
+            slope, high, low = slopes[node], self._highs[node], self._lows[node]
+            step = ups[low] if high == DOWN else downs[high] if low == UP else downs[self.decisive[node]]
+            slopes[test] += slope * step
+            slopes[high] += slope * downs[test]
+            slopes[low] += slope * ups[test]
+            reached[test] = reached[high] = reached[low] = True
+        return slopes

@@ -1,0 +1,141 @@
+"""Functions as ways to be down: groups of parts, and pods on the nodes that they start on."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from twin import healing
+from twin.elements import Function, Need, Part
+from twin.exact.circuit import UP
+from twin.exact.diagrams import Diagram, Diagrams
+from twin.exact.laws import Group, Law
+from twin.scenario import Scenario
+
+
+class Microservice(NamedTuple):
+    """Down while `fatal` of its pods are. Each pod is the circuit's nodes for its host and itself."""
+
+    fatal: int
+    pods: tuple[tuple[int, int], ...]
+
+
+class Unit(NamedTuple):
+    """Functions that are always needed together. It is down while any of `series` or `microservices` is."""
+
+    series: tuple[int, ...]
+    microservices: tuple[Microservice, ...] = ()
+
+    @property
+    def variables(self) -> Sequence[int]:
+        if not self.microservices:
+            return self.series
+        return [*self.series, *(node for item in self.microservices for pod in item.pods for node in pod)]
+
+    def diagram(self, diagrams: Diagrams, variables: Mapping[int, Diagram]) -> Diagram:
+        ways = [variables[node] for node in self.series]
+        for fatal, pods in self.microservices:
+            ways.append(diagrams.at_least(fatal, [variables[host] | variables[pod] for host, pod in pods]))
+        return diagrams.any(ways)
+
+
+class Equipment:
+    """Each part is one leaf of the circuit, however many functions, sites and zones share it."""
+
+    def __init__(self, scenario: Scenario, diagrams: Diagrams) -> None:
+        self.scenario, self.diagrams, self.circuit = scenario, diagrams, diagrams.circuit
+        self._groups: dict[tuple[str, int, int], Group] = {}
+        self._nodes: dict[str, int] = {}  # by the id of a function, a pod or a cluster's node
+        self._pod_groups: dict[tuple[str | None, str, str], Group | None] = {}
+        self._shortages: dict[str, int] = {}
+        self._healing: set[str] = set()  # the clusters in which pods leave some failed node before its repair
+        self._hosts = healing.placement(scenario) if scenario.topology.clusters else {}
+
+    def unit(self, functions: Sequence[Function], alone: bool) -> Unit:
+        """If they are `alone` on their clusters, the functions become a single variable."""
+        own = self.circuit.series([self._own_parts(function) for function in functions])
+        clusters = dict.fromkeys(function.cluster for function in functions if function.cluster)
+        if not clusters:
+            return Unit((own,))
+        microservices = tuple(
+            self._microservice(function, need)
+            for function in functions
+            for need in function.needs
+            if need.pods
+        )
+        unit = Unit((*map(self._shortage, clusters), own), microservices)
+        if not alone:
+            return unit
+        return Unit((self.diagrams.copy(unit.diagram(self.diagrams, self.diagrams.declare(unit.variables))),))
+
+    def second_terminal(self, terminals: Sequence[Function]) -> int:
+        """The terminals of another train, which fail by themselves."""
+        return self.circuit.series([self._new_parts(terminal) for terminal in terminals])
+
+    def _own_parts(self, function: Function) -> int:
+        if function.id not in self._nodes:
+            self._nodes[function.id] = self._new_parts(function)
+        return self._nodes[function.id]
+
+    def _new_parts(self, function: Function) -> int:
+        return self.circuit.series(
+            [self._leaf(need.name, need.k, need.members) for need in function.needs if not need.pods]
+        )
+
+    def _leaf(self, type: str, k: int, members: tuple[str, ...]) -> int:
+        key = (type, k, len(members))
+        if key not in self._groups:
+            self._groups[key] = Group(type, Law.of(self.scenario.spec.parts[type]), k, len(members))
+        return self.circuit.leaf(self._groups[key], members)
+
+    def _microservice(self, function: Function, need: Need) -> Microservice:
+        first = self.scenario.topology.parts[need.members[0]]
+        key = (function.cluster, function.name, need.name)
+        if key not in self._pod_groups:  # pods of one size in one cluster take equally long to replace
+            self._pod_groups[key] = self._replaced(first, healing.pod_downtime)
+        for id in need.members:
+            if id not in self._nodes:
+                self._nodes[id] = self.circuit.leaf(group, (id,)) if (group := self._pod_groups[key]) else UP
+        pods = tuple((self._node(self._hosts[id]), self._nodes[id]) for id in need.members)
+        return Microservice(len(pods) - need.k + 1, pods)
+
+    def _node(self, id: str) -> int:
+        if id not in self._nodes:
+            group = self._replaced(self.scenario.topology.parts[id], healing.node_downtime)
+            self._nodes[id] = self.circuit.leaf(group, (id,)) if group else UP
+            if group and group.law.repair < _mean_wait(Law.of(self.scenario.spec.parts[group.type])):
+                self._healing.add(self.scenario.topology.parts[id].owner)
+        return self._nodes[id]
+
+    def _replaced(self, part: Part, downtime: Callable[[Scenario, str], float | None]) -> Group | None:
+        """A pod or a node, as a part that is down for the mean time to notice and replace it."""
+        if part.type is None:
+            return None
+        kind = self.scenario.spec.parts[part.type]
+        if kind.lifetime and (repair := downtime(self.scenario, part.id)) is not None:
+            return Group(part.type, Law(kind.lifetime.mean, repair))
+        return Group(part.type, Law.of(kind))
+
+    def _shortage(self, id: str) -> int:
+        """So many of a cluster's nodes are under repair that the rest cannot hold the pods that are needed.
+
+        Without this, healing would seem to work with no node left to heal on. Where no pod can move, the
+        downtime of each node holds its repair already.
+        """
+        if id not in self._shortages:
+            spec, topology = self.scenario.spec, self.scenario.topology
+            cluster = topology.clusters[id]
+            sizes = spec.clusters[cluster.name]
+            functions = [topology.functions[function] for function in cluster.functions]
+            cpu = 0
+            for function, need in ((f, need) for f in functions for need in f.needs if need.pods):
+                cpu += need.k * healing.cpu_units(spec.functions[function.name].microservices[need.name].cpu)
+                for pod in need.members:
+                    self._node(self._hosts[pod])
+            least = math.ceil(cpu / healing.cpu_units(sizes.cpu))
+            short = id in self._healing
+            self._shortages[id] = self._leaf(sizes.node, least, cluster.nodes) if sizes.node and short else UP
+        return self._shortages[id]
+
+
+def _mean_wait(law: Law) -> float:
+    return law.every / 2 if law.every else law.repair

@@ -1,0 +1,115 @@
+"""The parts of an exact result."""
+
+import math
+from typing import Any
+
+from twin.results import Data, Figures, Verdict
+from twin.units import HOUR, YEAR
+
+
+class ConnectionFigures(Figures):
+    """Measured over running time, summed over all trains."""
+
+    outages_per_trip: float | None = None
+    """Failures that strike a train's zone, departures in a zone that is down, and runs into one."""
+    in_zone_failures_per_trip: float | None = None
+
+
+class ServiceFigures(Verdict, ConnectionFigures):
+    dead_stretch_probability: float | None = None
+    """That, as a trip departs, it has a dead stretch that takes longer than the survival time to cross."""
+
+
+class ZoneFigures(Figures):
+    """The connection of a train that stays in the zone. Shares are of the connection's totals."""
+
+    route: str
+    start_km: float
+    end_km: float
+    sites: list[str]
+    gap: bool
+    time_share: float
+    downtime_share: float | None
+    outages_per_trip: float | None
+    """Those that begin in this zone, over all trips."""
+
+
+class Importance(Data):
+    """How much one part matters to the connection."""
+
+    element: str
+    downtime_share: float | None
+    """The share of train downtime that would go if it were perfect."""
+    birnbaum: float
+    """The probability that the connection hangs on it."""
+    gain: float
+    """The fall in the connection's unavailability if it were perfect."""
+    single_point_of_failure: bool
+    """Whether its failure alone disconnects trains somewhere."""
+
+
+class Cause(Data):
+    """How much one kind of part matters to the connection."""
+
+    part: str
+    downtime_share: float | None
+    """The share of train downtime that would go if every part of this kind were perfect."""
+
+
+class Instant(Data):
+    availability: float
+    unavailability: float
+
+
+class ServiceInstant(Instant):
+    dead_stretch_probability: float | None
+
+
+class Moment(Data):
+    """The figures at one time after everything was new."""
+
+    time_h: float
+    network: Instant
+    connection: Instant
+    services: dict[str, ServiceInstant]
+
+
+class MarkovFigures(Figures):
+    first_failure_h: float | None
+    """The mean time from the start to the first failure. Null if it may never come."""
+    states: dict[str, float]
+    """The steady probability of each state."""
+
+
+class MarkovMoment(Data):
+    """A chain at one time after its start."""
+
+    time_h: float
+    availability: float
+    unavailability: float
+    reliability: float | None
+    """The probability that it has not failed yet."""
+    unreliability: float | None = None
+    sensitivity: dict[str, float | None]
+    """The derivative of reliability by each parameter."""
+
+
+def instant(down: float, up: float) -> dict[str, Any]:
+    """The smaller of the two has all its digits, and gives the other."""
+    if down <= up:
+        return {"availability": 1 - down, "unavailability": down}
+    return {"availability": up, "unavailability": 1 - up}
+
+
+def long_run_figures(down: float, up: float, rate: float) -> dict[str, Any]:
+    """The fields of `Figures`, from two probabilities and outages a second, which are NaN if unknown."""
+    found = instant(down, up)
+    fails = rate > 0  # not if it is unknown
+    found["mttf_h"] = known(found["availability"] / rate / HOUR) if fails else None
+    found["mttr_h"] = known(found["unavailability"] / rate / HOUR) if fails else None
+    found["downtime_a_year_s"] = found["unavailability"] * YEAR
+    return found
+
+
+def known(value: float) -> float | None:
+    return value if math.isfinite(value) else None

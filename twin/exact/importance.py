@@ -1,0 +1,73 @@
+"""What to mend first: how much each part, and each kind of part, adds to the downtime of trains."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from twin.exact.figures import Cause, Importance
+from twin.exact.laws import State
+from twin.exact.means import LongRun
+from twin.exact.model import Model
+
+_PERFECT = State(0.0, 1.0, 0.0)
+
+
+def rank_parts(model: Model, run: LongRun, unavailability: float) -> list[Importance]:
+    """Every part that the connection depends on, the one with the largest gain first."""
+    circuit, weights, size = model.circuit, model.connection.weights, model.connection_size
+    leaves = [leaf for leaf in circuit.leaves if leaf[0] < size]
+    birnbaums, gains = [0.0] * len(leaves), [0.0] * len(leaves)
+    for batch in run.batches:
+        values = (
+            run.values if batch.weights is None else circuit.evaluate(circuit.states(batch.moments), size)
+        )
+        slopes = circuit.slopes(values, weights)
+        parts = {group: group.law.state(batch.moments) for group in circuit.groups}
+        factors = {group: (group.decisive(part), part.down) for group, part in parts.items()}
+        for index, (node, group, _) in enumerate(leaves):
+            decisive, down = factors[group]
+            birnbaum = slopes[node] * decisive
+            birnbaums[index] += batch.mean(birnbaum)
+            gains[index] += batch.mean(birnbaum * down)
+    # While all else works, only a single point of failure is decisive.
+    alone = circuit.slopes(circuit.evaluate([_PERFECT] * len(circuit.groups), size), weights)
+
+    totals: dict[str, tuple[float, float, bool]] = {}
+    for (node, group, members), birnbaum, gain in zip(leaves, birnbaums, gains, strict=True):
+        single = group.k == group.n and alone[node] > 0
+        for id in members:  # a cluster's node is in two leaves
+            old = totals.get(id, (0.0, 0.0, False))
+            totals[id] = (old[0] + gain, max(old[1], birnbaum), old[2] or single)
+    return [
+        Importance(
+            element=id,
+            downtime_share=min(gain / unavailability, 1.0) if unavailability else None,
+            birnbaum=min(birnbaum, 1.0),
+            gain=gain,
+            single_point_of_failure=single,
+        )
+        # Rounding keeps like parts in the order of the line.
+        for id, (gain, birnbaum, single) in sorted(
+            totals.items(), key=lambda item: -float(f"{item[1][0]:.9e}")
+        )
+    ]
+
+
+def rank_kinds(model: Model, run: LongRun, unavailability: float) -> list[Cause]:
+    left: dict[str, float] = defaultdict(float)
+    for type, part in _without_each_kind(model, run):
+        left[type] += part
+    return [
+        Cause(part=type, downtime_share=max(1 - rest / unavailability, 0.0) if unavailability else None)
+        for type, rest in sorted(left.items(), key=lambda item: item[1])
+    ]
+
+
+def _without_each_kind(model: Model, run: LongRun) -> Iterator[tuple[str, float]]:
+    circuit, weights, size = model.circuit, model.connection.weights, model.connection_size
+    types = dict.fromkeys(group.type for node, group, _ in circuit.leaves if node < size)
+    for batch in run.batches:
+        states = list(zip(circuit.groups, circuit.states(batch.moments), strict=True))
+        for type in types:
+            mended = [_PERFECT if group.type == type else state for group, state in states]
+            downs = circuit.evaluate(mended, size).down
+            yield type, batch.mean(sum(downs[node] * weight for node, weight in weights.items()))

@@ -1,0 +1,117 @@
+"""A scenario as a circuit, with the nodes from which each figure follows."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import partial
+
+from twin.exact.circuit import Circuit
+from twin.exact.diagrams import Diagrams, on_deep_stack
+from twin.exact.equipment import Equipment
+from twin.exact.structure import Place, Stretch, Structure
+from twin.exact.trips import Usage, least
+from twin.scenario import Scenario
+from twin.schema.services import ServiceSpec
+from twin.topology import crossing
+
+# The nodes that diagrams may take: some for any scenario, and more for each site.
+_NODES, _NODES_FOR_A_SITE = 1_500_000, 250
+_SHALLOW_PARTS = 500  # with no more parts than this, any thread's stack is deep enough
+
+
+@dataclass
+class Call:
+    """The connection, or what some services need. Nodes are for being down."""
+
+    usage: Usage
+    places: list[int]
+    crossings: dict[tuple[int, int], int] = field(default_factory=dict)
+    dead: dict[float, dict[int, float]] = field(default_factory=dict)
+    """For each survival time, nodes for a dead stretch, each with its share of the trips."""
+
+    @property
+    def weights(self) -> dict[int, float]:
+        """Each node of `places` that trains use, with its share of their time."""
+        weights: dict[int, float] = defaultdict(float)
+        for place, share in self.usage.shares.items():
+            weights[self.places[place]] += share
+        return weights
+
+
+@dataclass
+class Model:
+    circuit: Circuit
+    network: int
+    connection: Call
+    services: dict[str, Call]
+    connection_size: int
+    """How many of the circuit's first nodes the connection's unavailability and its slopes need."""
+
+
+def build_model(scenario: Scenario, importance: bool) -> Model:
+    build = partial(_build, scenario, importance)
+    return build() if len(scenario.topology.parts) <= _SHALLOW_PARTS else on_deep_stack(build)
+
+
+def _build(scenario: Scenario, importance: bool) -> Model:
+    spec, railway, circuit = scenario.spec, scenario.railway, Circuit()
+    diagrams = Diagrams(circuit, _NODES + _NODES_FOR_A_SITE * len(railway.sites))
+    equipment = Equipment(scenario, diagrams)
+    zones = [zone.sites for route in railway.zones.values() for zone in route if zone.sites]
+    linked = dict.fromkeys(zones)
+    usages: dict[float | None, Usage] = {}
+    calls: dict[tuple[frozenset[str], float | None], tuple[Structure, Call]] = {}
+
+    def call_for(service: ServiceSpec | None) -> tuple[Structure, Call]:
+        names, gap = _needs(scenario, service), service.gap if service else None
+        if (names, gap) not in calls:
+            usage = usages[gap] = usages.get(gap) or Usage(railway, gap)
+            structure = Structure(equipment, names, linked, second_train=gap is not None)
+            nodes = {place: structure.down(place) for place in dict.fromkeys(usage.places)}
+            calls[names, gap] = structure, Call(usage, [nodes[place] for place in usage.places])
+        return calls[names, gap]
+
+    structure, connection = call_for(None)
+    diagrams.close_importance(importance)
+    connection_size = len(circuit)
+
+    # The network is the likeliest to be too large, so it comes early.
+    fixed = {name for name, function in spec.functions.items() if function.role != "terminal"}
+    shared_core = any(item.role == "core" and (item.count or item.serves) for item in spec.functions.values())
+    if fixed != _needs(scenario, None) or shared_core:
+        structure = Structure(equipment, fixed, linked, whole_core=True)
+    network = structure.any_dead(least(zones)) if zones else structure.down(())
+
+    services = {}
+    for name, service in spec.services.items():
+        structure, services[name] = call_for(service)
+        _add_dead_stretches(structure, services[name], service.survival_time)
+    for structure, call in calls.values():
+        _add_crossings(structure, call)
+    return Model(circuit, network, connection, services, connection_size)
+
+
+def _needs(scenario: Scenario, service: ServiceSpec | None) -> frozenset[str]:
+    user, control = crossing(scenario.spec, service)
+    if service and service.call == "ground-to-train":
+        return user | {name for name in control if scenario.spec.functions[name].role == "core"}
+    return user
+
+
+def _add_crossings(structure: Structure, call: Call) -> None:
+    places, known = call.usage.places, dict[tuple[Place, Place], int]()
+    for before, after in call.usage.crossings:
+        pair = places[before], places[after]
+        if pair not in known:
+            known[pair] = structure.lost_between(*pair)
+        call.crossings[before, after] = known[pair]
+
+
+def _add_dead_stretches(structure: Structure, call: Call, survival: float) -> None:
+    if survival in call.dead:
+        return
+    shares: dict[frozenset[Stretch], float] = defaultdict(float)
+    for trip in call.usage.trips:
+        shares[call.usage.stretches(trip, survival)] += trip.share
+    dead = call.dead[survival] = defaultdict(float)
+    for stretches, share in shares.items():
+        dead[structure.any_dead(stretches)] += share

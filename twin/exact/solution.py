@@ -1,0 +1,157 @@
+"""The figures of a network, from the values of its circuit."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from twin.durations import Exponential
+from twin.errors import ScenarioError
+from twin.exact import rounds
+from twin.exact.circuit import Values
+from twin.exact.figures import (
+    Cause,
+    ConnectionFigures,
+    Importance,
+    Instant,
+    Moment,
+    ServiceFigures,
+    ServiceInstant,
+    ZoneFigures,
+    instant,
+    known,
+    long_run_figures,
+)
+from twin.exact.importance import rank_kinds, rank_parts
+from twin.exact.means import long_run, round_periods
+from twin.exact.model import Call, build_model
+from twin.results import Figures, judge
+from twin.scenario import Scenario
+from twin.units import HOUR
+
+
+class Solution:
+    """A network, solved. `parts` and `kinds` can be asked for only if it was solved with `importance`."""
+
+    def __init__(self, scenario: Scenario, importance: bool = True) -> None:
+        self.scenario = scenario
+        self.model = model = build_model(scenario, importance)
+        nodes = {model.network}
+        for call in (model.connection, *model.services.values()):
+            nodes.update(call.places, call.crossings.values(), *call.dead.values())
+        self._run = long_run(model.circuit, nodes)
+        self._values = self._run.values
+        self._unavailability = _chances(model.connection, self._values)[0]
+
+    def network(self) -> Figures:
+        return Figures(**long_run_figures(*(field[self.model.network] for field in self._values)))
+
+    def connection(self) -> ConnectionFigures:
+        return ConnectionFigures(**self._call(self.model.connection)[0])
+
+    def services(self) -> dict[str, ServiceFigures]:
+        found = {}
+        for name, service in self.scenario.spec.services.items():
+            call = self.model.services[name]
+            figures, rate = self._call(call)
+            # With no outages there is no MTTF to print, but any requirement on it is met.
+            mttf = math.inf if rate == 0 and figures["availability"] else figures["mttf_h"]
+            mttf = mttf if figures["availability"] else 0.0
+            found[name] = ServiceFigures(
+                **figures,
+                **judge(service, (figures["unavailability"],) * 2, (mttf, mttf)),
+                dead_stretch_probability=_dead_stretch(call, service.survival_time, self._values),
+            )
+        return found
+
+    def zones(self) -> list[ZoneFigures]:
+        call, (downs, ups, rates) = self.model.connection, self._values
+        usage, ids, total = call.usage, self.scenario.topology.site_ids, self._unavailability
+        outages = self._outages(call)
+        zones = (zone for route in self.scenario.railway.zones.values() for zone in route)
+        return [
+            ZoneFigures(
+                **long_run_figures(downs[node], ups[node], rates[node]),
+                route=zone.route,
+                start_km=zone.start / 1000,
+                end_km=zone.end / 1000,
+                sites=[ids[site] for site in zone.sites],
+                gap=not zone.sites,
+                time_share=(share := usage.shares.get(place, 0.0)),
+                downtime_share=share * downs[node] / total if total else None,
+                outages_per_trip=known(outages[place]) if usage.duration else None,
+            )
+            for place, (zone, node) in enumerate(zip(zones, call.places, strict=True))
+        ]
+
+    def parts(self) -> list[Importance]:
+        return rank_parts(self.model, self._run, self._unavailability)
+
+    def kinds(self) -> list[Cause]:
+        return rank_kinds(self.model, self._run, self._unavailability)
+
+    def at(self, age: float) -> Moment:
+        """The figures `age` seconds after everything was new."""
+        model, circuit = self.model, self.model.circuit
+        self._require_exponential_lives()
+        states = circuit.states(rounds.after_new(round_periods(circuit), age))
+        values = circuit.evaluate([state._make(map(float, state)) for state in states])
+        return Moment(
+            time_h=age / HOUR,
+            network=Instant(**instant(values.down[model.network], values.up[model.network])),
+            connection=Instant(**instant(*_chances(model.connection, values))),
+            services={
+                name: ServiceInstant(
+                    **instant(*_chances(model.services[name], values)),
+                    dead_stretch_probability=_dead_stretch(
+                        model.services[name], service.survival_time, values
+                    ),
+                )
+                for name, service in self.scenario.spec.services.items()
+            },
+        )
+
+    def _require_exponential_lives(self) -> None:
+        for group in self.model.circuit.groups:
+            life = self.scenario.spec.parts[group.type].lifetime
+            if life is None:
+                problem = 'has only an availability, and --at needs rates. Give "mttf" and "mttr".'
+                raise ScenarioError(problem, ("parts", group.type))
+            if not isinstance(life, Exponential):
+                problem = 'is not exponential, as --at needs. Give "mttf", or use "railtwin simulate".'
+                raise ScenarioError(problem, ("parts", group.type, "life"))
+
+    def _call(self, call: Call) -> tuple[dict[str, Any], float]:
+        """The fields of `ConnectionFigures`, and outages a second."""
+        down, up = _chances(call, self._values)
+        rate = math.fsum(self._values.rate[node] * share for node, share in call.weights.items())
+        if not (duration := call.usage.duration):
+            # Most outages come from running into a zone that is down, so on a track they need trains.
+            rate = rate if self.scenario.railway.stationary else math.nan
+            return long_run_figures(down, up, rate), rate
+        outages = math.fsum(self._outages(call).values())
+        per_trip = {"outages_per_trip": known(outages), "in_zone_failures_per_trip": known(rate * duration)}
+        return long_run_figures(down, up, outages / duration) | per_trip, outages / duration
+
+    def _outages(self, call: Call) -> dict[int, float]:
+        """For each place, the outages a trip that begin there."""
+        usage, (downs, _, rates) = call.usage, self._values
+        found: dict[int, float] = defaultdict(float)
+        for place, share in usage.shares.items():
+            found[place] = rates[call.places[place]] * share * usage.duration
+        for place, share in usage.starts.items():
+            found[place] += downs[call.places[place]] * share
+        for crossing, count in usage.crossings.items():
+            found[crossing[1]] += downs[call.crossings[crossing]] * count
+        return found
+
+
+def _chances(call: Call, values: Values) -> tuple[float, float]:
+    weights = call.weights.items()
+    down, up = (math.fsum(field[node] * share for node, share in weights) for field in values[:2])
+    return down, up
+
+
+def _dead_stretch(call: Call, survival: float, values: Values) -> float | None:
+    if not call.usage.duration:
+        return None
+    return min(math.fsum(values.down[node] * share for node, share in call.dead[survival].items()), 1.0)
