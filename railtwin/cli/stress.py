@@ -1,3 +1,49 @@
+"""`stress` and `train`."""
+
+from typing import Annotated
+
 import typer
 
+from railtwin.cli import options
+from railtwin.cli.output import emit
+
 app = typer.Typer()
+
+
+@app.command(epilog="Example: railtwin stress surge --set autoscaler.policy=threshold")
+def stress(
+    scenario: options.ScenarioFile,
+    duration: Annotated[str, typer.Option("--for", metavar="T", help="How long each run lasts.")] = "60 s",
+    runs: Annotated[int, typer.Option("--runs", metavar="N", help="Independent runs.")] = 10,
+    start: Annotated[
+        str, typer.Option("--start", metavar="T", help="The time on the timetable at which a run begins.")
+    ] = "0 s",
+    no_slots: Annotated[bool, typer.Option("--no-slots", help="Leave out the 0.1 s slots.")] = False,
+    set: options.Set = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+    json: options.Json = False,
+    strict: options.Strict = False,
+    report: options.Report = None,
+    csv: options.Csv = None,
+) -> None:
+    """Simulate packets over seconds or minutes: latency, loss and autoscaling."""
+    from railtwin import traffic
+    from railtwin.cli.progress import progress_bar
+    from railtwin.scenarios import load
+
+    loaded = load(scenario, set or ())
+    with progress_bar("Sending packets") as progress:
+        result = traffic.stress(
+            loaded,
+            duration=duration,
+            runs=runs,
+            seed=seed,
+            start=start,
+            slots=not no_slots and bool(json or report or csv),
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    emit(result, json, report, csv, strict)

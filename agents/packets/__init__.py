@@ -1,0 +1,1 @@
+"""Packets: a compiled kernel, and the driver that runs it between the decisions of the agents."""

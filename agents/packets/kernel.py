@@ -1,0 +1,318 @@
+"""The packet kernel: every arrival and every piece of work, in order of time, from one binary heap.
+
+All state is in arrays of records that the driver owns, so a run can stop at any instant, be changed and
+go on. numba notices only changes to this file when it checks its cache, so all compiled code stays here.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+NONE = -1
+SLOTS_A_SECOND = 10
+FIXED, EXPONENTIAL, UNIFORM, WEIBULL, LOGNORMAL = range(5)
+
+# Latency above a service's floor is counted in bins whose number is the leading bits of a float.
+FINE_BITS, FINE_OCTAVES = 8, 52  # for a whole run: each bin is at most 0.4 % wide
+COARSE_BITS, COARSE_OCTAVES, COARSE_SKIPS = 4, 24, 10  # for each slot: 6 %, and without the lowest octaves
+FINE_BINS, COARSE_BINS = FINE_OCTAVES << FINE_BITS, COARSE_OCTAVES << COARSE_BITS
+
+
+def _record(floats: str = "", integers: str = "", keys: str = "") -> np.dtype[Any]:
+    kinds = ((floats, "f8"), (integers, "i8"), (keys, "u8"))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+# The packets of one service from one site. `credit` is the expected number of packets that must yet pass,
+# from `time` and the curve's point `knot`, before the next. `extra` is added to the curve.
+FLOW = _record(
+    "time credit extra size deadline transport floor scale", "knot hop service lane pending", "key"
+)
+# A place on a flow's path. The last has no stage. A packet that reaches a `barred` one is rejected.
+HOP = _record(integers="stage barred")
+# `worked + busy × now` is the integral of `busy`. `a` and `b` are the parameters of the work.
+# `sizes` is the sum of the sizes of the packets that `arrived`.
+STAGE = _record(
+    "a b timeout lead worked waited sizes",
+    "kind servers busy waiting room arrived served rejected timed_out",
+    "key",
+)
+LANE = _record(integers="first last")  # the waiting packets of one priority, linked by `next`
+# `waiting` and `work` are of the stages that it has left. It is `leaving` on a pod that is being removed.
+PACKET = _record("joined began piece waiting work", "flow hop cell next leaving", "key")
+CELL = _record("waiting work transport", "sent delivered on_time rejected timed_out")  # a service in a slot
+STATE = _record("now", "events free in_flight slots")
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# Nothing here allocates, and counting references to the arrays would take most of the time.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_helper = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+@_helper
+def _mix(key: Any) -> Any:
+    """The output function of SplitMix64."""
+    key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return key ^ (key >> np.uint64(31))
+
+
+@_helper
+def _uniform(key: Any) -> float:
+    """Between 0 and 1, and never either."""
+    return (np.int64(_mix(key) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
+
+
+@_helper
+def _work(stage: Any, packet: Any) -> float:
+    """It depends only on the packet and the stage, so two designs meet the same work."""
+    if stage.kind == FIXED:
+        return stage.a
+    key = packet.key + stage.key
+    chance = _uniform(key)
+    if stage.kind == UNIFORM:
+        return stage.a + stage.b * chance
+    draw = -math.log(chance)
+    if stage.kind == EXPONENTIAL:
+        return stage.a * draw
+    if stage.kind == WEIBULL:
+        return stage.a * draw**stage.b
+    normal = math.sqrt(2 * draw) * math.cos(2 * math.pi * _uniform(key + _GOLDEN))
+    return stage.a * math.exp(stage.b * normal)
+
+
+@_helper
+def _begin(stage: Any, packet: Any, flows: Array, now: float) -> float:
+    """Puts a packet on a server, and returns when it will be done."""
+    packet.began = now
+    packet.piece = _work(stage, packet) * flows[packet.flow].size
+    return now + max(packet.piece - stage.lead, 0.0)
+
+
+@_helper
+def _next_arrival(flow: Any, knots: Array, until: float) -> bool:
+    """Moves `flow.time` to its next packet by inverting the integral of its rate, or else to `until`."""
+    while flow.time < until:
+        start, end = knots[flow.knot, 0], knots[flow.knot + 1, 0]
+        if flow.time >= end:
+            flow.knot += 1
+            continue
+        slope, stop = knots[flow.knot, 2], min(end, until)
+        rate, span = knots[flow.knot, 1] + slope * (flow.time - start) + flow.extra, stop - flow.time
+        expected = (rate + 0.5 * slope * span) * span
+        if expected > flow.credit:
+            final = math.sqrt(max(rate * rate + 2 * slope * flow.credit, 0.0))
+            time = flow.time + 2 * flow.credit / (rate + final)
+            if time < stop:
+                flow.time = time
+                return True
+        flow.credit = max(flow.credit - expected, 1e-300)
+        flow.time = stop
+    return False
+
+
+@_helper
+def _push(times: Array, items: Array, at: int, time: float, item: int) -> None:
+    """Puts an event into the heap's empty place `at`, or as far above it as it belongs."""
+    while at > 1 and times[at >> 1] > time:
+        times[at], items[at] = times[at >> 1], items[at >> 1]
+        at >>= 1
+    times[at], items[at] = time, item
+
+
+@_helper
+def _replace(times: Array, items: Array, size: int, time: float, item: int) -> None:
+    """Replaces the first event. The gap sinks to the bottom first, which leaves no branch to mispredict."""
+    at, child = np.uint64(1), np.uint64(2)
+    one = np.uint64(1)
+    while child <= np.uint64(size):  # times[size + 1] is infinite
+        child += np.uint64(times[child + one] < times[child])
+        times[at], items[at] = times[child], items[child]
+        at, child = child, child + child
+    _push(times, items, np.int64(at), time, item)
+
+
+@_helper
+def _release(state: Any, packets: Array, index: int) -> None:
+    packets[index].next = state.free
+    state.free = index
+    state.in_flight -= 1
+
+
+@_helper
+def _expire(state: Any, stage: Any, lanes: Array, at: int, packets: Array, cells: Array, now: float) -> None:
+    """Drops the packets that have waited too long. It is done only when that can matter, to the same end."""
+    for priority in range(lanes.shape[1]):
+        lane = lanes[at, priority]
+        while lane.first != NONE and now - packets[lane.first].joined > stage.timeout:
+            index = lane.first
+            lane.first = packets[index].next
+            stage.waiting -= 1
+            stage.timed_out += 1
+            cells[packets[index].cell].timed_out += 1
+            _release(state, packets, index)
+
+
+@_helper
+def _take(stage: Any, lanes: Array, at: int, packets: Array) -> int:
+    """The next packet out of a queue that is not empty."""
+    priority = 0
+    while lanes[at, priority].first == NONE:
+        priority += 1
+    index = lanes[at, priority].first
+    lanes[at, priority].first = packets[index].next
+    stage.waiting -= 1
+    return index
+
+
+@_helper
+def _deliver(flow: Any, packet: Any, cells: Array, fine: Array, coarse: Array) -> None:
+    cell, latency = cells[packet.cell], packet.waiting + packet.work + flow.transport
+    cell.delivered += 1
+    cell.on_time += latency <= flow.deadline
+    cell.waiting += packet.waiting
+    cell.work += packet.work
+    cell.transport += flow.transport
+    excess = np.float64(max((latency - flow.floor) * flow.scale, 1.0))
+    bin = (excess.view(np.int64) >> (52 - FINE_BITS)) - (1023 << FINE_BITS)
+    fine[flow.service, min(bin, FINE_BINS - 1)] += 1
+    if len(coarse):
+        bin = (bin >> (FINE_BITS - COARSE_BITS)) - (COARSE_SKIPS << COARSE_BITS)
+        coarse[packet.cell, min(max(bin, 0), COARSE_BINS - 1)] += 1
+
+
+@njit(cache=True, **_OPTIONS)
+def advance(
+    until: float,
+    end: float,
+    states: Array,
+    flows: Array,
+    knots: Array,
+    hops: Array,
+    stages: Array,
+    lanes: Array,
+    packets: Array,
+    times: Array,
+    items: Array,
+    cells: Array,
+    fine: Array,
+    coarse: Array,
+) -> bool:
+    """Runs everything before `until`. No packet is sent from `end` on.
+
+    The heap is `times` and `items` from index 1. An item is a packet, or the complement of a flow.
+    Returns False, having done only a part, if `packets` has no room for another.
+    """
+    state = states[0]
+    size, now, last = state.events, state.now, min(until, end)
+    for at in range(len(stages)):  # servers may have been added since the last call
+        stage = stages[at]
+        _expire(state, stage, lanes, at, packets, cells, now)
+        while stage.waiting and stage.busy < stage.servers:
+            index = _take(stage, lanes, at, packets)
+            stage.busy += 1
+            stage.worked -= now
+            size += 1
+            _push(times, items, size, _begin(stage, packets[index], flows, now), index)
+    for at in range(len(flows)):
+        if not flows[at].pending and _next_arrival(flows[at], knots, last):
+            flows[at].pending = 1
+            size += 1
+            _push(times, items, size, flows[at].time, ~at)
+
+    finished = True
+    while times[1] < until:
+        now, index = times[1], items[1]
+        time, item = math.inf, 0  # what takes this event's place in the heap, if anything does
+        if index < 0:  # a packet is sent
+            if state.free == NONE:
+                finished = False
+                break
+            source, index = ~index, state.free
+            flow, packet = flows[source], packets[index]
+            state.free = packet.next
+            state.in_flight += 1
+            flow.key += _GOLDEN
+            packet.key = _mix(flow.key)
+            packet.flow, packet.hop, packet.waiting, packet.work = source, flow.hop, 0.0, 0.0
+            packet.cell = flow.service * state.slots + min(int(now * SLOTS_A_SECOND), state.slots - 1)
+            cells[packet.cell].sent += 1
+            flow.credit = -math.log(_uniform(packet.key))
+            if _next_arrival(flow, knots, last):
+                time, item = flow.time, ~source
+            else:
+                flow.pending = 0
+        else:  # a server finishes a packet, and takes the next
+            packet = packets[index]
+            at = hops[packet.hop].stage
+            stage = stages[at]
+            stage.served += 1
+            stage.waited += packet.began - packet.joined
+            packet.waiting += packet.began - packet.joined
+            packet.work += packet.piece
+            packet.hop += 1
+            if packet.leaving:
+                packet.leaving = 0
+            else:
+                if stage.waiting and stage.timeout < math.inf:
+                    _expire(state, stage, lanes, at, packets, cells, now)
+                if stage.waiting:
+                    item = _take(stage, lanes, at, packets)
+                    time = _begin(stage, packets[item], flows, now)
+                else:
+                    stage.busy -= 1
+                    stage.worked += now
+
+        done, at = math.inf, hops[packet.hop].stage  # the packet goes on
+        if hops[packet.hop].barred:
+            cells[packet.cell].rejected += 1
+            _release(state, packets, index)
+        elif at == NONE:
+            _deliver(flows[packet.flow], packet, cells, fine, coarse)
+            _release(state, packets, index)
+        else:
+            stage = stages[at]
+            stage.arrived += 1
+            stage.sizes += flows[packet.flow].size
+            packet.joined = now
+            if stage.busy < stage.servers:
+                stage.busy += 1
+                stage.worked -= now
+                done = _begin(stage, packet, flows, now)
+            else:
+                if stage.timeout < math.inf:
+                    _expire(state, stage, lanes, at, packets, cells, now)
+                if stage.waiting < stage.room:
+                    lane = lanes[at, flows[packet.flow].lane]
+                    if lane.first == NONE:
+                        lane.first = index
+                    else:
+                        packets[lane.last].next = index
+                    lane.last, packet.next = index, NONE
+                    stage.waiting += 1
+                else:
+                    stage.rejected += 1
+                    cells[packet.cell].rejected += 1
+                    _release(state, packets, index)
+
+        if time == math.inf:
+            time, item, done = done, index, math.inf
+        if time == math.inf:
+            time, item = times[size], items[size]
+            times[size] = math.inf
+            size -= 1
+        if size:
+            _replace(times, items, size, time, item)
+        if done < math.inf:
+            size += 1
+            _push(times, items, size, done, index)
+
+    state.events, state.now = size, until if finished else now
+    for at in range(len(stages)):
+        _expire(state, stages[at], lanes, at, packets, cells, state.now)
+    return finished

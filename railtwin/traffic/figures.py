@@ -1,0 +1,92 @@
+"""What a packet simulation reports. Counts, cost and resilience loss are means for one run."""
+
+from pydantic import Field
+
+from twin.results import Data, Interval, Verdict
+
+_NONE: Interval = (None, None)
+
+
+class Delivery(Data):
+    """The fate of the packets that a service sent in some time."""
+
+    sent: float = 0.0
+    delivered: float = 0.0
+    rejected: float = 0.0
+    timed_out: float = 0.0
+    acceptance: float | None = None
+    acceptance_ci: Interval = _NONE
+    reliability: float | None = None
+    reliability_ci: Interval = _NONE
+    latency_ms: float | None = None
+    latency_ms_ci: Interval = _NONE
+    latency_p95_ms: float | None = None
+    latency_p95_ms_ci: Interval = _NONE
+    latency_p99_ms: float | None = None
+    latency_p99_ms_ci: Interval = _NONE
+    waiting_ms: float | None = None
+    waiting_ms_ci: Interval = _NONE
+    work_ms: float | None = None
+    work_ms_ci: Interval = _NONE
+    transport_ms: float | None = None
+    transport_ms_ci: Interval = _NONE
+    resilience_loss_s: float | None = None
+    resilience_loss_s_ci: Interval = _NONE
+
+
+class _Timed(Data):
+    time_s: float
+    """When the slot begins."""
+
+
+class ServiceSlot(Delivery, _Timed):
+    """One service in one slot."""
+
+
+class ServiceTraffic(Delivery, Verdict):
+    """One service over the whole time."""
+
+    time_to_recover_s: float | None = None
+    """The longest disturbance of a run. It is null if that outlasts some run."""
+    time_to_recover_s_ci: Interval = _NONE
+    unrecovered_runs: int = 0
+    detached_train_s: float = 0.0
+    """Time for which trains had no site, and so sent none of their `per_train` packets."""
+    slots: list[ServiceSlot] = Field(default_factory=list, repr=False)
+
+
+class Resources(Data):
+    pods: float = 0.0
+    """The mean number that are ready."""
+    pods_ci: Interval = _NONE
+    cpu_seconds: float = 0.0
+    cpu_seconds_ci: Interval = _NONE
+
+
+class ResourceSlot(Resources, _Timed):
+    """All clusters together in one slot."""
+
+
+class MicroserviceTraffic(Data):
+    """One queue and its pods."""
+
+    arrived: float
+    rejected: float
+    timed_out: float
+    utilisation: float | None
+    waiting_ms: float | None
+    peak_pods: float
+
+
+class TrafficFigures(Resources):
+    """A packet simulation's figures."""
+
+    duration_s: float
+    runs: int
+    seed: int
+    packets: int
+    """Sent in all runs together."""
+    services: dict[str, ServiceTraffic]
+    microservices: dict[str, MicroserviceTraffic]
+    assumptions: list[str]
+    slots: list[ResourceSlot] = Field(default_factory=list, repr=False)
