@@ -16,7 +16,8 @@ from twin.scenario import Scenario
 from twin.text import decode_text
 from twin.yamltext import parse_yaml
 
-YAML_BYTES = 1_000_000  # YAML is read a thousand times more slowly than JSON
+YAML_BYTES = 1_000_000  # YAML is read far more slowly than JSON
+PIECES = 1_000_000  # lines, or brackets: each takes much more memory once it is read
 
 # The first whose `recognises(document)` is true gets to `read(document, reading)`.
 _FORMATS = (ves, threegpp, kubernetes, alertmanager, gtfs_realtime, digitraffic, native)
@@ -57,6 +58,8 @@ class Decoder:
 def _read_payload(payload: bytes, reading: Reading) -> None:
     if len(payload) > MESSAGE_BYTES:
         raise InputError(f"the message is over the limit of {MESSAGE_BYTES / 1e6:g} MB. Send smaller ones.")
+    if len(payload) > PIECES and max(payload.count(b"\n"), sum(map(payload.count, b"{[]"))) > PIECES:
+        raise InputError(f"the message is over the limit of {PIECES:,} lines or brackets. Send smaller ones.")
     try:
         document = orjson.loads(payload)
     except orjson.JSONDecodeError:
@@ -81,8 +84,8 @@ def _read_other(payload: bytes, reading: Reading) -> None:
             if reading.hopeless:
                 raise InputError("too much of this message is unreadable, so the rest was left. Mend it.")
             reading.attempt(_read_text, message, f"line {message.line}")
-    elif first:
-        _read_text(first, reading)
+    else:
+        _read_text(first or Message(payload, 1), reading)
 
 
 def _read_text(message: Message, reading: Reading) -> None:

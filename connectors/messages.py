@@ -13,6 +13,7 @@ from twin.errors import InputError
 
 MESSAGE_BYTES = 16_000_000
 _CHUNK = 1 << 18
+_DEPTH = 1024  # orjson reads no deeper
 
 # A GTFS-Realtime feed opens with its header, whose first field is the version, such as "2.0".
 PROTOBUF = re.compile(rb"\n[\x80-\xff]?[\x00-\x7f]\n[\x01-\x08]")
@@ -110,6 +111,11 @@ class _Splitter:
             else:
                 yield from self._other()
 
+    @property
+    def _next_message(self) -> re.Pattern[bytes]:
+        """Where to go on after one whose brackets cannot be followed."""
+        return re.compile(rb"\n[ \t]{0,%d}[{\[]" % self.indent)
+
     def _fill(self) -> bool:
         chunk = next(self.chunks, None)
         self.buffer += chunk or b""
@@ -129,7 +135,8 @@ class _Splitter:
         """Whether anything is left."""
         while True:
             _, newline, last = self._take(self._span(_BETWEEN)).payload.rpartition(b"\n")
-            self.indent = (0 if newline else self.indent) + last.count(b" ") + last.count(b"\t")
+            spaces = last.count(b" ") + last.count(b"\t")
+            self.indent = min(spaces if newline else self.indent + spaces, 100)
             if self.buffer not in (b"", b"\xef", b"\xef\xbb", b"\xc2"):
                 return True
             if not self._fill():
@@ -176,7 +183,7 @@ class _Splitter:
         if end > MESSAGE_BYTES:
             yield message
             if not closed:
-                self._skip_to(re.compile(rb"\n[ \t]{0,%d}[{\[]" % self.indent))
+                self._skip_to(self._next_message)
         elif closed and _is_json(message.payload):
             yield message
         else:
@@ -199,6 +206,8 @@ class _Splitter:
             elif buffer[at] in b"{[":
                 if opened and (start := self._starts_afresh(at, opened[-1])):
                     return start, False
+                if len(opened) > _DEPTH:
+                    return self._find(self._next_message, at), False
                 opened.append(buffer[at])
                 at += 1
             else:
@@ -222,13 +231,14 @@ class _Splitter:
 
     def _salvage(self, broken: Message) -> Iterator[Message]:
         """A line that was cut off at `[` or `:` takes in the whole lines after it. This gives them back."""
-        lines = broken.payload.split(b"\n")
-        whole = re.compile(rb"[ \t]{0,%d}(\{.*\}),?\s*" % self.indent)
+        text, line = broken
         start = 0
-        for index, line in enumerate([*lines, b"{}"]):
-            if (match := whole.fullmatch(line)) and _is_json(match[1]):
-                if rest := b"\n".join(lines[start:index]).strip():
-                    yield Message(rest, broken.line + start)
-                if index < len(lines):
-                    yield Message(match[1], broken.line + index)
-                start = index + 1
+        for match in re.finditer(rb"(?m)^[ \t]{0,%d}(\{.*\}),?[ \t]*$\n?" % self.indent, text):
+            if _is_json(match[1]):
+                if rest := text[start : match.start()].strip():
+                    yield Message(rest, line)
+                line += text.count(b"\n", start, match.start())
+                yield Message(match[1], line)
+                start, line = match.end(), line + 1
+        if rest := text[start:].strip():
+            yield Message(rest, line)

@@ -1,23 +1,20 @@
 """Instants. Inside the twin they are seconds since 1970 in UTC, kept to the microsecond."""
 
 import re
-import unicodedata
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
+from twin.dates import parse_date
 from twin.errors import InputError
+from twin.numbers import plain
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EXAMPLE = 'Write it as "2026-03-02T07:55:00Z".'
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
 # Only abbreviations with one meaning: IST, BST and CST each have several.
 _ZONES = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 _SPELLED = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?P<date>\w+(?:[-/.]|\.? )\w+(?:[-/.]|[.,]? )\d+)(?:T|_|,? )"
+    r"(?P<date>.+?[\d日.])(?:T|_|,? )"
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r" ?(?P<half>[ap]m\b)? ?(?P<zone>.*)",
     re.ASCII | re.IGNORECASE,
@@ -66,7 +63,7 @@ def format_time(instant: float) -> str:
 
 
 def _spelled(value: str) -> datetime:
-    text = " ".join(unicodedata.normalize("NFKC", value[:100]).replace("−", "-").split())
+    text = " ".join(plain(value[:100]).split())
     try:
         if not (match := _SPELLED.fullmatch(text)):
             return datetime.fromisoformat(text.upper())
@@ -75,8 +72,8 @@ def _spelled(value: str) -> datetime:
             hour = range(1, 13).index(hour) + 1
             hour = hour % 12 + 12 * (match["half"].lower() == "pm")
         micros = int((match["fraction"] or "")[:6].ljust(6, "0"))
-        year, month, day = _date(match["date"], text)
-        moment = datetime(year, month, day, hour, int(match["minute"]), int(match["second"] or 0), micros)
+        clock = time(hour, int(match["minute"]), int(match["second"] or 0), micros)
+        moment = datetime.combine(parse_date(match["date"]), clock)
         if not match["zone"]:
             return moment
         moment = moment.replace(tzinfo=_zone(match["zone"], text))
@@ -87,29 +84,6 @@ def _spelled(value: str) -> datetime:
     except (ValueError, OverflowError):
         raise InputError(f'"{text}" is not a time. {_EXAMPLE}') from None
     return moment
-
-
-def _date(date: str, text: str) -> tuple[int, int, int]:
-    """Year, month and day."""
-    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", date.lower()))
-    named = [n for word in words for n, month in enumerate(_MONTHS, 1) if word[2:] and month.startswith(word)]
-    if named:
-        day_text, year_text = sorted((word for word in words if word.isdigit()), key=len)
-        first, second = int(day_text), named[0]
-    elif len(words[0]) == 4:
-        year, month, day = map(int, words)
-        return year, month, day
-    else:
-        first, second, _ = map(int, words)
-        year_text = words[2]
-    if len(year_text) != 4:
-        raise InputError(f'"{text}" does not give the year in full. {_EXAMPLE}')
-    if named or "." in date or first > 12 or first == second:  # with dots, the day always comes first
-        return int(year_text), second, first
-    if second > 12:
-        return int(year_text), first, second
-    one, other = f"{year_text}-{second:02}-{first:02}", f"{year_text}-{first:02}-{second:02}"
-    raise InputError(f'"{text}" can be read two ways. Write its date as "{one}" or "{other}".')
 
 
 def _zone(name: str, text: str) -> tzinfo:

@@ -1,17 +1,20 @@
 """GTFS-Realtime vehicle positions, as protobuf or its JSON form."""
 
+import struct
 from functools import partial
 from typing import Any
 
-from google.protobuf import json_format
+from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
-from google.transit import gtfs_realtime_pb2 as gtfs
+from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from connectors.formats.reading import Document, Reading, instant, mapping, number, optional_text, section
 from twin.errors import InputError
 from twin.events import Event
 
-_Trip = gtfs.TripDescriptor
+FEED_BYTES = 4_000_000
+ENTITIES = 100_000
+_FIX = "Send only the vehicle positions of trains."
 
 
 def recognises(document: Document) -> bool:
@@ -22,66 +25,60 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document, reading: Reading) -> None:
     stamp = section(document, "header").get("timestamp")
-    reading.each(partial(_json_entity, stamp=stamp), document.get("entity") or [], "entity")
+    reading.each(partial(_entity, stamp=stamp), document.get("entity") or [], "entity")
 
 
 def read_protobuf(payload: bytes, reading: Reading) -> None:
+    if len(payload) > FEED_BYTES:
+        raise InputError(f"the feed is over the limit of {FEED_BYTES / 1e6:g} MB. {_FIX}")
     try:
-        feed = gtfs.FeedMessage.FromString(payload)
+        feed = FeedMessage.FromString(payload)
     except (DecodeError, UnicodeDecodeError):
         raise InputError(
             "this GTFS-Realtime feed is damaged or cut short. Send its bytes unchanged."
         ) from None
-    reading.each(partial(_entity, stamp=feed.header.timestamp), list(feed.entity), "entity")
+    if len(feed.entity) > ENTITIES:
+        raise InputError(f"the feed is over the limit of {ENTITIES:,} entities. {_FIX}")
+    entities = [MessageToDict(entity) if entity.HasField("vehicle") else {} for entity in feed.entity]
+    reading.each(partial(_entity, stamp=feed.header.timestamp or None), entities, "entity")
 
 
-def _json_entity(item: Any, reading: Reading, stamp: Any) -> None:
-    """Goes by way of protobuf, so that both forms of a feed give equal events."""
-    document = mapping(item, "entity")
-    if document.get("vehicle") is None:
+def _entity(item: Any, reading: Reading, stamp: Any) -> None:
+    entity = _fields(mapping(item, "entity"))
+    vehicle = section(entity, "vehicle")
+    position, run = section(vehicle, "position"), _fields(section(vehicle, "trip"))
+    if entity.get("isDeleted") is True or not position:
         return
-    try:
-        entity = json_format.ParseDict(_ids_as_text(document), gtfs.FeedEntity(), ignore_unknown_fields=True)
-    except (json_format.ParseError, TypeError, ValueError, OverflowError, SystemError) as error:
-        raise InputError(f"this is not a GTFS-Realtime entity ({error!s:.200}). Check that field.") from None
-    _entity(entity, reading, stamp)
-
-
-def _ids_as_text(document: Document, depth: int = 2) -> Document:
-    """Converters write an id such as 124 as a number."""
-    copy = dict(document)
-    for key, value in document.items():
-        if key in ("id", "label", "tripId", "trip_id", "routeId", "route_id", "stopId", "stop_id"):
-            copy[key] = optional_text(document, key)
-        elif depth and isinstance(value, dict):
-            copy[key] = _ids_as_text(value, depth - 1)
-    return copy
-
-
-def _entity(entity: Any, reading: Reading, stamp: Any) -> None:
-    vehicle, position = entity.vehicle, entity.vehicle.position
-    if entity.is_deleted or not (position.latitude or position.longitude):  # 0, 0 is a receiver with no fix
+    lat, lon = _degrees(position, "latitude"), _degrees(position, "longitude")
+    if not (lat or lon):  # a receiver with no fix
         return
-    if not (position.HasField("latitude") and position.HasField("longitude")):
-        raise InputError("the position lacks its latitude or its longitude. Send both.")
-    trip = _name(vehicle.trip.trip_id)
-    train = trip or _name(vehicle.vehicle.id) or _name(vehicle.vehicle.label) or _name(entity.id)
+    unit, trip = section(vehicle, "vehicle"), optional_text(run, "tripId")
+    name = optional_text(unit, "id") or optional_text(unit, "label") or optional_text(entity, "id")
+    train = trip or name
+    if trip in reading.names.repeated_trips:  # several trains at once run under this trip_id
+        start = optional_text(run, "startTime")
+        train = f"{trip} {start.zfill(8) if start else name}"
     if train is None:
         raise InputError("the vehicle has no trip_id and no id. Give it one.")
-    time = instant({"timestamp": vehicle.timestamp or stamp or None}, "timestamp")
+    own = vehicle.get("timestamp")
+    time = instant({"timestamp": stamp if own in (None, 0, "0") else own}, "timestamp")
     track = reading.scenario.survey.track
     routes = track.trip_routes if track else {}
-    if trip and routes and trip not in routes and vehicle.trip.schedule_relationship == _Trip.SCHEDULED:
+    if trip and routes and trip not in routes and run.get("scheduleRelationship") in (None, 0, "SCHEDULED"):
         reading.unmapped[trip] = None  # a bus beside the line must not count as a train
-        return
-    lat, lon = (
-        round(number(position.latitude, "latitude"), 6),
-        round(number(position.longitude, "longitude"), 6),
-    )
-    route = routes.get(trip) if trip else None
-    reading.position(Event(time, "position", train=train, lat=lat, lon=lon, route=route, trip=trip))
+    else:
+        route = routes.get(trip) if trip else None
+        reading.position(Event(time, "position", train=train, lat=lat, lon=lon, route=route, trip=trip))
 
 
-def _name(value: str | bytes) -> str | None:
-    """Protobuf hands back bytes where a string is not UTF-8."""
-    return optional_text({"id": value}, "id")
+def _fields(document: Document) -> Document:
+    """The JSON form allows `trip_id` for `tripId`."""
+    return {
+        key[:1] + key.title().replace("_", "")[1:]: document[key] for key in document if "_" in key
+    } | document
+
+
+def _degrees(position: Document, key: str) -> float:
+    """As protobuf holds it, in 32 bits, so that both forms of a feed give equal events."""
+    value = number(position.get(key), key)
+    return round(struct.unpack("f", struct.pack("f", value))[0], 6) if abs(value) <= 180 else value

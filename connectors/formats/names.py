@@ -13,6 +13,7 @@ class Names:
 
     def __init__(self, scenario: Scenario) -> None:
         self._topology = scenario.topology
+        self._track = scenario.survey.track
         self._exact = {_composed(name): id for name, id in scenario.spec.telemetry.names.items()}
         globs = ((name, id) for name, id in self._exact.items() if set(name) & set("*?["))
         self._globs = [(re.compile(translate(name)), id) for name, id in globs]
@@ -25,6 +26,14 @@ class Names:
         name = _composed(name)
         matches = (id for glob, id in self._globs if glob.match(name))
         return self._exact.get(name) or next(matches, None) or self._any_case.get(name.casefold())
+
+    @cached_property
+    def repeated_trips(self) -> set[str]:
+        """The GTFS trips that run at a frequency. The timetable names each run after its trip and start."""
+        if not self._track:
+            return set()
+        runs = (trip.name for trip in self._track.trips if trip.name not in self._track.trip_routes)
+        return {name.rpartition(" ")[0] for name in runs}
 
     @cached_property
     def _any_case(self) -> dict[str, str | None]:

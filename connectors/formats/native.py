@@ -26,7 +26,7 @@ Head = tuple[float, Any, str | None, int | None]
 
 
 def recognises(document: Document) -> bool:
-    return any(key.strip().lower() in ("time", "type", "element", "train") for key in document)
+    return len({key.strip().lower() for key in document} & _KEYS) > 1
 
 
 def read(document: Document, reading: Reading) -> None:

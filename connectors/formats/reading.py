@@ -9,6 +9,7 @@ from typing import Any, get_args
 from connectors.formats.names import Names
 from twin.errors import InputError
 from twin.events import Event, EventType
+from twin.numbers import parse_number
 from twin.scenario import Scenario
 from twin.schema.telemetry import Severity
 from twin.times import parse_epoch, parse_time
@@ -19,8 +20,6 @@ NAME_LENGTH = 1_000
 REASONS = 1_000  # for one message
 _YEAR_2200 = 7_258_118_400
 _RANKS = {name: rank for rank, name in enumerate(("indeterminate", *get_args(Severity)))}
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-_TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 class Reading:
@@ -143,10 +142,11 @@ def text(document: Document, key: str) -> str:
 
 
 def number(value: Any, name: str) -> float:
-    if isinstance(value, str) and _NUMBER.fullmatch(digits := value.strip().replace("−", "-")):
-        if _TWO_READINGS.fullmatch(digits):
-            raise InputError(f'"{name}" is "{digits}", which can be read two ways. Use a decimal point.')
-        value = float(digits.replace(",", "."))
+    if isinstance(value, str):
+        try:
+            value = float(parse_number(value))
+        except InputError as error:
+            raise error.at(name) from None
     if type(value) not in (int, float) or not math.isfinite(value):
         raise _wrong(name, value, "a number")
     return value + 0.0
