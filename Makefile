@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo setup test lint
+
+demo: .venv/runtime.stamp
+	$(BIN)/railtwin demo $(ARGS)
+
+setup: .venv/dev.stamp
+
+test: .venv/dev.stamp
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "railtwin needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/runtime.stamp: pyproject.toml | $(BIN)/pip
+	@echo "Installing railtwin into .venv. This takes a minute or two, once."
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/dev.stamp: pyproject.toml | $(BIN)/pip
+	@echo "Installing railtwin and its development tools into .venv."
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/runtime.stamp

@@ -1,0 +1,91 @@
+"""Small scenarios for the agents' tests: one made from keys, and random ones."""
+
+import random
+
+from agents.run import Run
+from agents.streams import Streams
+from twin.document import Document
+from twin.scenario import Scenario
+from twin.survey import Line, Survey, TimedTrip, TrackSurvey
+
+
+def scenario_of(data, survey=None):
+    return Scenario(Document(data), survey or Survey())
+
+
+def faults(*entries):
+    """The `faults` key, from (element, at, for) in seconds."""
+    return [{"element": element, "at": f"{at} s", "for": f"{lasts} s"} for element, at, lasts in entries]
+
+
+def ledger_of(scenario, seconds, seed=0, **options):
+    run = Run(scenario, Streams(seed), **options)
+    run.advance(seconds)
+    return run.finish()
+
+
+def random_railway(seed, life="20 h", repair="20 min", ideal=False):
+    """A railway with every feature now and then. `ideal` switches at once, as exact analysis assumes."""
+    pick = random.Random(seed)
+    count = pick.randint(2, 6)
+
+    def part():
+        spread = [{"exponential": repair}, repair, {"lognormal": {"mean": repair, "sigma": 0.5}}]
+        return {"mttf": life, "repair": pick.choice(spread)}
+
+    functions = {
+        "ru": {"role": "ru", "needs": {"radio": 1}},
+        "cu": {"role": "cu", "count": pick.randint(1, 3), "needs": {"server": pick.choice([1, "1 of 2"])}},
+        "upf": {"role": "core", "plane": "user", "needs": {"server": pick.choice([1, "2 of 3"])}},
+        "upf-b": {"role": "core", "plane": "user", "needs": {"server": 1}},
+    }
+    data = {
+        "parts": {name: part() for name in ("radio", "server", "fibre")},
+        "functions": functions,
+        "track": {"length": "20 km"},
+        "sites": {"count": count, "radius": f"{pick.choice([0.45, 0.5, 0.7, 1, 1.3]) * 20 / (count - 1)} km"},
+        "trains": {"speed": "120 km/h", "every": pick.choice(["4 min", "10 min", "25 min"])},
+        "reestablish": "0 s",
+        "services": {
+            "slice": {"via": ["ru", "cu", "upf-b"]},
+            "paged": {"call": "ground-to-train"},
+            "paired": {"call": "train-to-train", "gap": "3 km"},
+        },
+    }
+    if pick.random() < 0.4:
+        data["sites"] = [
+            {"at": f"{pick.randint(0, 20)} km", "radius": f"{pick.randint(3, 9)} km"} for _ in range(count)
+        ]
+    if pick.random() < 0.4:
+        functions["cab"] = {"role": "terminal", "needs": {"radio": pick.choice([1, "1 of 2"])}}
+    if pick.random() < 0.5:
+        functions["switch"] = {"role": "support", "needs": {"radio": 1}}
+        gateways = pick.choice(["first", "ends", {"every": 2}])
+        link = pick.choice(["fibre", None])
+        data["backhaul"] = {
+            "relay": "switch",
+            "gateways": gateways,
+            "link": link,
+            "paths": pick.randint(1, 2),
+        }
+    if not ideal:
+        functions["cu-cp"] = {"role": "cu", "plane": "control", "serves": 2, "needs": {"server": 1}}
+        functions["amf"] = {"role": "core", "plane": "control", "needs": {"server": 1}}
+        data |= {key: pick.choice(["0 s", "40 ms", "30 s"]) for key in ("detect", "reestablish", "restore")}
+        data["services"]["slice"]["survival_time"] = "5 s"
+        if pick.random() < 0.4:
+            data["trains"]["on_link_loss"] = {"after": "20 s", "speed": "40 km/h"}
+    return scenario_of(data, _timetable(data, pick) if pick.random() < 0.3 else None)
+
+
+def _timetable(data, pick):
+    """Turns the railway into a bent line with stopping trains both ways, some running past midnight."""
+    data["track"] = {"gtfs": "invented"}
+    data["trains"] = {"timetable": True, "on_link_loss": data["trains"].get("on_link_loss")}
+    line = Line(id="bend", points=[(8.0, 50.0), (8.1, 50.04), (8.16, 50.0), (8.25, 50.03)])
+    trips = []
+    for number in range(60):
+        start, shares = pick.randrange(86400), [0, 0.3, 0.3, 0.8, 0.8, 1][:: pick.choice([1, -1])]
+        times = [start + offset for offset in (0, 200, 260, 560, 680, 900)]
+        trips.append(TimedTrip(name=f"T{number}", route="bend", times=times, shares=shares))
+    return Survey(track=TrackSurvey(lines=[line], trips=trips))
