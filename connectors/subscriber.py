@@ -1,0 +1,175 @@
+"""Receiving from a broker so that nothing is lost: a message is acknowledged only once it has been stored."""
+
+import select
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from connectors.mqtt import KEEPALIVE, PATIENCE, Broker, new_client, refused, unanswered, unreachable
+from connectors.topics import Topics
+from twin.units import DAY
+
+_SESSION = round(30 * DAY)  # how long a broker keeps messages for a twin that is stopped
+# Each commit frees one window of messages, so Mosquitto's default of 20 would cap the rate. MQTT 5 lets
+# the subscriber choose. What is in flight waits in the broker and the socket, not in this process.
+_WINDOW = 20_000
+_BATCH, _BATCH_BYTES = 1_000, 8_000_000
+_RETRY = 0.5
+_MQTT5_PATIENCE = 5.0
+_OLD_BROKER = 132  # "Unsupported protocol version"
+
+
+class Delivery(NamedTuple):
+    topic: str
+    payload: bytes
+    received: float
+
+
+class Subscriber:
+    """A persistent session at QoS 1, served by the thread that calls `run`.
+
+    That one thread reads, stores and acknowledges in turn. So it reads no faster than it can store, and a
+    batch is whatever arrived during the last commit.
+    """
+
+    def __init__(self, broker: Broker, id: str, topics: Topics, mqtt5: bool = True) -> None:
+        self.broker, self.id, self.topics = broker, id, topics
+        self.subscribed = False
+        self.problem: str | None = None
+        """Why it is not subscribed, once it has been."""
+        self._mqtt5 = mqtt5
+        self._maybe_old = False  # a broker without MQTT 5 says so, hangs up, or stays silent
+        self._answered = False
+        self._client: Client | None = None
+        self._failure: ConnectionError | None = None
+        self._batch: list[Delivery] = []
+        self._owed: list[int] = []  # the ids to acknowledge, which hold only on this connection
+        self._count = self._bytes = 0
+
+    def connect(self) -> None:
+        """Connects and subscribes, or raises `ConnectionError`."""
+        try:
+            self._connect(self._mqtt5)
+        except ConnectionError:
+            if not self._mqtt5 or not self._maybe_old:
+                raise
+            self._connect(mqtt5=False)
+
+    def run(self, store: Callable[[list[Delivery]], bool], stopping: threading.Event) -> None:
+        """Serves until `stopping`. If `store` returns false, it is offered the same batch again."""
+        while not stopping.is_set():
+            if not self.subscribed and not self._batch:
+                try:
+                    self.connect()
+                except ConnectionError as error:
+                    self.problem = str(error)
+                    stopping.wait(_RETRY)
+            self._read(0.0 if self._count else 0.1)
+            if not self._hand_over(store):
+                stopping.wait(_RETRY)
+
+    def drain(self, store: Callable[[list[Delivery]], bool], quiet: float) -> None:
+        """Stores what still arrives, until nothing has for `quiet` seconds."""
+        while self._read(quiet) | bool(self._batch) and self._hand_over(store):
+            pass
+
+    def close(self) -> None:
+        """Leaves the session with the broker, which goes on queueing for it."""
+        client, self._client, self.subscribed = self._client, None, False
+        self._owed.clear()
+        if client:
+            client.on_disconnect = None
+            client.disconnect()
+            if connection := client.socket():
+                connection.close()
+
+    def _connect(self, mqtt5: bool) -> None:
+        self.close()
+        self._failure, self._maybe_old, options = None, False, dict[str, Any]()
+        if mqtt5:
+            properties = Properties(PacketTypes.CONNECT)
+            properties.SessionExpiryInterval, properties.ReceiveMaximum = _SESSION, _WINDOW
+            options = {"clean_start": False, "properties": properties}
+            client = new_client(self.broker, self.id, MQTTProtocolVersion.MQTTv5)
+        else:
+            client = new_client(self.broker, self.id, MQTTProtocolVersion.MQTTv311, clean_session=False)
+        client.manual_ack_set(True)
+        client.on_connect, client.on_subscribe = self._connected, self._confirmed
+        client.on_message, client.on_disconnect = self._received, self._disconnected
+        try:
+            client.connect(self.broker.host, self.broker.port, KEEPALIVE, **options)
+        except OSError as error:
+            raise unreachable(self.broker, error) from None
+        self._client, self._answered, self._maybe_old = client, False, True
+        deadline = time.monotonic() + (_MQTT5_PATIENCE if mqtt5 else PATIENCE)
+        # A session's backlog comes before the answer to subscribing, and shows that it is subscribed already.
+        while not (self._answered or self._full) and client.socket() and time.monotonic() < deadline:
+            self._read(0.1)
+        if self._failure or not client.is_connected():
+            self.close()
+            raise self._failure or unanswered(self.broker)
+        self.subscribed, self.problem = True, None
+
+    @property
+    def _full(self) -> bool:
+        return self._count >= _BATCH or self._bytes >= _BATCH_BYTES
+
+    def _read(self, wait: float) -> bool:
+        """Takes what has arrived, up to a batch, and keeps the connection alive. Returns whether any had."""
+        client = self._client
+        if client is None or (connection := client.socket()) is None:
+            return False
+        first = self._count
+        if not getattr(connection, "pending", bool)():  # TLS may hold bytes that select cannot see
+            select.select([connection], [connection] if client.want_write() else [], [], wait)
+        while not self._full:
+            count = self._count
+            client.loop_read()
+            if self._count == count:
+                break
+        client.loop_write()
+        client.loop_misc()
+        return self._count > first
+
+    def _hand_over(self, store: Callable[[list[Delivery]], bool]) -> bool:
+        if self._batch and not store(self._batch):
+            return False
+        owed, self._batch, self._owed, self._count, self._bytes = self._owed, [], [], 0, 0
+        if self._client:
+            for id in owed:
+                self._client.ack(id, 1)
+        return True
+
+    def _connected(self, client: Client, _: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
+        self._maybe_old = reason.value == _OLD_BROKER
+        if reason.is_failure:
+            self._failure, self._answered = refused(self.broker, reason), True
+        else:
+            client.subscribe([(filter, 1) for filter in self.topics.filters])
+
+    def _confirmed(self, client: Client, _: Any, id: int, reasons: list[ReasonCode], properties: Any) -> None:
+        self._answered = True
+        for filter, reason in zip(self.topics.filters, reasons, strict=False):
+            if reason.is_failure:
+                problem = f'{self.broker} refused the topic "{filter}" ({reason}). Check its access rules.'
+                self._failure, self.problem = ConnectionError(problem), problem
+
+    def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
+        self._count += 1
+        if message.qos:
+            self._owed.append(message.mid)
+        with suppress(UnicodeDecodeError):
+            if self.topics.wanted(topic := message.topic):
+                self._batch.append(Delivery(topic, bytes(message.payload), time.time()))
+                self._bytes += len(message.payload)
+
+    def _disconnected(self, *_: Any) -> None:
+        self.subscribed, self.problem = False, f"The connection to {self.broker} was lost."
