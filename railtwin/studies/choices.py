@@ -1,0 +1,154 @@
+"""What `optimize` may choose: a value for each `--vary`, the parts to double and the masts to add."""
+
+import json
+import math
+import random
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
+from typing import NamedTuple
+
+from railtwin.scenarios import load
+from railtwin.studies.masts import Mast, candidate_masts, with_masts
+from railtwin.studies.space import Axis, Settings, show_value
+from twin.errors import InputError, suggest
+from twin.scenario import Scenario
+
+Point = tuple[int, ...]  # the index of each axis's value, then 0 or 1 for each spare, then for each mast
+
+_SAMPLED_LAYOUTS = 100
+
+
+class _Spare(NamedTuple):
+    """One instance's need for one part. `label` is the instance's number, and is empty if it has none."""
+
+    function: str
+    label: str
+    part: str
+
+    @property
+    def id(self) -> str:
+        return f"{self.function}{'-' * bool(self.label)}{self.label}/{self.part}"
+
+
+class _Layout(NamedTuple):
+    """What there is to double and where a mast could go, which the varied values may change."""
+
+    scenario: Scenario
+    doubled: dict[_Spare, str]
+    masts: list[Mast]
+
+
+class Choices:
+    """A space of designs. At most `most_masts` of the last `masts` places of a point are 1."""
+
+    def __init__(
+        self, scenario: Scenario, axes: Sequence[Axis], double: Sequence[str], most_masts: int, budget: int
+    ) -> None:
+        self.scenario, self.axes, self.most_masts = scenario, axes, most_masts
+        self._wanted = _wanted(scenario, double)
+        self._layouts: dict[str, _Layout | None] = {}
+        if most_masts and scenario.railway.stationary:
+            raise InputError(
+                'there is no track to put a mast on. Add "track" to the scenario.', "--add-masts"
+            )
+        layouts = [layout for point in self._shapes(budget) if (layout := self._layout(self._varied(point)))]
+        self._spares = list(dict.fromkeys(spare for layout in layouts for spare in layout.doubled))
+        self.masts = max((len(layout.masts) for layout in layouts), default=0)
+        self.sizes = [len(axis.values) for axis in axes] + [2] * (len(self._spares) + self.masts)
+
+    @property
+    def size(self) -> int:
+        placings = sum(math.comb(self.masts, count) for count in range(min(self.most_masts, self.masts) + 1))
+        return math.prod(self.sizes[: len(self.sizes) - self.masts]) * placings
+
+    def __iter__(self) -> Iterator[Point]:
+        for rest in product(*map(range, self.sizes[: len(self.sizes) - self.masts])):
+            for count in range(min(self.most_masts, self.masts) + 1):
+                for chosen in combinations(range(self.masts), count):
+                    yield (*rest, *(int(place in chosen) for place in range(self.masts)))
+
+    def mast_count(self, point: Point) -> int:
+        return sum(point[len(point) - self.masts :])
+
+    def design(self, point: Point) -> tuple[Settings, list[str]]:
+        """The settings that make this design, and the same in words."""
+        settings = self._varied(point)
+        changes = [f"set {path}={show_value(value)}" for path, value in settings.items()]
+        flags = point[len(self.axes) :]
+        if not any(flags) or not (layout := self._layout(settings)):
+            return settings, changes
+        for spare, chosen in zip(self._spares, flags, strict=False):
+            if chosen and (need := layout.doubled.get(spare)):
+                where = ("needs_at", spare.label) if spare.label else ("needs",)
+                path = ".".join(map(_quoted, ("functions", spare.function, *where, spare.part)))
+                settings.pop(path, None)
+                settings[path] = need
+                changes.append(f"double {spare.id}")
+        placed = zip(layout.masts, flags[len(self._spares) :], strict=False)
+        if masts := [mast for mast, chosen in placed if chosen]:
+            settings.pop("sites", None)
+            settings["sites"] = with_masts(layout.scenario, masts)
+            changes += [f"add a mast at {mast.name}" for mast in masts]
+        return settings, changes
+
+    def _varied(self, point: Point) -> Settings:
+        return {axis.path: axis.values[index] for axis, index in zip(self.axes, point, strict=False)}
+
+    def _shapes(self, budget: int) -> Iterator[Point]:
+        """Every point of the axes, or a sample if they are too many for the space to be searched in full."""
+        sizes = [len(axis.values) for axis in self.axes]
+        if not self._wanted and not self.most_masts:
+            return
+        if math.prod(sizes) <= budget:
+            yield from product(*map(range, sizes))
+            return
+        draw = random.Random(0)
+        yield from (tuple(0 for _ in sizes), tuple(size - 1 for size in sizes))
+        yield from (tuple(map(draw.randrange, sizes)) for _ in range(_SAMPLED_LAYOUTS))
+
+    def _layout(self, settings: Settings) -> _Layout | None:
+        key = json.dumps(settings)
+        if key not in self._layouts:
+            if len(self._layouts) > 10 * _SAMPLED_LAYOUTS:
+                self._layouts.clear()
+            try:
+                scenario = load(self.scenario, settings)
+            except InputError:
+                self._layouts[key] = None
+            else:
+                masts = candidate_masts(scenario) if self.most_masts else []
+                self._layouts[key] = _Layout(scenario, dict(self._doubled(scenario)), masts)
+        return self._layouts[key]
+
+    def _doubled(self, scenario: Scenario) -> Iterator[tuple[_Spare, str]]:
+        backhaul = scenario.topology.backhaul
+        # The second path's relay follows the first's needs, and a link has none of its own to change.
+        copies = {id for path in backhaul for id in path.links} | {
+            id for p in backhaul[1:] for id in p.relays
+        }
+        for function in scenario.topology.functions.values():
+            for need in function.needs:
+                if (function.name, need.name) in self._wanted and not need.pods and function.id not in copies:
+                    spare = _Spare(function.name, function.id[len(function.name) + 1 :], need.name)
+                    yield spare, f"{need.k} of {2 * len(need.members)}"
+
+
+def _wanted(scenario: Scenario, double: Sequence[str]) -> set[tuple[str, str]]:
+    """The (function, part) pairs that `du/server`, `du` and `server` stand for."""
+    needs = [(name, part) for name, function in scenario.spec.functions.items() for part in function.needs]
+    found = set()
+    for word in double:
+        named = {need for need in needs if word in (*need, "/".join(need), ".".join(need))}
+        if not named:
+            known = dict.fromkeys(name for need in needs for name in ("/".join(need), *need))
+            raise InputError(
+                f'"{word}" is not a function or a part that one needs. {suggest(word, known)}', "--double"
+            )
+        found |= named
+    return found
+
+
+def _quoted(key: str) -> str:
+    if not any(char in key for char in ".=\"'") and key == key.strip():
+        return key
+    return f"'{key}'" if '"' in key else f'"{key}"'

@@ -1,0 +1,179 @@
+"""An exploration for people to read: its verdict, table and charts."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from railtwin.presentation import Block, Chart, Note, Series, Table, show_number
+from railtwin.studies.designs import Design, front, rounded
+from railtwin.studies.display import (
+    DOWNTIME,
+    MINUTES,
+    SCOPES,
+    caveats,
+    design_table,
+    front_chart,
+    requirement_lines,
+    short_paths,
+    show_cost,
+    spans_decades,
+)
+from railtwin.studies.space import Axis, on_one_scale, show_settings, show_value
+
+if TYPE_CHECKING:
+    from railtwin.studies.exploration import Compared, Exploration
+
+_MOST_ROWS = 200
+_MOST_LINES = 8
+_MOST_BARS = 30
+
+
+class _Measure(NamedTuple):
+    """A figure to chart, and the factor that turns it into the unit of `label`."""
+
+    title: str
+    label: str
+    keys: tuple[str, ...]
+    factor: float = 1.0
+
+    def series(self, name: str, x: Sequence[float | str], designs: Sequence[Design], *under: str) -> Series:
+        def scaled(value: float | None) -> float | None:
+            return None if value is None else value * self.factor
+
+        *scope, key = (*under, *self.keys)
+        y = [scaled(design.figure(*scope, key)) for design in designs]
+        bounds = [design.figure(*scope, f"{key}_ci") or (None, None) for design in designs]
+        low, high = ([scaled(pair[end]) for pair in bounds] for end in (0, 1))
+        return Series(name, x, y, low, high) if any(high) or any(low) else Series(name, x, y)
+
+
+def compare(result: "Exploration") -> Iterator[Block]:
+    designs, axes = result.results, result._axes
+    solved = [design for design in designs if not design.error]
+    numbers = {id(design): number for number, design in enumerate(designs, 1)}
+    if result.interrupted:
+        yield Note(
+            f"Interrupted: these are the first {len(designs):,} of {result.designs:,} designs.", "warning"
+        )
+    if not solved:
+        return
+    yield _verdict(solved, numbers)
+    yield from caveats(solved, result.engine)
+    if invalid := [design for design in designs if design.error]:
+        yield Note(f"No figures for {len(invalid):,} of the designs: see why below.", "warning")
+
+    def table(title: str, shown: Sequence[Design]) -> Table:
+        cells = [[str(numbers[id(each)]), *map(show_value, each.set.values())] for each in shown]
+        return design_table(title, ["#", *short_paths([axis.path for axis in axes])], cells, shown)
+
+    if len(designs) > _MOST_ROWS:
+        yield table("The designs that no other beats on both cost and downtime", front(solved)[:_MOST_ROWS])
+        yield table(f"The first {_MOST_ROWS} designs; --csv and --json have them all", designs[:_MOST_ROWS])
+    else:
+        yield table("Designs", designs)
+    measures = list(_measures(solved, result.engine))
+    if result.engine != "analyze" and len(solved) > 1:
+        yield from _differences(solved[:_MOST_ROWS], measures, numbers)
+    reasons = [[str(numbers[id(each)]), show_settings(each.set), each.error or ""] for each in invalid]
+    yield Table("Designs without figures", ["#", "Design", "Why"], reasons[:_MOST_ROWS])
+    for measure in measures:
+        yield from _against_values(result, solved, measure)
+    if len({rounded(design.cost) for design in solved}) > 1 and result.engine != "stress":
+        cheapest = _cheapest(solved)
+        yield front_chart(solved, cheapest, lambda design: show_settings(design.set), result._scenario)
+
+
+def _cheapest(designs: Sequence[Design]) -> Design | None:
+    meeting = (design for design in designs if design.meets)
+    return min(meeting, key=lambda d: (rounded(d.cost), d.cpu_seconds or d.downtime() or 0), default=None)
+
+
+def _verdict(solved: Sequence[Design], numbers: dict[int, int]) -> Note:
+    meeting, missing = (sum(design.meets is outcome for design in solved) for outcome in (True, False))
+    if best := _cheapest(solved):
+        count = f"{meeting:,} of {len(solved):,} designs meet{'s' * (meeting == 1)} the requirements."
+        price = f", at a cost of {show_cost(best.cost)}" if best.cost else ""
+        rank = "cheapest" if best.cost or best.cpu_seconds else "best"
+        return Note(f"{count} The {rank} is #{numbers[id(best)]} ({show_settings(best.set)}){price}.", "good")
+    if missing == len(solved):
+        return Note(f"None of the {missing:,} designs meets the requirements.", "bad")
+    if any(service.requirements for design in solved for service in design.services.values()):
+        rest = f"{missing:,} miss them, and {len(solved) - missing:,} could not be judged"
+        return Note(f"No design is shown to meet the requirements: {rest}.", "warning")
+    return Note(f"{len(solved):,} designs are compared. No service states a requirement to judge them by.")
+
+
+def _measures(solved: Sequence[Design], engine: str) -> Iterator[_Measure]:
+    first = solved[0]
+    if engine == "stress":
+        for name in first.services:
+            yield _Measure(f"Mean latency of {name}", "ms", ("services", name, "latency_ms"))
+            yield _Measure(f"Reliability of {name}", "% on time", ("services", name, "reliability"), 100)
+        yield _Measure("CPU held", "CPU-seconds", ("cpu_seconds",))
+        return
+    scope = first.scope()
+    yield _Measure(f"Downtime of the {SCOPES[scope]}", DOWNTIME, (scope, "unavailability"), MINUTES)
+    for name, service in first.services.items():
+        keys = ("services", name, "dead_stretch_probability")
+        if service.meets is None and any(design.figure(*keys) for design in solved):
+            yield _Measure(f"Dead stretches for {name}", "Probability, as a trip departs", keys)
+
+
+def _against_values(result: "Exploration", solved: Sequence[Design], measure: _Measure) -> Iterator[Chart]:
+    """A line along the longest axis of quantities for each value of the others, or else bars."""
+    scales = [(axis, scale) for axis in result._axes if (scale := on_one_scale(axis.values))]
+    title, (along, scale) = measure.title, max(scales, key=lambda s: len(s[0].values), default=(None, None))
+    if along and scale and 1 < len(along.values) >= result.designs / _MOST_LINES:
+        series = _lines(solved, along, scale[0], measure)
+        if measure.label == DOWNTIME:
+            series += requirement_lines(result._scenario, solved, min(scale[0]), max(scale[0]))
+        label = f"{along.path} ({scale[1]})" if scale[1] else along.path
+        yield Chart(title, "lines", label, measure.label, series, spans_decades(series))
+    elif len(solved) <= _MOST_BARS:
+        series = [measure.series(title, _labels(solved), solved)]
+        yield Chart(title, "bars", "", measure.label, series, spans_decades(series))
+
+
+def _lines(solved: Sequence[Design], along: Axis, places: list[float], measure: _Measure) -> list[Series]:
+    place = dict(zip(map(show_value, along.values), places, strict=True))
+    groups: dict[str, list[Design]] = {}
+    for design in sorted(solved, key=lambda design: place[show_value(design.set[along.path])]):
+        others = {path: value for path, value in design.set.items() if path != along.path}
+        groups.setdefault(show_settings(others) or measure.title, []).append(design)
+    return [
+        measure.series(name, [place[show_value(design.set[along.path])] for design in group], group)
+        for name, group in groups.items()
+    ]
+
+
+def _labels(designs: Sequence[Design]) -> list[str]:
+    return [", ".join(map(show_value, design.set.values())) for design in designs]
+
+
+def _differences(
+    solved: Sequence["Compared"], measures: Sequence[_Measure], numbers: dict[int, int]
+) -> Iterator[Block]:
+    baseline, *others = solved
+    rows, labels = [], _labels(others)
+    for measure in measures:
+        series = measure.series(measure.title, labels, others, "difference")
+        blank = [None] * len(others)
+        for design, y, low, high in zip(
+            others, series.y, series.low or blank, series.high or blank, strict=True
+        ):
+            if y is not None or low or high:
+                finding = "higher" if low and low > 0 else "lower" if high and high < 0 else "not told apart"
+                name, bounds = (
+                    f"{measure.title} ({measure.label})",
+                    f"{show_number(low)} to {show_number(high)}",
+                )
+                rows.append([str(numbers[id(design)]), name, show_number(y), bounds, finding])
+        if measure is measures[0] and len(others) <= _MOST_BARS:
+            yield Chart(
+                f"{measure.title}, less that of {show_settings(baseline.set)}",
+                "bars",
+                "",
+                measure.label,
+                [series],
+            )
+    title = f"Differences from #{numbers[id(baseline)]}, under the same random numbers"
+    yield Table(title, ["#", "Figure", "Difference", "95 % interval", "Finding"], rows)

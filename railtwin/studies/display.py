@@ -1,0 +1,170 @@
+"""The table of designs and the cost front, which `explore` and `optimize` both show."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from railtwin.presentation import (
+    Chart,
+    Note,
+    Series,
+    Table,
+    show_availability,
+    show_hours,
+    show_number,
+    show_verdict,
+)
+from railtwin.studies.designs import Design, front
+from twin.scenario import Scenario
+from twin.units import MINUTE, YEAR, show_duration
+
+DOWNTIME = "minutes a year"
+MINUTES = YEAR / MINUTE
+SCOPES = {"network": "network", "connection": "connection", "markov": "chain"}
+_MOST_POINTS = 3000
+
+Column = tuple[str, Callable[[Design], str]]
+
+
+def show_cost(cost: float | None) -> str:
+    """In full, since two designs may differ only in the last digit."""
+    return "-" if cost is None else f"{cost:,.2f}".removesuffix(".00") if cost >= 1 else f"{cost:.4g}"
+
+
+def short_paths(paths: Sequence[str]) -> list[str]:
+    """Headings without the words that every such path has, where that leaves them distinct."""
+    short = [path.removeprefix("functions.").removeprefix("parts.").replace(".needs.", ".") for path in paths]
+    return short if len(set(short)) == len(short) else list(paths)
+
+
+def caveats(designs: Sequence[Design], engine: str) -> Iterator[Note]:
+    """What the verdict leaves out."""
+    unjudged: dict[str, dict[str, None]] = {}
+    for design in designs:
+        for name, service in design.services.items():
+            for key, judged in service.requirements.items():
+                if judged is None:
+                    unjudged.setdefault(key, {})[name] = None
+    for key, names in unjudged.items():
+        if key == "latency":
+            why = "more runs may settle it" if engine == "stress" else "that takes stress"
+        elif engine == "analyze":
+            why = "give every part a life and a repair time"
+        else:
+            why = "more runs may settle it" if engine == "simulate" else "that takes analyze or simulate"
+        some = " for every design" * why.startswith("more")
+        yield Note(
+            f"The {key.replace('mttf', 'MTTF')} of {' and '.join(names)} is not judged{some}: {why}.",
+            "warning",
+        )
+    if any(design.approximate for design in designs):
+        yield Note("The figures for pods are approximate. Confirm the choice with simulate.", "warning")
+
+
+def design_table(
+    title: str, heads: Sequence[str], cells: Sequence[Sequence[str]], designs: Sequence[Design]
+) -> Table:
+    """Each design's own `cells`, and then the figures that any of them has."""
+    columns = [(head, [show(design) for design in designs]) for head, show in _columns(designs)]
+    filled = [(head, texts) for head, texts in columns if set(texts) - {"-"}]
+    rows = [[*own, *(texts[index] for _, texts in filled)] for index, own in enumerate(cells)]
+    return Table(title, [*heads, *(head for head, _ in filled)], rows)
+
+
+def _columns(designs: Sequence[Design]) -> Iterator[Column]:
+    def column(head: str, show: Callable[[Any], str], *keys: str) -> Column:
+        return head, lambda design: _estimate(design, show, keys)
+
+    if any(design.cost for design in designs):
+        yield column("Cost", show_cost, "cost")
+    if any(design.power_w for design in designs):
+        yield column("Energy a year", lambda kwh: f"{show_number(kwh)} kWh", "energy_a_year_kwh")
+    scope = next((design.scope() for design in designs if not design.error), "network")
+    estimated = any(design.figure(scope, "unavailability_ci") for design in designs)
+    if not estimated:
+        yield column("Availability", show_availability, scope, "unavailability")
+    yield column("Down a year", lambda share: show_duration(share * YEAR), scope, "unavailability")
+    yield column("MTTF", show_hours, scope, "mttf_h")
+    yield column("First failure", show_hours, "markov", "first_failure_h")
+    yield column("CPU-seconds", show_number, "cpu_seconds")
+    for name in dict.fromkeys(name for design in designs for name in design.services):
+        own = ("services", name)
+        if any(
+            _differs(d.figure(*own, "unavailability"), d.figure(scope, "unavailability")) for d in designs
+        ):
+            yield column(
+                f"{name} down a year", lambda share: show_duration(share * YEAR), *own, "unavailability"
+            )
+        if all(design.figure(*own, "meets") is None for design in designs):
+            yield column(f"{name} dead stretch", show_number, *own, "dead_stretch_probability")
+        yield column(f"{name} latency", lambda ms: show_duration(ms / 1000), *own, "latency_ms")
+        yield column(f"{name} on time", lambda share: show_availability(1 - share), *own, "reliability")
+        yield name, _verdict(name)
+    if any(design.error for design in designs):
+        yield "", lambda design: "" if not design.error else "invalid" if design.cost is None else "unsolved"
+
+
+def _verdict(name: str) -> Callable[[Design], str]:
+    def show(design: Design) -> str:
+        service = design.services.get(name)
+        return show_verdict(service.meets) if service and service.requirements else "-"
+
+    return show
+
+
+def _estimate(design: Design, show: Callable[[Any], str], keys: tuple[str, ...]) -> str:
+    value = design.figure(*keys)
+    low, high = design.figure(*keys[:-1], f"{keys[-1]}_ci") or (None, None)
+    if not value and high and not low:
+        return f"under {show(high)}"
+    if value is None:
+        return f"over {show(low)}" if low else "-"
+    return (
+        show(value)
+        if low is None or high is None or low == high
+        else f"{show(value)} ({show(low)} to {show(high)})"
+    )
+
+
+def _differs(one: float | None, other: float | None) -> bool:
+    return one is not None and other is not None and not math.isclose(one, other, rel_tol=1e-3)
+
+
+def front_chart(
+    designs: Sequence[Design], best: Design | None, label: Callable[[Any], str], scenario: Scenario | None
+) -> Chart:
+    def points(name: str, shown: Sequence[Design], kind: Any = None) -> Series:
+        shown = shown[:: 1 + len(shown) // _MOST_POINTS]
+        downtime = [(design.downtime() or 0) * MINUTES for design in shown]
+        return Series(name, [d.cost or 0 for d in shown], downtime, labels=list(map(label, shown)), kind=kind)
+
+    priced = [design for design in designs if design.downtime() is not None]
+    series = [
+        points("Meets" if best else "Designs", [design for design in priced if design.meets is not False]),
+        points("Misses", [design for design in priced if design.meets is False]),
+        points("Least downtime for the money", front(priced), "steps"),
+        points("Cheapest that meets", [best] if best else []),
+    ]
+    costs = [design.cost or 0 for design in priced]
+    series += requirement_lines(scenario, priced, min(costs, default=0), max(costs, default=0))
+    return Chart("Cost against downtime", "points", "Cost", DOWNTIME, series, spans_decades(series))
+
+
+def requirement_lines(
+    scenario: Scenario | None, designs: Sequence[Design], start: float, end: float
+) -> list[Series]:
+    """A line for each availability that is required of the figure on the chart, and that is not varied."""
+    lines = []
+    for name, service in scenario.spec.services.items() if scenario else ():
+        own = [(design.figure("services", name, "unavailability"), design.downtime()) for design in designs]
+        varied = any(path.startswith("services") for design in designs[:1] for path in design.set)
+        if service.unavailability and not varied and not any(_differs(*pair) for pair in own):
+            level = service.unavailability * MINUTES
+            lines.append(Series(f"Allowed for {name}", [start, end], [level, level], kind="limit"))
+    return lines
+
+
+def spans_decades(series: Sequence[Series]) -> bool:
+    """Whether a log scale would help, and would hide no zero."""
+    values = [y for each in series for y in each.y if y is not None]
+    return bool(values) and 0 < 20 * min(values) < max(values)

@@ -1,0 +1,96 @@
+"""Which changes to make together, if their effects add up: a small integer program, solved by HiGHS.
+
+Small unavailabilities and failure rates of parts in series do add up, so the model is close. It only
+proposes designs; each is then worked out exactly.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from railtwin.studies.designs import Design
+
+_MARGINS = (1.0, 0.97, 0.9, 0.7)  # changes that cure the same weakness gain less together than apart
+_FEW_CHANGES = (2, 4)
+_FRONT_POINTS = 8
+_HUGE = 1e6
+_OPTIONS = {
+    "node_limit": 200,
+    "mip_rel_gap": 1e-6,
+}  # a time limit would make the result depend on the machine
+
+
+class Move(NamedTuple):
+    """One choice given another value, the design that results, and how many masts that adds."""
+
+    place: int
+    value: int
+    design: Design
+    masts: int
+
+
+class LinearModel:
+    def __init__(self, centre: Design, moves: Sequence[Move], spare_masts: int) -> None:
+        self.moves = moves
+        keys = list(centre._extras["strains"])
+
+        def measures(design: Design) -> list[float]:
+            return [
+                design.cost or 0,
+                design.downtime() or 0,
+                *(design._extras["strains"].get(k, 0) for k in keys),
+            ]
+
+        self.base = np.array(measures(centre))
+        effects = np.array([measures(move.design) for move in moves]).reshape(len(moves), len(self.base))
+        self.effects = (effects - self.base).T
+        self.cost = self.effects[0] / (np.abs(self.effects[0]).max(initial=0) or 1)
+        places = np.array([move.place for move in moves])
+        shared = [place for place in np.unique(places) if (places == place).sum() > 1]
+        self.rules = np.array([*(places == place for place in shared), [move.masts for move in moves]], float)
+        self.allowances = np.r_[np.ones(len(shared)), spare_masts]
+
+    def proposals(self) -> Iterator[list[Move]]:
+        """The cheapest sets of moves that should meet the requirements, and some for the front."""
+        if not self.moves:
+            return
+        everything = len(self.moves)
+        for margin, most in [*((m, everything) for m in _MARGINS), *((1.0, few) for few in _FEW_CHANGES)]:
+            yield self._cheapest(slice(2, None), margin, most)
+        if downtime := self.base[1]:
+            yield (least := self._cheapest(slice(1, 2), downtime * 1e-3, everything))
+            low = downtime + sum((move.design.downtime() or 0) - downtime for move in least)
+            high = downtime + self.effects[1][self.cost < 0].clip(0, downtime).sum()
+            for level in np.geomspace(max(low, downtime / 100), high, _FRONT_POINTS + 1)[1:]:
+                yield self._cheapest(slice(1, 2), level, everything)
+
+    def _cheapest(self, rows: slice, level: float, most: int) -> list[Move]:
+        """The cheapest moves that bring those measures down to `level`, or else as near to it as any do."""
+        scale = np.maximum(self.base[rows], level)
+        effects = (self.effects[rows] / scale[:, None]).clip(-_HUGE, _HUGE)
+        moves, count = len(self.moves), len(scale)
+        # Each measure has a slack, by which it may stay above the level.
+        matrix = np.block(
+            [
+                [effects, -np.eye(count)],
+                [self.rules, np.zeros((len(self.rules), count))],
+                [np.ones(moves), np.zeros(count)],
+            ]
+        )
+        limits = LinearConstraint(matrix, ub=np.r_[(level - self.base[rows]) / scale, self.allowances, most])
+
+        def solve(objective: Any, slack: float) -> Any:
+            bounds = Bounds(0, np.r_[np.ones(moves), np.full(count, slack)])
+            whole = np.r_[np.ones(moves), np.zeros(count)]
+            return milp(
+                objective, constraints=limits, integrality=whole, bounds=bounds, options=dict(_OPTIONS)
+            ).x
+
+        chosen = solve(np.r_[self.cost, np.zeros(count)], 0)
+        if chosen is None:
+            chosen = solve(np.r_[self.cost * 1e-6, np.ones(count)], np.inf)
+        return (
+            [] if chosen is None else [move for move, x in zip(self.moves, chosen, strict=False) if x > 0.5]
+        )

@@ -1,0 +1,91 @@
+"""Where a mast could be added along the routes, and the list of sites with some added."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import count, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twin.scenario import Scenario
+from twin.zones import Zone
+
+
+class Mast(NamedTuple):
+    """A new site on the track. It is like the nearest existing one, whose index is `like`."""
+
+    name: str
+    x: float
+    y: float
+    like: int
+
+
+def candidate_masts(scenario: Scenario) -> list[Mast]:
+    """Places in each gap, amid each stretch that one site covers alone, and between two such stretches."""
+    railway = scenario.railway
+    centres = np.array([(site.x, site.y) for site in railway.sites])
+    reach = min(site.radius for site in railway.sites)
+    found: list[Mast] = []
+    for id, route in railway.routes.items():
+        for place in sorted(_places(railway.zones[id], reach)):
+            x, y = route.point(round(place)).tolist()
+            # Routes that share track would offer the same place many times.
+            if all(math.hypot(x - other.x, y - other.y) > reach / 10 for other in found):
+                name = f"km {round(place) / 1000:g}" + (f" of {id}" if len(railway.routes) > 1 else "")
+                found.append(Mast(name, x, y, int(np.hypot(*(centres - (x, y)).T).argmin())))
+    return found
+
+
+def _places(zones: Sequence[Zone], reach: float) -> Iterator[float]:
+    weak = [zone for zone in zones if len(zone.sites) < 2]
+    for zone in weak:
+        length = zone.end - zone.start
+        # Cells a little closer than their width overlap, so that a train can hand over between them.
+        masts = 1 if zone.sites else math.ceil(length / (1.9 * reach))
+        yield from (zone.start + length * (index + 0.5) / masts for index in range(masts))
+    for one, other in pairwise(weak):
+        if one.sites and other.sites and other.start - one.end < 2 * reach:
+            yield (one.end + other.start) / 2
+
+
+def with_masts(scenario: Scenario, masts: Sequence[Mast]) -> dict[str, Any]:
+    """The value of `sites`. Existing sites keep their ids and their order."""
+    sites, units = scenario.railway.sites, _units(scenario)
+    taken = {site.id for site in sites}
+    ids = (id for number in count(1) if (id := f"new{number}") not in taken)
+    rows = [(float(index), site.id, site.x, site.y, index) for index, site in enumerate(sites)]
+    for mast in masts:
+        near, step = sites[mast.like], 1 if mast.like + 1 < len(sites) else -1
+        beside = sites[mast.like + step]
+        span = math.dist((near.x, near.y), (beside.x, beside.y)) or 1
+        along = ((mast.x - near.x) * (beside.x - near.x) + (mast.y - near.y) * (beside.y - near.y)) / span
+        # Between its neighbours in the list, which is the order of the backhaul.
+        rank = mast.like + step * math.atan(along / span) / math.pi
+        rows.append((rank, next(ids), mast.x, mast.y, mast.like))
+    radius = sites[0].radius
+    listed = []
+    for _, id, x, y, like in sorted(rows, key=lambda row: row[0]):
+        row = {"id": id, **_position(scenario, x, y)}
+        row |= {"radius": _length(sites[like].radius)} if sites[like].radius != radius else {}
+        listed.append(row | ({"cu": units[like]} if units[like] else {}))
+    return {"radius": _length(radius), "list": listed}
+
+
+def _units(scenario: Scenario) -> list[str | None]:
+    """Each site's CU, where naming it keeps a new mast from moving other sites to another."""
+    railway, specs = scenario.railway, [f for f in scenario.spec.functions.values() if f.role == "cu"]
+    if len({spec.count for spec in specs}) != 1 or not specs[0].count:
+        return [site.cu for site in railway.sites]
+    units = [next(f for f in functions if f.role == "cu") for functions in scenario.topology.serving]
+    return [unit.id[len(unit.name) + 1 :] for unit in units]
+
+
+def _position(scenario: Scenario, x: float, y: float) -> dict[str, Any]:
+    if not (projection := scenario.railway.projection):
+        return {"at": _length(x)}
+    lon, lat = projection.to_degrees(x, y)
+    return {"lat": round(lat, 9), "lon": round(lon, 9)}
+
+
+def _length(metres: float) -> str:
+    return f"{f'{metres / 1000:.7f}'.rstrip('0').rstrip('.')} km"

@@ -1,0 +1,147 @@
+"""The result of a search for people to read: what to build, or what stands in the way."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from railtwin.presentation import (
+    Block,
+    Chart,
+    Note,
+    Series,
+    Table,
+    show_availability,
+    show_hours,
+    show_number,
+)
+from railtwin.studies.display import caveats, design_table, front_chart, show_cost
+from railtwin.studies.obstacles import Limit
+from railtwin.studies.search import Candidate
+from twin.scenario import Scenario
+
+if TYPE_CHECKING:
+    from railtwin.studies.optimization import Optimization
+
+_MOST_ROWS = 25
+_MOST_CHANGES = 4
+
+
+def recommend(result: "Optimization") -> Iterator[Block]:
+    chosen, scenario = result.best or result.closest, result._scenario
+    if chosen is None or scenario is None:
+        yield Note("Interrupted before any design was worked out.", "warning")
+        return
+    yield from _verdict(result, scenario)
+    yield from caveats([chosen], "analyze")
+    if not any(design.cost for design in result._found):
+        yield Note('No part has a "cost", so designs are ranked by downtime alone.', "warning")
+    if result.invalid:
+        first = next(design for design in result._found if design.error)
+        yield Note(
+            f"No figures for {result.invalid:,} of the designs. The first says: {first.error}", "warning"
+        )
+    which = "the design" if result.best else "the closest design"
+    yield Table(f"Changes in {which}", ["Change", "Where, or to what"], _changes(chosen))
+    yield design_table(f"Figures of {which}", [], [[]], [chosen])
+
+    designs = result._shortlist()
+    if len(designs) > _MOST_ROWS:
+        kept = {round(index * (len(designs) - 1) / (_MOST_ROWS - 1)) for index in range(_MOST_ROWS)}
+        designs = [design for index, design in enumerate(designs) if index in kept or design is result.best]
+    title = "The front of cost against downtime"
+    title += f" ({len(designs)} of {len(result.front):,} designs; --csv has all)" * (
+        len(designs) < len(result.front)
+    )
+    cells = [["best" * (design is result.best), _label(design)] for design in designs]
+    yield design_table(title, ["", "Design"], cells, designs)
+    yield front_chart([d for d in result._found if not d.error], result.best, _label, scenario)
+    for limit in result.limits:
+        shares = Series("Share", [c.element for c in limit.causes], [100 * c.share for c in limit.causes])
+        unit = "% that would go if it never failed"
+        yield Chart(f"What causes the {_trouble(limit)} of {limit.service}", "bars", "", unit, [shares])
+    if result.best:
+        yield from _charts_of(result.best, scenario)
+
+
+def _verdict(result: "Optimization", scenario: Scenario) -> Iterator[Note]:
+    best, searched = result.best, f"all {result.evaluated:,} designs were worked out"
+    if best is None:
+        yield Note(f"No design {'' if result.proven else 'that was tried '}meets every requirement.", "bad")
+        yield Note(
+            f"This is proven: {searched}." if result.proven else f"One may still exist: {result._doubt}."
+        )
+        yield from map(_limit, result.limits)
+        return
+    extra = (best.cost or 0) - scenario.cost
+    change = f"{show_cost(abs(extra))} {'more' if extra > 0 else 'less'} than" if extra else "the same as"
+    price = f"costs {show_cost(best.cost)}, which is {change} the scenario as it stands"
+    price += f", and uses {show_number(best.energy_a_year_kwh)} kWh a year" * bool(best.power_w)
+    if best.meets:
+        yield Note(
+            f"The cheapest design {'' if result.proven else 'found '}that meets the requirements {price}.",
+            "good",
+        )
+    else:
+        yield Note(
+            f"There is no requirement that exact analysis can judge. The cheapest design {price}.", "warning"
+        )
+    if result.proven:
+        yield Note(f"It is proven best among these choices: {searched}.")
+    else:
+        yield Note(f"It is not proven best: {result._doubt}.", "warning")
+
+
+def _limit(limit: Limit) -> Note:
+    show, name = (
+        (show_hours, "an MTTF") if limit.requirement == "mttf" else (show_availability, "an availability")
+    )
+    (required,), (reached,) = limit.required.values(), limit.reached.values()
+    if limit.requirement == "availability":
+        required_text = f"{100 - 100 * required:.13f}".rstrip("0").rstrip(".") + " %"
+    else:
+        required_text = show(required)
+    text = f"{limit.service} needs {name} of {required_text}. "
+    text += (
+        "Only designs that miss something else reach it."
+        if limit.met_alone
+        else f"The best is {show(reached)}."
+    )
+    causes = ", ".join(f"{cause.element} ({100 * cause.share:.0f} %)" for cause in limit.causes[:3])
+    return Note(
+        text + (f" What limits it, by share of its {_trouble(limit)}: {causes}." if causes else ""), "bad"
+    )
+
+
+def _trouble(limit: Limit) -> str:
+    return "outages" if limit.requirement == "mttf" else "downtime"
+
+
+def _changes(design: Candidate) -> list[list[str]]:
+    """With like changes on one row, such as every instance whose server is doubled."""
+    groups: dict[str, list[str]] = {}
+    for change in design.changes:
+        if change.startswith("double "):
+            where, _, part = change.removeprefix("double ").partition("/")
+            groups.setdefault(f"Double the {part}", []).append(where)
+        elif change.startswith("add a mast at "):
+            groups.setdefault("Add a mast", []).append(change.removeprefix("add a mast at "))
+        else:
+            path, _, value = change.removeprefix("set ").partition("=")
+            groups[f"Set {path}"] = [value]
+    return [[change, ", ".join(places)] for change, places in groups.items()] or [["None", ""]]
+
+
+def _label(design: Candidate) -> str:
+    kinds = {"double ": "doubled", "add a mast ": "added"}
+    values = [change.removeprefix("set ") for change in design.changes if change.startswith("set ")]
+    values = [value.removeprefix("functions.").replace(".needs.", ".") for value in values]
+    spares, masts = (sum(change.startswith(start) for change in design.changes) for start in kinds)
+    counts = [f"{spares} doubled"] * bool(spares) + [f"{masts} new mast{'s' * (masts > 1)}"] * bool(masts)
+    return ", ".join(values + counts) or "unchanged"
+
+
+def _charts_of(design: Candidate, scenario: Scenario) -> Iterator[Chart]:
+    """Where the chosen design's downtime is, and what causes it."""
+    from railtwin.analysis import analyze
+    from railtwin.scenarios import load
+
+    yield from (block for block in analyze(load(scenario, design.set)).blocks() if isinstance(block, Chart))

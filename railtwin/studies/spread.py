@@ -1,0 +1,74 @@
+"""The result of `sensitivity` for people to read."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from railtwin.presentation import Block, Chart, Note, Series, Table, show_availability, show_hours
+from railtwin.studies.display import DOWNTIME, MINUTES, SCOPES, caveats
+from twin.units import YEAR, show_duration
+
+if TYPE_CHECKING:
+    from railtwin.studies.uncertainty import Sensitivity, Uncertain
+
+
+def describe_spread(result: "Sensitivity") -> Iterator[Block]:
+    drawn = result._designs
+    if result.interrupted:
+        yield Note(f"Interrupted after {result.evaluated:,} designs.", "warning")
+    for name, service in result.services.items():
+        if (share := service.share_meeting) is not None:
+            count = "all" if share == 1 else f"{100 * share:.3g} % of" if share else "none of"
+            text = f"{name} meets its requirements in {count} the {len(drawn):,} draws."
+            yield Note(text, "good" if share == 1 else "bad")
+    yield from caveats(drawn, "analyze")
+    scopes = [(name, scope) for name, scope in result._scopes() if scope.unavailability]
+    if not scopes:
+        return
+    name = drawn[0].scope()
+    main = getattr(result, name)
+    ranked = sorted(main.sobol.items(), key=lambda item: -item[1].total)
+    if ranked:
+        yield Note(f"Of the uncertain inputs, {ranked[0][0]} matters most to the {SCOPES[name]}'s downtime.")
+    heads = ["", "Availability", "5 to 95 %", "Down a year", "5 to 95 %", "MTTF", "5 to 95 %"]
+    yield Table("Medians, and the range of nine draws in ten", heads, [_row(*scope) for scope in scopes])
+
+    def show(value: float, bounds: tuple[float, float]) -> str:
+        return f"{round(value, 3) + 0:.3f} ± {bounds[1] - value:.3f}"
+
+    rows = [
+        [path, result.inputs[path], show(s.first, s.first_ci), show(s.total, s.total_ci)]
+        for path, s in ranked
+    ]
+    title = f"Shares of the variance of the {SCOPES[name]}'s downtime (Sobol)"
+    yield Table(title, ["Input", "Drawn from", "By itself", "With interactions"], rows)
+    paths, indices = [path for path, _ in ranked], [index for _, index in ranked]
+    bars = [
+        Series(
+            label,
+            paths,
+            [getattr(i, key) for i in indices],
+            *([getattr(i, f"{key}_ci")[end] for i in indices] for end in (0, 1)),
+        )
+        for label, key in (("By itself", "first"), ("With interactions", "total"))
+    ]
+    yield Chart(title, "bars", "", "Share of the variance", bars)
+    downtimes = sorted(design.figure(name, "unavailability") * MINUTES for design in drawn)
+    reached = [100 * (index + 1) / len(downtimes) for index in range(len(downtimes))]
+    curve = Series("Draws", downtimes, reached)
+    yield Chart(
+        f"Spread of the {SCOPES[name]}'s downtime", "steps", DOWNTIME, "% of draws with no more", [curve]
+    )
+
+
+def _row(name: str, scope: "Uncertain") -> list[str]:
+    down, life = scope.unavailability, scope.mttf_h
+    assert down
+    return [
+        name,
+        show_availability(down.median),
+        f"{show_availability(down.p95)} to {show_availability(down.p5)}",
+        show_duration(down.median * YEAR),
+        f"{show_duration(down.p5 * YEAR)} to {show_duration(down.p95 * YEAR)}",
+        show_hours(life.median if life else None),
+        f"{show_hours(life.p5)} to {show_hours(life.p95)}" if life else "-",
+    ]

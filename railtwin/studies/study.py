@@ -1,0 +1,147 @@
+"""Works out the designs of a study, here or on workers, and keeps its journal."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import PrivateAttr
+
+from railtwin.parallel import Pool, Progress
+from railtwin.presentation import Block, Note, Presented
+from railtwin.scenarios import load
+from railtwin.studies.designs import Design, Method, Record, evaluate, evaluate_all
+from railtwin.studies.journal import Journal
+from railtwin.studies.space import Axis, Settings, show_settings
+from twin.document import file_paths
+from twin.errors import InputError
+from twin.results import Result
+from twin.scenario import Scenario
+
+_MOST_WARNINGS = 8
+_TASK_S = 0.2  # quick designs go to a worker in batches of about this long
+
+
+class StudyResult(Result, Presented):
+    """What the results of `explore`, `optimize` and `sensitivity` share."""
+
+    interrupted: bool = False
+    """The study was stopped, and these are the figures so far."""
+    assumptions: list[str] = []  # noqa: RUF012
+
+    _remarks: list[str] = PrivateAttr(default_factory=list)
+
+    def _closing(self, designs: Sequence[Design]) -> list[Block]:
+        """The warnings about these designs, and the assumptions."""
+        solved = [design for design in designs if not design.error]
+        counts = Counter(text for design in solved for text in dict.fromkeys(design._extras["warnings"]))
+        notes: list[Block] = []
+        for text, count in counts.most_common(_MOST_WARNINGS):
+            first = next(design for design in solved if text in design._extras["warnings"])
+            where = f"With {show_settings(first.set)}{f', and in {count - 1:,} more' * (count > 1)}: "
+            notes.append(Note(text if count == len(solved) else where + text, "warning"))
+        return notes + [Note(text, "aside") for text in self.assumptions]
+
+
+class Study:
+    """A `with` block that Ctrl-C leaves quietly, with `interrupted` set. `total` designs are 100 % done."""
+
+    def __init__(
+        self,
+        method: Method,
+        identity: Any,
+        total: int,
+        workers: int,
+        scheduler: str | None,
+        progress: Progress | None,
+    ) -> None:
+        self.method, self.total, self.interrupted = method, total, False
+        self._pool = Pool(evaluate_all, method, workers, scheduler)
+        self._here = workers == 1 and scheduler is None
+        self._journal = Journal(method, identity)
+        self._progress = progress or (lambda _: None)
+        self._done = self._resumed = 0
+        self._batch = 1
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(self._pool)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
+        (self._journal.flush if kind else self._journal.discard)()
+        self._stack.close()
+        self.interrupted = kind is KeyboardInterrupt
+        return self.interrupted
+
+    def run(self, designs: Sequence[Settings]) -> Iterator[Record]:
+        """The record of each design, in order."""
+        earlier = [self._journal.find(settings) for settings in designs]
+        fresh = self._work([design for design, found in zip(designs, earlier, strict=True) if found is None])
+        for record in earlier:
+            self._done += 1
+            self._resumed += record is not None
+            yield record or next(fresh)
+            if record is None:
+                self._report(0)
+
+    def remarks(self) -> list[str]:
+        """What to tell the user about the journal."""
+        found = [f"Resumed, with {self._resumed:,} designs from an earlier run."] if self._resumed else []
+        if self.interrupted and self._journal.fault:
+            found.append(f"The designs so far could not be kept ({self._journal.fault}). Set XDG_CACHE_HOME.")
+        elif self.interrupted:
+            found.append("Stopped. Run the same study again to resume it.")
+        return found
+
+    def _work(self, designs: Sequence[Settings]) -> Iterator[Record]:
+        if self._here:
+            for settings in designs:
+                record = evaluate(self.method, settings, lambda part: self._report(part - 1))
+                self._journal.add(settings, record)
+                yield record
+            return
+        waiting, last = iter(designs), time.monotonic()
+        for records in self._pool.map(self._batches(designs)):
+            pace, last = time.monotonic() - last, time.monotonic()
+            if self.method.engine == "analyze":
+                quick = pace * self._pool.slots < _TASK_S
+                self._batch = min(self._batch + 1, 64) if quick else max(self._batch // 2, 1)
+            for record in records:
+                self._journal.add(next(waiting), record)
+            yield from records
+
+    def _batches(self, designs: Sequence[Settings]) -> Iterator[list[Settings]]:
+        start = 0
+        while start < len(designs):
+            size = max(min(self._batch, (len(designs) - start) // self._pool.slots), 1)
+            yield [_portable(self.method.scenario, settings) for settings in designs[start : start + size]]
+            start += size
+
+    def _report(self, part: float) -> None:
+        self._progress(min((self._done + part) / self.total, 1.0))
+
+
+def _portable(scenario: Scenario, settings: Settings) -> Settings:
+    """With the files that it names by their full paths, since a Dask worker has another current folder."""
+    found = dict(settings)
+    for path, value in settings.items():
+        if isinstance(value, str) and path.endswith(("file", "gtfs", "geojson")):
+            named = {
+                ".".join(keys): file for keys, file in file_paths(scenario.document.set(path, value).data)
+            }
+            found[path] = str(Path(named.get(path, value)))
+    return found
+
+
+def check_paths(scenario: Scenario, axes: Sequence[Axis]) -> None:
+    """Refuses a misspelt path at once, which would otherwise make every design invalid."""
+    for path, values in axes:
+        try:
+            load(scenario, {path: values[0]})
+        except InputError as error:
+            named = (error.place or "").rpartition(": ")[2]
+            if error.problem.startswith("unknown key") and f"{path}.".startswith(f"{named}."):
+                raise InputError(error.problem, f"--vary {path}") from None
