@@ -57,8 +57,8 @@ def merge_sectors(listed: list[Listed], path: Path) -> list[SiteRow]:
     spots = Counter(map(_spot, sites))
     if shared := [site.id for site in sites if spots[_spot(site)] > 1]:
         note(
-            f'Sites in {path.name} such as "{shared[0]}" share a place, and count as separate sites that back '
-            'each other up. If they are sectors of one, give them one id in a column "site".'
+            f'Sites in {path.name} such as "{shared[0]}" share a place, and count as separate sites that '
+            'back each other up. If they are sectors of one, give them one id in a column "site".'
         )
     return sites
 

@@ -146,7 +146,7 @@ def parse_cell(cell: str, dimension: Dimension, unit: str, marks: str) -> float:
 
 
 def decimal_marks(cells: Sequence[str], delimiter: str, name: str) -> str:
-    """The mark that is decimal in "1.500" or "1,500", going by the other numbers in the table called `name`."""
+    """The mark that is decimal in "1.500" or "1,500", going by the other numbers in the table `name`."""
     seen = {mark for cell in cells if ("," in cell or "." in cell) and (mark := decimal_mark(cell))}
     if seen:
         return seen.pop() if len(seen) == 1 else ""

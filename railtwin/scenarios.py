@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from railtwin.examples import find_scenario
+from railtwin.snapshots import SUFFIX, read_snapshot
 from twin import limits
 from twin.document import Document, file_paths, read_document
 from twin.errors import InputError, ScenarioError
@@ -63,7 +64,7 @@ def _survey(document: Document, spec: Spec, earlier: Scenario | None, notes: lis
         else:
             try:
                 with collecting() as noted[label]:
-                    content = _read(field, Path(name), spec)
+                    content = _read(keys, Path(name), spec)
             except InputError as error:
                 raise ScenarioError(str(error), keys) from None
         found[field] = found[field] | {keys[1]: content} if field == "curves" else content
@@ -74,7 +75,10 @@ def _day(spec: Spec) -> object:
     return spec.track and (spec.track.date, spec.track.routes)
 
 
-def _read(field: str, file: Path, spec: Spec) -> Any:
+def _read(keys: tuple[str, ...], file: Path, spec: Spec) -> Any:
+    field = _FIELDS[keys[0]]
+    if file.name.endswith(SUFFIX):
+        return read_snapshot(file, keys, spec)
     if field == "sites":
         from connectors.sitelist import read_sites
 

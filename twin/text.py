@@ -21,6 +21,7 @@ _MARKS = (
 # No file says which code page it is in. Other scripts, read as Windows-1252, give long runs of
 # accented letters or stray symbols, and Western European text does not.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-ü\xa0µ°º²§©®·«»€–—‘’“”„…•]|[À-ÿ]{4}")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)}
 _BLOCK = 1 << 20
 
 
@@ -85,7 +86,7 @@ def stream_lines(file: IO[bytes], place: str) -> Iterator[str]:
                 block = (block + rest).lstrip("\ufeff")
                 if not block.isascii() and re.search("[\udc80-\udcff]", block):
                     note(_code_page(Path(place).name))
-                    block = block.encode("utf-8", "surrogateescape").decode("cp1252", "backslashreplace")
+                    block = block.translate(_STRAY_BYTES)
                 yield io.StringIO(block)
 
     return chain.from_iterable(blocks())

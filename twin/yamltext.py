@@ -35,7 +35,7 @@ def parse_yaml(text: str, place: str) -> tuple[Any, dict[Path, int]]:
         if "'\\t'" in problem:
             problem = "YAML does not allow a tab here. Indent with spaces."
         raise InputError(problem, f"{place}:{mark.line + 1}" if mark else place) from None
-    except (YAMLError, ValueError, AssertionError, OverflowError) as error:
+    except (YAMLError, ValueError, KeyError, AssertionError, OverflowError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"this is not YAML text ({reason}). Save it as plain UTF-8.", place) from None
     except RecursionError:

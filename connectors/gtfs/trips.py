@@ -21,7 +21,7 @@ class Trip:
 
     service: str
     shape: str
-    starts: Sequence[int] = ()
+    starts: Sequence[float] = ()
 
     @property
     def runs(self) -> int:

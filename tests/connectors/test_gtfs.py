@@ -96,7 +96,7 @@ def test_buses_are_taken_only_by_name(read):
     assert [trip.name for trip in read(trips=trips).trips] == ["t1"]
     assert [trip.name for trip in read(only=["9"], trips=trips).trips] == ["t2"]
     assert [trip.name for trip in read(only=["red", "bus"], trips=trips).trips] == ["t1", "t2"]
-    with pytest.raises(InputError, match='no route "Redd". Did you mean "Red"'):
+    with pytest.raises(InputError, match=r'no route "Redd"\. Did you mean "Red"'):
         read(only=["Redd"])
 
 

@@ -74,6 +74,9 @@ def test_a_scenario_as_people_save_it(write, form):
         ("count: 12", "count: 1,200", 'line.yaml:10: sites.count: "1,200" can be read two ways.'),
         ("count: 12", "count: 2\n  count: 3", 'line.yaml:11: "count" is given twice.'),
         ("track:", "Sites: 1\ntrack:", "line.yaml:10: sites: is given twice, in different letter case."),
+        ("name:", "%YAML 9.9\n---\nname:", "line.yaml"),
+        ("name:", "%YAML 1.9\n---\nname:", "line.yaml"),
+        ("name: Côte", "%YAML 9.9\n---a", "line.yaml"),
         ("  count", "\tcount", "line.yaml:10: YAML does not allow a tab here."),
         (
             "  count: 12\n  radius: 5.5 km",

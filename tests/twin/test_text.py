@@ -45,7 +45,7 @@ def test_dates(text):
 
 def test_a_date_with_slashes_needs_one_reading():
     assert parse_date("25/12/2023") == parse_date("12/25/2023") == date(2023, 12, 25)
-    with pytest.raises(InputError, match='two ways. Write "2023-07-11" or "2023-11-07"'):
+    with pytest.raises(InputError, match=r'two ways\. Write "2023-07-11" or "2023-11-07"'):
         parse_date("07/11/2023")
 
 
