@@ -1,3 +1,84 @@
+"""Commands that write and read a history."""
+
+from typing import Annotated
+
 import typer
+from typer import Argument, Option
+
+from railtwin.cli.options import Csv, Db, From, Json, Report, ScenarioFile, Set, Strict, To, Twin
+from railtwin.cli.output import emit
+from twin.errors import InputError
 
 app = typer.Typer()
+
+
+@app.command(epilog="Example: railtwin ingest line.yaml alarms.json positions.jsonl --db twin.db")
+def ingest(
+    scenario: ScenarioFile,
+    files: Annotated[
+        list[str], Argument(metavar="FILE...", help='Telemetry in any known format. "-" is standard input.')
+    ],
+    db: Db,
+    twin: Twin = "default",
+    set: Set = None,
+    json: Json = False,
+) -> None:
+    """Record telemetry files, exactly as if they had arrived live."""
+    from railtwin import history, scenarios
+
+    emit(history.ingest(scenarios.load(scenario, set or ()), files, db=db, twin=twin), json)
+
+
+@app.command(epilog="Example: railtwin state --db twin.db --at 2026-03-02T08:10:30Z")
+def state(
+    db: Db,
+    at: Annotated[str | None, Option(metavar="TIME", help="The moment. [default: the latest event]")] = None,
+    twin: Twin = "default",
+    json: Json = False,
+    csv: Csv = None,
+) -> None:
+    """Show the twin at a moment: what is down, and where the trains are."""
+    from railtwin import history
+
+    emit(history.state(db, at=at, twin=twin), json, csv=csv)
+
+
+@app.command(epilog="Example: railtwin kpis --db twin.db --last 24h --csv day.csv")
+def kpis(
+    db: Db,
+    start: From = None,
+    end: To = None,
+    last: Annotated[
+        str | None, Option(metavar="DURATION", help="In place of --from: this long before the period's end.")
+    ] = None,
+    twin: Twin = "default",
+    json: Json = False,
+    report: Report = None,
+    csv: Csv = None,
+    strict: Strict = False,
+) -> None:
+    """Give the resilience figures of a period; by default, of the whole record."""
+    from railtwin import history
+
+    emit(history.kpis(db, start=start, end=end, last=last, twin=twin), json, report, csv, strict)
+
+
+@app.command(epilog="Example: railtwin rejected --db twin.db --reread line.yaml")
+def rejected(
+    db: Db,
+    reread: Annotated[
+        str | None, Option(metavar="SCENARIO", help="First read them again, under this mended scenario.")
+    ] = None,
+    set: Set = None,
+    limit: Annotated[int, Option(min=0, metavar="N", help="How many of the latest messages to list.")] = 20,
+    twin: Twin = "default",
+    json: Json = False,
+    csv: Csv = None,
+) -> None:
+    """List rejected and unmapped messages, and read them again once the mapping is mended."""
+    from railtwin import history, scenarios
+
+    if set and reread is None:
+        raise InputError("changes the scenario that --reread names. Add --reread SCENARIO.", "--set")
+    scenario = None if reread is None else scenarios.load(reread, set or ())
+    emit(history.rejected(db, reread=scenario, limit=limit, twin=twin), json, csv=csv)

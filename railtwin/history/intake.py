@@ -1,0 +1,53 @@
+"""From a message to the events that may go into the log."""
+
+import time
+
+from connectors.decoding import Decoder
+from storage.log import Entry, Message, subject_of
+from twin.events import Event
+from twin.locator import REACH, Locator
+from twin.scenario import Scenario
+from twin.spans import exact
+from twin.times import format_time
+from twin.units import show_duration
+
+LONGEST_NAME = 400
+
+
+class Intake:
+    def __init__(self, scenario: Scenario) -> None:
+        self._decoder, self._locator = Decoder(scenario), Locator.of(scenario)
+        self._future_limit = scenario.spec.telemetry.future_limit
+
+    def read(self, message: Message, stored: float | None = None, number: int | None = None) -> Entry:
+        """A message that is read again has the `number` and the time with which it was `stored`."""
+        events, rejected, unmapped = self._decoder.decode(message.payload, message.topic, message.received)
+        receipt = stored or (time.time() if message.received is None else message.received)
+        usable = []
+        for event in events:
+            if event.time > receipt + self._future_limit:
+                rejected.append(
+                    f"{format_time(event.time)} is in the future: more than "
+                    f"{show_duration(self._future_limit)} after the message was received. "
+                    "Check the sender's clock, or raise telemetry.future_limit."
+                )
+            elif problem := _unstorable(event):
+                rejected.append(problem)
+            elif event.lat is not None and event.km is None and not self._locator.locate(event):
+                unmapped.append(f"train {event.train}, over {REACH / 1000:g} km from every route")
+            else:
+                usable.append(event if event.time == (at := exact(event.time)) else event._replace(time=at))
+        return Entry(message, usable, list(dict.fromkeys(rejected)), list(dict.fromkeys(unmapped)), number)
+
+
+def _unstorable(event: Event) -> str | None:
+    """What would fail every commit of its batch."""
+    name = subject_of(event)
+    if len(name) > LONGEST_NAME or "\0" in name:
+        return f"the name {name[:40]!r} is over {LONGEST_NAME} characters, or holds a NUL. Rename it."
+    if event.seq is not None and not -(1 << 63) <= event.seq < 1 << 64:
+        return "the sequence number is beyond 64 bits. Send a smaller one."
+    for value in event:
+        if value.__class__ is str and not value.isascii() and any("\ud800" <= c <= "\udfff" for c in value):
+            return f"{value[:40]!a} is not valid Unicode. Mend the sender's encoding."
+    return None

@@ -1,0 +1,191 @@
+"""Reading a history: its state at any moment, its spans, and its figures over any period."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
+
+from sqlalchemy import Connection
+
+from agents.observed import Cut, Observed
+from agents.reported import ReportedTrains
+from railtwin.history.archive import Archive
+from railtwin.history.figures import KpiResult
+from railtwin.history.follower import Follower
+from railtwin.history.states import StateResult, describe_state
+from storage.checkpoints import find_checkpoint, read_spans
+from storage.log import count_events
+from storage.urls import Address
+from twin.demand import ServiceLoad, expected_loads
+from twin.errors import InputError
+from twin.events import Event
+from twin.kpis import kpi_fields
+from twin.outages import Change, Outage
+from twin.spans import Span, changes_in, exact, in_order, just_after
+from twin.tally import KINDS, Tally, tally
+
+
+class History(Archive):
+    """What is stored reaches as far as the last checkpoint. The agents supply the rest, from the log."""
+
+    def __init__(self, db: Address, twin: str = "default", create: bool = False) -> None:
+        super().__init__(db, twin, create)
+        self._follower: Follower | None = None
+        self._followed: object = None  # how far the database had got when `_follower` read it
+        self._unstored: list[Span] = []  # closed spans that `_follower` has forgotten
+        self._recent: list[Span] | None = None
+
+    def close(self) -> None:
+        with self.lock:
+            self._follow(None)
+            super().close()
+
+    def observed_at(self, time: float) -> Observed:
+        """New agents that have been given every event up to a time. Close them when done."""
+        with self.snapshot():
+            observed = Follower(self, lambda cut: None, exact(time)).observed
+        observed.advance(time)
+        return observed
+
+    def state(self, at: float | None = None) -> StateResult:
+        """The twin at a moment; by default, at its latest event."""
+        with self.lock:
+            if at is None:
+                return describe_state(self._present(), {})
+            with self._consistent(), self._at(at) as observed:
+                return describe_state(observed, self._next_reports(observed))
+
+    def spans(
+        self,
+        kinds: Collection[str],
+        start: float = -math.inf,
+        end: float = math.inf,
+        subject: str | None = None,
+    ) -> list[Span]:
+        """The spans that overlap or touch a period, whole, in order of their start."""
+        with self._consistent() as connection:
+            observed = self._present()
+            if self._recent is None:
+                self._recent = self._unstored + observed.spans()
+            recent = [
+                span
+                for span in self._recent
+                if span.kind in kinds
+                and span.start <= end
+                and span.end >= start
+                and subject in (None, span.subject)
+            ]
+            return in_order(read_spans(connection, self.id, kinds, start, end, subject) + recent)
+
+    def outages(self, start: float = -math.inf, end: float = math.inf) -> list[Outage]:
+        return [span.outage() for span in self.spans(["outage"], start, end)]
+
+    def changes(self, start: float = -math.inf, end: float = math.inf) -> list[Change]:
+        return changes_in(self.spans(["down"], start, end), start, end)
+
+    def kpis(
+        self, start: float | None = None, end: float | None = None, last: float | None = None
+    ) -> KpiResult:
+        """The figures of a period, or of the `last` seconds of it, as far as the record covers it."""
+        if start is not None and last is not None:
+            raise InputError("gives the period's start, as --from does. Leave one of them out.", "--last")
+        if start is not None and end is not None and start >= end:
+            raise InputError("is not before --to. Swap them.", "--from")
+        with self._consistent():
+            counts, record = self.counts(), self.period()
+            period, sums, events = None, Counter[str](), 0
+            if record:
+                high = record[1] if end is None else exact(end)
+                low = exact(high - last) if last is not None else record[0] if start is None else exact(start)
+                if low <= record[1] and high >= record[0]:
+                    period = low, high = max(low, record[0]), min(high, record[1])
+                    sums = self._sums(low, high)
+                    events = self._events_before(just_after(high)) - self._events_before(low)
+            scenario = self.scenario_at(period[1] if period and end is not None else end)
+            loads = self._loads(period[1]) if period else {}
+            result = KpiResult(
+                **kpi_fields(scenario.spec, sums, period, loads),
+                events=events,
+                rejected=counts.rejected,
+                unmapped=counts.unmapped,
+                versions=[version.number for version in self.versions(*period)] if period else [],
+            )
+            result.note_record(record)
+            return result
+
+    def _consistent(self) -> AbstractContextManager[Connection]:
+        """A snapshot in which the stored spans end where those of `_present` begin."""
+        return self.snapshot()
+
+    def _present(self) -> Observed:
+        """The agents at the latest event. They are run again only if the database has moved on."""
+        with self.snapshot() as connection:
+            checkpoint = find_checkpoint(connection, self.id, math.inf)
+            reached = self.counts().events, checkpoint and checkpoint.time, self._terms()[-1]
+            if self._follower is None or reached != self._followed:
+                unstored: list[Span] = []
+
+                def keep(cut: Cut) -> None:
+                    unstored.extend(span for span in cut.spans if not span.open)
+
+                self._follow(Follower(self, keep))
+                self._followed, self._unstored = reached, unstored
+        assert self._follower
+        return self._follower.observed
+
+    def _follow(self, follower: Follower | None) -> None:
+        if self._follower:
+            self._follower.observed.close()
+        self._follower, self._recent = follower, None
+
+    @contextmanager
+    def _at(self, time: float) -> Iterator[Observed]:
+        if exact(time) == self.counts().latest:
+            yield self._present()
+        else:
+            with closing(self.observed_at(time)) as observed:
+                yield observed
+
+    def _next_reports(self, observed: Observed) -> dict[str, list[Event]]:
+        """Each running train's next position, unless it arrives first. Most are found within seconds."""
+        trains, found = observed.trains, dict[str, list[Event]]()
+        if not isinstance(trains, ReportedTrains):
+            return found
+        wanted, start = set(trains.running(observed.now)), observed.now
+        for ahead in (10.0, 60.0, 600.0, trains.bridge):
+            if wanted:
+                end, names = observed.now + ahead, wanted if len(wanted) < 5000 else None
+                pages = self.pages(just_after(start), end, ("position", "arrived"), names)
+                for event in (event for page in pages for event in page if event.train in wanted):
+                    reports = found.setdefault(event.train or "", [])
+                    if not reports or reports[0].time == event.time:
+                        reports.append(event)
+                wanted, start = wanted - found.keys(), end
+        return found
+
+    def _sums(self, start: float, end: float) -> Tally:
+        """Checkpoints hold running totals, so only the two ends of a long period are summed."""
+        with self.snapshot() as connection:
+            first = find_checkpoint(connection, self.id, start, after=True, by_final=True)
+            last = find_checkpoint(connection, self.id, end - 1e-6, by_final=True)
+        if not first or not last or first.final >= last.final:
+            return self._tally(start, end, True, True)
+        ends = self._tally(start, first.final, True, False) + self._tally(last.final, end, False, True)
+        return last.sums - first.sums + ends
+
+    def _tally(self, start: float, end: float, first: bool, last: bool) -> Tally:
+        return tally(self.eras(start, end), self.spans(KINDS, start, end), start, end, first, last)
+
+    def _events_before(self, time: float) -> int:
+        with self.snapshot() as connection:
+            checkpoint = find_checkpoint(connection, self.id, time)
+            since, counted = (checkpoint.time, checkpoint.events) if checkpoint else (-math.inf, 0)
+            return counted + count_events(connection, self.id, since, time)
+
+    def _loads(self, time: float) -> dict[str, ServiceLoad]:
+        if not self._present().alarms.rates():
+            return {}
+        with self._at(time) as observed:
+            return expected_loads(
+                observed.scenario, observed.alarms.rates(), observed.network.elements_down()
+            )
