@@ -1,0 +1,79 @@
+"""The `publish` verb: recorded telemetry, sent to a broker."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from connectors.messages import Message, read_messages, split_messages
+from connectors.mqtt import Publisher, parse_broker
+from connectors.pacing import sent_at
+from connectors.topics import Topics
+from railtwin.presentation import Block, Note, Presented
+from twin.errors import InputError
+from twin.results import Method, Result
+
+File = str | os.PathLike[str]
+
+
+class PublishResult(Result, Presented):
+    """What the broker has acknowledged."""
+
+    method: Method = "observed"
+    broker: str
+    topic: str
+    messages: int
+
+    def blocks(self) -> list[Block]:
+        count = f"{self.messages:,} message{'s' * (self.messages != 1)}"
+        return [Note(f"Sent {count} to {self.topic} at {self.broker}.")]
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [self.model_dump(include={"broker", "topic", "messages"})]
+
+
+def publish(
+    files: File | Iterable[File],
+    *,
+    broker: str = "mqtt://127.0.0.1:1883",
+    twin: str = "default",
+    speed: float | None = None,
+) -> PublishResult:
+    """Sends the messages of these files unchanged, one file after another. `-` is standard input.
+
+    With `speed`, they go at that multiple of the pace at which they were recorded; otherwise at once.
+    """
+    names = [os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError(
+            f"{speed:g} is not a speed. Write 1 for the recorded pace, or 60 for more.", "--speed"
+        )
+    address, topic = parse_broker(broker), Topics(twin).telemetry
+    for name in names:
+        if os.path.isdir(name) or not (name == "-" or os.access(name, os.R_OK)):
+            raise InputError("is not a file that can be read. Check the path.", name)
+    payloads = (message.payload for name in names for message in _messages(name))
+    count = 0
+    with Publisher(address) as publisher:
+        for payload in _paced(payloads, speed) if speed else payloads:
+            publisher.send(topic, payload)
+            count += 1
+    result = PublishResult(broker=str(address), topic=topic, messages=count)
+    result.record_inputs(None, "publish", broker=broker, twin=twin, speed=speed)
+    return result
+
+
+def _messages(name: str) -> Iterator[Message]:
+    return split_messages(sys.stdin.buffer) if name == "-" else read_messages(name)
+
+
+def _paced(payloads: Iterable[bytes], speed: float) -> Iterator[bytes]:
+    """A message that has no time, or is out of order, goes at once."""
+    origin: tuple[float, float] | None = None
+    for payload in payloads:
+        if (instant := sent_at(payload)) is not None:
+            first, began = origin = origin or (instant, time.monotonic())
+            time.sleep(max(began + (instant - first) / speed - time.monotonic(), 0.0))
+        yield payload

@@ -1,0 +1,48 @@
+"""The live twin at a glance. A snapshot is never altered, so any thread may read it."""
+
+from typing import Any
+
+from railtwin.history import KpiResult, StateResult
+from railtwin.monitoring.alerts import Alert
+from twin.results import Data
+from twin.units import DAY, HOUR
+
+WINDOWS = {"1h": HOUR, "24h": DAY, "30d": 30 * DAY}
+
+
+class Health(Data):
+    """Whether telemetry is arriving and being stored."""
+
+    subscribed: bool
+    storing: bool
+    """False while the database is away or full."""
+    quiet: bool
+    """Whether nothing has arrived for `telemetry.stale_after`, by the wall clock."""
+    silent_s: float
+    """Since the last message or, before the first, since the start."""
+    lag_s: float | None
+    """How old the newest event was when it was stored."""
+    messages: int
+    """Stored since this process started, repeated ones included."""
+    events: int
+    rejected: int
+    unmapped: int
+
+
+class Snapshot(Data):
+    twin: str
+    scenario: str
+    revision: int
+    """Grows with each snapshot."""
+    pace: float
+    """Seconds of the twin's time to one of the wall clock: 1, except in the demo."""
+    health: Health
+    state: StateResult
+    kpis: KpiResult
+    """Over the whole record."""
+    windows: dict[str, KpiResult]
+    """Over rolling windows that end at the twin's present."""
+    alerts: list[Alert]
+    """Those in force, the most pressing first."""
+    events: list[dict[str, Any]]
+    """The latest to arrive, newest first and in the native format, apart from positions and heartbeats."""

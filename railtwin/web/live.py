@@ -1,0 +1,98 @@
+"""The routes of a live twin that other programs call."""
+
+import time
+from typing import TYPE_CHECKING, Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.concurrency import run_in_threadpool
+
+from railtwin.history import KpiResult, Message, StateResult
+from railtwin.monitoring.alerts import Alert
+from railtwin.monitoring.metrics import exposition
+from railtwin.monitoring.snapshot import Health
+from twin.errors import InputError
+from twin.results import Data
+from twin.times import parse_time
+from twin.units import seconds
+
+if TYPE_CHECKING:
+    from railtwin.monitoring.monitor import Monitor
+
+_SHOWN = 20
+_ANY_BODY = {"requestBody": {"required": True, "content": {"*/*": {"schema": {"format": "binary"}}}}}
+
+
+class Receipt(Data):
+    """What became of a message. It is stored, whether or not it was understood."""
+
+    events: int
+    duplicates: int
+    rejected: int
+    unmapped: int
+    problems: list[str]
+    """The first few reasons for rejection, and names that match nothing."""
+
+
+def live_routes(monitor: "Monitor") -> APIRouter:
+    router, recorder = APIRouter(), monitor.recorder
+
+    @router.get("/healthz", responses={503: {"model": Health}})
+    async def health(response: Response) -> Health:
+        """200 while the twin is subscribed and its database takes what arrives. A quiet feed is still 200."""
+        found = monitor.health()
+        response.status_code = 200 if found.subscribed and found.storing else 503
+        return found
+
+    @router.get("/api/state")
+    def state(at: str | None = None) -> StateResult:
+        """The twin at a moment, as `railtwin state` prints it. By default, at the latest event."""
+        return recorder.state(_instant(at, "at"))
+
+    @router.get("/api/kpis")
+    def kpis(
+        start: Annotated[str | None, Query(alias="from")] = None,
+        end: Annotated[str | None, Query(alias="to")] = None,
+        last: Annotated[str | None, Query(description="A rolling window, such as 24h.")] = None,
+    ) -> KpiResult:
+        """Figures over a period, as `railtwin kpis` prints them. By default, over the whole record."""
+        window = None if last is None else seconds(last, "last")
+        return recorder.kpis(_instant(start, "from"), _instant(end, "to"), window)
+
+    @router.get("/api/alerts")
+    async def alerts() -> list[Alert]:
+        """The alerts in force, the most pressing first."""
+        return monitor.snapshot.alerts
+
+    @router.get("/metrics", response_class=Response)
+    def metrics() -> Response:
+        """Figures and feed health, for Prometheus."""
+        return Response(exposition(monitor.snapshot, monitor.health()), media_type=CONTENT_TYPE_LATEST)
+
+    @router.post("/api/telemetry", openapi_extra=_ANY_BODY)
+    async def telemetry(request: Request) -> Receipt:
+        """The webhook. It takes every format that the twin reads, and answers after the commit."""
+        return await run_in_threadpool(_record, monitor, await request.body())
+
+    return router
+
+
+def _record(monitor: "Monitor", body: bytes) -> Receipt:
+    if not body.strip():
+        raise InputError("The body is empty. Send telemetry in it.")
+    done = monitor.record([Message(body, "webhook", time.time())])
+    unmapped = [f'"{name}" matches no element. Add it to telemetry.names.' for name in done.unmapped[:_SHOWN]]
+    return Receipt(
+        events=len(done.events),
+        duplicates=done.duplicates,
+        rejected=len(done.rejected),
+        unmapped=len(done.unmapped),
+        problems=[*done.rejected[:_SHOWN], *unmapped],
+    )
+
+
+def _instant(text: str | None, name: str) -> float | None:
+    try:
+        return None if text is None else parse_time(text)
+    except InputError as error:
+        raise error.at(name) from None
