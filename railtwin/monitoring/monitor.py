@@ -13,6 +13,7 @@ from railtwin.history import KpiResult, Message, Recorded, Recorder, StateResult
 from railtwin.monitoring import alerts
 from railtwin.monitoring.alerts import Alert, alert
 from railtwin.monitoring.snapshot import WINDOWS, Health, Snapshot
+from storage.urls import Address
 from twin.events import Event
 from twin.outages import Cause
 from twin.units import show_duration
@@ -54,8 +55,10 @@ class Monitor:
 
     snapshot: Snapshot
 
-    def __init__(self, recorder: Recorder, twin: str, simulated: Simulated | None = None) -> None:
-        self.recorder, self.scenario, self.twin = recorder, recorder.scenario, twin
+    def __init__(self, recorder: Recorder, db: Address, simulated: Simulated | None = None) -> None:
+        self.recorder, self.scenario, self.twin = recorder, recorder.scenario, recorder.twin
+        self.db = db
+        """For slow reads, which would hold telemetry up if they used `recorder`. It may hold a password."""
         self.broker_problem: Callable[[], str | None] = lambda: None
         self.storage_problem: str | None = None
         self.simulated = simulated

@@ -57,7 +57,7 @@ class Service:
             # The writer's lock comes before the broker, so that a second writer never takes over the session.
             recorder = stack.enter_context(Recorder(self.scenario, self.db, twin=self.twin))
             self.database = recorder.database.name
-            self.monitor = stack.enter_context(closing(Monitor(recorder, self.twin, self.simulated)))
+            self.monitor = stack.enter_context(closing(Monitor(recorder, self.db, self.simulated)))
             self.broker = self._named_broker or self._start_broker(stack)
             self._publisher = publisher = Publisher(self.broker, patience=1.0)
             id = f"railtwin-{recorder.identity}"

@@ -109,10 +109,21 @@ class Postgres:
             self.process.send_signal(signal.SIGQUIT)
             self.process.wait()
 
+    def connect(self):
+        return psycopg.connect(self.url)
+
+    def fill_disk(self):
+        """From now until its next start, it can write nothing beyond the first byte of any file."""
+        with self.connect() as connection:
+            workers = [pid for (pid,) in connection.execute("SELECT pid FROM pg_stat_activity")]
+        for pid in (self.process.pid, *workers):
+            limit = [_program("prlimit"), "--pid", str(pid), "--fsize=1"]
+            subprocess.run(limit, capture_output=True, cwd=self.data, **self.user)
+
     def _answers(self):
         assert self.process.poll() is None, "PostgreSQL did not start"
         try:
-            psycopg.connect(self.url).close()
+            self.connect().close()
         except psycopg.OperationalError:
             return False
         return True
