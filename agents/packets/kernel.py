@@ -1,4 +1,4 @@
-"""The packet kernel: every arrival and every piece of work, in order of time, from one binary heap.
+"""The packet kernel: every arrival and every piece of work, in order of time, from one tournament tree.
 
 All state is in arrays of records that the driver owns, so a run can stop at any instant, be changed and
 go on. numba notices only changes to this file when it checks its cache, so all compiled code stays here.
@@ -46,7 +46,7 @@ LANE = _record(integers="first last")  # the waiting packets of one priority, li
 # `waiting` and `work` are of the stages that it has left. It is `leaving` on a pod that is being removed.
 PACKET = _record("joined began piece waiting work", "flow hop cell next leaving", "key")
 CELL = _record("waiting work transport", "sent delivered on_time rejected timed_out")  # a service in a slot
-STATE = _record("now", "events free in_flight slots")
+STATE = _record("now", "vacant free in_flight slots")
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # Nothing here allocates, and counting references to the arrays would take most of the time.
@@ -117,24 +117,36 @@ def _next_arrival(flow: Any, knots: Array, until: float) -> bool:
 
 
 @_helper
-def _push(times: Array, items: Array, at: int, time: float, item: int) -> None:
-    """Puts an event into the heap's empty place `at`, or as far above it as it belongs."""
-    while at > 1 and times[at >> 1] > time:
-        times[at], items[at] = times[at >> 1], items[at >> 1]
-        at >>= 1
-    times[at], items[at] = time, item
+def _enter(ticks: Array, winners: Array, place: int, time: float) -> None:
+    """Sets the time of a place in the tournament, and replays its matches.
+
+    Unlike a heap's, the way to the top is known beforehand, so there is no branch to mispredict. Times are
+    compared by their bits, which for floats of zero or more are in the same order.
+    """
+    at, one = np.uint64(len(ticks) // 2 + place), np.uint64(1)
+    bits = np.float64(time)
+    tick = bits.view(np.int64)
+    ticks[at] = tick
+    while at > one:
+        lead = ticks[at ^ one] - tick
+        beaten = lead >> 63
+        tick += lead & beaten
+        place ^= (place ^ winners[at ^ one]) & beaten
+        at >>= one
+        ticks[at], winners[at] = tick, place
 
 
 @_helper
-def _replace(times: Array, items: Array, size: int, time: float, item: int) -> None:
-    """Replaces the first event. The gap sinks to the bottom first, which leaves no branch to mispredict."""
-    at, child = np.uint64(1), np.uint64(2)
-    one = np.uint64(1)
-    while child <= np.uint64(size):  # times[size + 1] is infinite
-        child += np.uint64(times[child + one] < times[child])
-        times[at], items[at] = times[child], items[child]
-        at, child = child, child + child
-    _push(times, items, np.int64(at), time, item)
+def _next_time(ticks: Array) -> float:
+    tick = np.int64(ticks[1])
+    return tick.view(np.float64)
+
+
+@_helper
+def _schedule(state: Any, ticks: Array, winners: Array, items: Array, time: float, item: int) -> None:
+    place = state.vacant
+    state.vacant, items[place] = items[place], item
+    _enter(ticks, winners, place, time)
 
 
 @_helper
@@ -197,7 +209,8 @@ def advance(
     stages: Array,
     lanes: Array,
     packets: Array,
-    times: Array,
+    ticks: Array,
+    winners: Array,
     items: Array,
     cells: Array,
     fine: Array,
@@ -205,34 +218,38 @@ def advance(
 ) -> bool:
     """Runs everything before `until`. No packet is sent from `end` on.
 
-    The heap is `times` and `items` from index 1. An item is a packet, or the complement of a flow.
-    Returns False, having done only a part, if `packets` has no room for another.
+    `ticks` and `winners` are a tournament of events: node i is the earlier of 2i and 2i + 1, and the leaves
+    are the places. A place's item is a packet, the complement of a flow or, if it is vacant, the next that is.
+    Returns False, having done only a part, if there is no vacant place or no free packet.
     """
     state = states[0]
-    size, now, last = state.events, state.now, min(until, end)
+    now, last = state.now, min(until, end)
     for at in range(len(stages)):  # servers may have been added since the last call
         stage = stages[at]
         _expire(state, stage, lanes, at, packets, cells, now)
         while stage.waiting and stage.busy < stage.servers:
+            if state.vacant == NONE:
+                return False
             index = _take(stage, lanes, at, packets)
             stage.busy += 1
             stage.worked -= now
-            size += 1
-            _push(times, items, size, _begin(stage, packets[index], flows, now), index)
+            _schedule(state, ticks, winners, items, _begin(stage, packets[index], flows, now), index)
     for at in range(len(flows)):
+        if state.vacant == NONE:
+            return False
         if not flows[at].pending and _next_arrival(flows[at], knots, last):
             flows[at].pending = 1
-            size += 1
-            _push(times, items, size, flows[at].time, ~at)
+            _schedule(state, ticks, winners, items, flows[at].time, ~at)
 
-    finished = True
-    while times[1] < until:
-        now, index = times[1], items[1]
-        time, item = math.inf, 0  # what takes this event's place in the heap, if anything does
+    while _next_time(ticks) < until:
+        now = _next_time(ticks)
+        if state.free == NONE or state.vacant == NONE:
+            state.now = now
+            return False
+        place = winners[1]
+        index = items[place]
+        time, item = math.inf, 0  # what takes this event's place in the tournament, if anything does
         if index < 0:  # a packet is sent
-            if state.free == NONE:
-                finished = False
-                break
             source, index = ~index, state.free
             flow, packet = flows[source], packets[index]
             state.free = packet.next
@@ -301,18 +318,15 @@ def advance(
                     _release(state, packets, index)
 
         if time == math.inf:
-            time, item, done = done, index, math.inf
+            time, item = done, index
+        elif done < math.inf:
+            _schedule(state, ticks, winners, items, done, index)
         if time == math.inf:
-            time, item = times[size], items[size]
-            times[size] = math.inf
-            size -= 1
-        if size:
-            _replace(times, items, size, time, item)
-        if done < math.inf:
-            size += 1
-            _push(times, items, size, done, index)
+            item, state.vacant = state.vacant, place
+        items[place] = item
+        _enter(ticks, winners, place, time)
 
-    state.events, state.now = size, until if finished else now
+    state.now = until
     for at in range(len(stages)):
-        _expire(state, stages[at], lanes, at, packets, cells, state.now)
-    return finished
+        _expire(state, stages[at], lanes, at, packets, cells, until)
+    return True

@@ -32,14 +32,12 @@ class Queues:
         self.cells = np.zeros(len(plan.services) * plan.slots, kernel.CELL)
         self.fine = np.zeros((len(plan.services), kernel.FINE_BINS), np.uint32)
         self.coarse = np.zeros((len(self.cells) * by_slot, kernel.COARSE_BINS), np.uint32)
-        self.state = np.array([(0.0, 0, NONE, 0, plan.slots)], kernel.STATE)
+        self.state = np.array([(0.0, NONE, NONE, 0, plan.slots)], kernel.STATE)
         self.packets = np.zeros(0, kernel.PACKET)
-        self.times, self.items = (
-            np.full(len(self.flows) + 2, math.inf),
-            np.zeros(len(self.flows) + 2, np.int64),
-        )
+        self.items = np.zeros(64, np.int64)
+        self._seed(np.full(64, math.inf))
         self._pickers: dict[int, np.random.Generator] = {}
-        self._grow(1024)
+        self._add_packets(1024)
 
     @property
     def in_flight(self) -> int:
@@ -61,13 +59,14 @@ class Queues:
                 self.stages,
                 self.lanes,
                 self.packets,
-                self.times,
+                self.ticks,
+                self.winners,
                 self.items,
                 self.cells,
                 self.fine,
                 self.coarse,
             ):
-                self._grow(len(self.packets))
+                self._grow()
             self.now = stop
 
     def set_servers(self, at: int, servers: int, gracefully: bool) -> None:
@@ -92,12 +91,12 @@ class Queues:
         else:
             for index in self.items[places].tolist():
                 self._put_back(at, index)
-            self._unschedule(places)
+            self.times[places] = math.inf
+            self._seed(self.times)
 
     def abandon(self) -> None:
         """Counts every packet that is still in flight as timed out."""
-        size = int(self.state["events"][0])
-        left = self.items[1 : size + 1].tolist()
+        left = self.items[self.times < math.inf].tolist()
         for index in self.lanes["first"].ravel().tolist():
             while index != NONE:
                 left.append(index)
@@ -112,8 +111,8 @@ class Queues:
         return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
 
     def _being_served(self, at: int) -> kernel.Array:
-        """The places in the heap of the packets on a stage's servers."""
-        places = np.flatnonzero(self.items[1 : self.state["events"][0] + 1] >= 0) + 1
+        """The places in the tournament of the packets on a stage's servers."""
+        places = np.flatnonzero((self.times < math.inf) & (self.items >= 0))
         packets = self.packets[self.items[places]]
         return places[(self.hops["stage"][packets["hop"]] == at) & (packets["leaving"] == 0)]
 
@@ -133,14 +132,26 @@ class Queues:
             lane["last"] = index
         self.stages["waiting"][at] += 1
 
-    def _unschedule(self, places: kernel.Array) -> None:
-        used = slice(1, int(self.state["events"][0]) + 1)
-        self.times[places] = math.inf
-        order = np.argsort(self.times[used], kind="stable")  # a sorted array is a heap
-        self.times[used], self.items[used] = self.times[used][order], self.items[used][order]
-        self.state["events"] -= len(places)
+    def _seed(self, times: kernel.Array) -> None:
+        """Builds the tournament for places with these times, and links the vacant ones."""
+        count = width = len(times)
+        nodes, self.winners = np.tile(times, 2), np.tile(np.arange(count), 2)
+        while width := width // 2:
+            left = np.arange(2 * width, 4 * width, 2)
+            won = left + (nodes[left + 1] < nodes[left])
+            nodes[width : 2 * width], self.winners[width : 2 * width] = nodes[won], self.winners[won]
+        self.ticks, self.times = nodes.view(np.int64), nodes[count:]
+        vacant = np.append(np.flatnonzero(times == math.inf), NONE)
+        self.state["vacant"], self.items[vacant[:-1]] = vacant[0], vacant[1:]
 
-    def _grow(self, count: int) -> None:
+    def _grow(self) -> None:
+        if self.state["free"][0] == NONE:
+            self._add_packets(len(self.packets))
+        if self.state["vacant"][0] == NONE:
+            self.items = np.tile(self.items, 2)
+            self._seed(np.append(self.times, np.full(len(self.times), math.inf)))
+
+    def _add_packets(self, count: int) -> None:
         old = len(self.packets)
         if old + count > limits.BACKLOG:
             stage = self.plan.stages[int((self.stages["waiting"] + self.stages["busy"]).argmax())]
@@ -152,5 +163,3 @@ class Queues:
         self.packets = np.concatenate([self.packets, np.zeros(count, kernel.PACKET)])
         self.packets["next"][old:] = np.append(np.arange(old + 1, old + count), NONE)
         self.state["free"] = old
-        self.times = np.append(self.times, np.full(count, math.inf))
-        self.items = np.append(self.items, np.zeros(count, np.int64))
