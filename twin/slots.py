@@ -19,7 +19,7 @@ class Slots:
     def __init__(self, size: int, saved: dict[str, Any] | None = None) -> None:
         saved = saved or {}
         self.size = size
-        self._seen: int = saved.get("seen", 0)  # the most pods reported at once, up to `size`
+        self._seen: int = min(saved.get("seen", 0), size)  # the most pods reported at once
         self._pods: dict[str, str | None] = dict(saved.get("pods", {}))  # from name to id
         self._holds: set[tuple[str, str | None]] = {(pod, alarm) for pod, alarm in saved.get("holds", ())}
         self._deleted: list[str] = list(saved.get("deleted", ()))
