@@ -89,7 +89,10 @@ def _read_other(payload: bytes, reading: Reading) -> None:
 
 
 def _read_text(message: Message, reading: Reading) -> None:
-    text = decode_text(message.payload)
+    try:
+        text = decode_text(message.payload)
+    except InputError:
+        raise InputError("this is not UTF-8, and a code page is never guessed. Save it as UTF-8.") from None
     try:
         document = orjson.loads(text)
     except orjson.JSONDecodeError as error:

@@ -39,7 +39,9 @@ def read_protobuf(payload: bytes, reading: Reading) -> None:
         ) from None
     if len(feed.entity) > ENTITIES:
         raise InputError(f"the feed is over the limit of {ENTITIES:,} entities. {_FIX}")
-    entities = [MessageToDict(entity) if entity.HasField("vehicle") else {} for entity in feed.entity]
+    entities: list[Document] = [
+        MessageToDict(entity) if entity.HasField("vehicle") else {} for entity in feed.entity
+    ]
     reading.each(partial(_entity, stamp=feed.header.timestamp or None), entities, "entity")
 
 

@@ -46,4 +46,4 @@ class Names:
 
 
 def _composed(name: str) -> str:
-    return unicodedata.normalize("NFC", name)
+    return unicodedata.normalize("NFC", " ".join(name.split()))

@@ -1,5 +1,6 @@
 """The twin's own events."""
 
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -59,7 +60,7 @@ def _state(document: Document, head: Head, reading: Reading) -> None:
 
 def _position(document: Document, head: Head, reading: Reading) -> None:
     routes, track = reading.scenario.railway.routes, reading.scenario.survey.track
-    train, trip = text(document, "train"), optional_text(document, "trip")
+    train, trip = _train(document), optional_text(document, "trip")
     route = optional_text(document, "route") or (track.trip_routes.get(trip) if track and trip else None)
     if route is not None and route not in routes:
         raise InputError(f"{shown(route)} is not a route. {suggest(route, routes)}")
@@ -79,7 +80,7 @@ def _position(document: Document, head: Head, reading: Reading) -> None:
 
 
 def _arrived(document: Document, head: Head, reading: Reading) -> None:
-    reading.events.append(Event(*head, train=text(document, "train")))
+    reading.events.append(Event(*head, train=_train(document)))
 
 
 def _link(document: Document, head: Head, reading: Reading) -> None:
@@ -87,7 +88,7 @@ def _link(document: Document, head: Head, reading: Reading) -> None:
     connected = _TRUTH.get(str(value).strip().lower()) if isinstance(value, str | int) else None
     if connected is None:
         raise InputError(f'"connected" is {shown(value)}. Give it as true or false.')
-    reading.events.append(Event(*head, train=text(document, "train"), connected=connected))
+    reading.events.append(Event(*head, train=_train(document), connected=connected))
 
 
 def _traffic(document: Document, head: Head, reading: Reading) -> None:
@@ -99,6 +100,11 @@ def _traffic(document: Document, head: Head, reading: Reading) -> None:
         reading.unmapped[site] = None
     else:
         reading.events.append(Event(*head, service=service, site=site, rate=rate))
+
+
+def _train(document: Document) -> str:
+    """An accent can be encoded in two ways, which must not make two trains."""
+    return unicodedata.normalize("NFC", text(document, "train"))
 
 
 def _quantity(document: Document, key: str, dimension: units.Dimension) -> float:

@@ -125,8 +125,10 @@ def optional_text(document: Document, key: str) -> str | None:
     if isinstance(value, str):
         if len(value) > NAME_LENGTH:
             raise InputError(f'"{key}" is over the limit of {NAME_LENGTH:,} characters. Shorten it.')
-        if not value.isprintable() and re.search("[\0\ud800-\udfff]", value):  # no database stores these
-            raise _wrong(key, value, "plain text")
+        if not value.isprintable():
+            if re.search("[\0\ud800-\udfff]", value):  # no database stores these
+                raise _wrong(key, value, "plain text")
+            value = re.sub(r"[\s\x01-\x1f\x7f-\x9f]", " ", value)
         return value.strip() or None
     if value is None:
         return None

@@ -38,6 +38,11 @@ def test_names(name, element):
     assert event(native(element=name)).element == element
 
 
+def test_a_train_keeps_its_name_however_it_is_typed():
+    names = ("Léman 1", "Le\u0301man\xa01", "Léman\t1\n")
+    assert {event(native("arrived", train=name)).train for name in names} == {"Léman 1"}
+
+
 def test_an_id_comes_before_a_name_and_a_name_before_a_glob():
     names = 'telemetry.names={"*": ru-1, "x*": ru-2, xy: ru-3}'
     found = [event(native(element=name), names).element for name in ("upf", "xy", "xz")]
