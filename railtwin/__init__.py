@@ -12,7 +12,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from railtwin.analysis import analyze
+    from railtwin.calibration import calibrate
+    from railtwin.checking import check, init
+    from railtwin.demonstration import demo
+    from railtwin.history import ingest, kpis, rejected, state
+    from railtwin.monitoring import live, publish
+    from railtwin.replays import incidents, replay
     from railtwin.scenarios import load
+    from railtwin.simulation import simulate
+    from railtwin.studies import explore, optimize, sensitivity
+    from railtwin.traffic import stress
+    from railtwin.traffic.training import train
+    from railtwin.web.viewing import view
     from twin.errors import InputError
     from twin.scenario import Scenario
 
@@ -32,12 +44,40 @@ _HOMES = {
     "load": "railtwin.scenarios",
     "optimize": "railtwin.studies",
     "publish": "railtwin.monitoring",
+    "rejected": "railtwin.history",
     "replay": "railtwin.replays",
+    "sensitivity": "railtwin.studies",
     "simulate": "railtwin.simulation",
     "state": "railtwin.history",
     "stress": "railtwin.traffic",
+    "train": "railtwin.traffic.training",
+    "view": "railtwin.web.viewing",
 }
-__all__ = ["InputError", "Scenario", "load"]
+__all__ = [
+    "InputError",
+    "Scenario",
+    "analyze",
+    "calibrate",
+    "check",
+    "demo",
+    "explore",
+    "incidents",
+    "ingest",
+    "init",
+    "kpis",
+    "live",
+    "load",
+    "optimize",
+    "publish",
+    "rejected",
+    "replay",
+    "sensitivity",
+    "simulate",
+    "state",
+    "stress",
+    "train",
+    "view",
+]
 
 
 def __getattr__(name: str) -> Any:

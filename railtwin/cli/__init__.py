@@ -9,7 +9,19 @@ import typer
 
 from twin.errors import InputError
 
-_MODULES = ("live", "scenarios", "analyze", "simulate", "stress", "studies", "history", "replay", "view")
+_MODULES = (
+    "live",
+    "scenarios",
+    "analyze",
+    "simulate",
+    "stress",
+    "studies",
+    "history",
+    "replay",
+    "calibrate",
+    "view",
+    "schema",
+)
 
 app = typer.Typer(
     help="The open digital twin of a railway's 5G (FRMCS) network.",

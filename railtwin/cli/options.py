@@ -5,6 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+
+def writable(file: Path | None) -> Path | None:
+    """Refuses a file that cannot be written before a long study begins, not after it."""
+    if file:
+        from railtwin.reports.saving import check_target
+
+        check_target(file)
+    return file
+
+
 ScenarioFile = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped example.")
 ]
@@ -15,9 +25,12 @@ Set = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON document in place of tables.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 1 if a service misses a requirement.")]
 Report = Annotated[
-    Path | None, Option("--report", metavar="FILE.html", help="Also write a self-contained page.")
+    Path | None,
+    Option("--report", metavar="FILE.html", help="Also write a self-contained page.", callback=writable),
 ]
-Csv = Annotated[Path | None, Option("--csv", metavar="FILE.csv", help="Also write the main table.")]
+Csv = Annotated[
+    Path | None, Option("--csv", metavar="FILE.csv", help="Also write the main table.", callback=writable)
+]
 
 Db = Annotated[
     str,

@@ -1,5 +1,6 @@
 """How every command hands over its result."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,16 +13,25 @@ if TYPE_CHECKING:
 def emit(
     result: "Presented", json: bool, report: Path | None = None, csv: Path | None = None, strict: bool = False
 ) -> None:
-    """Prints the result, writes the files that were asked for, and applies `--strict`."""
+    """Prints the result and writes the files that were asked for.
+
+    It exits with 1 if the result was interrupted or, under `--strict`, misses a requirement.
+    """
+    from railtwin.cli.terminal import as_text, show
+    from railtwin.presentation import Note
+
+    blocks = [] if json else result.blocks()
+    said = " ".join(block.text for block in blocks if isinstance(block, Note))
+    for warning in result._scenario.warnings if result._scenario else ():
+        if warning not in said:
+            print(as_text([Note(f"Warning: {warning}")]), file=sys.stderr)
     if json:
         print(result.to_json())
     else:
-        from railtwin.cli.terminal import show
-
-        show(result.blocks())
+        show(blocks)
     if report:
         result.to_html(report)
     if csv:
         result.to_csv(csv)
-    if strict and result.missed():
+    if getattr(result, "interrupted", False) or (strict and result.missed()):
         raise typer.Exit(1)

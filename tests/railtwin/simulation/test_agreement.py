@@ -109,3 +109,12 @@ def test_intervals_cover_the_truth_95_times_in_100(options, changes):
             covered[scope, key] = covered.get((scope, key), 0) + (low <= truth <= (high or math.inf))
     # At a true 95 %, fewer than 52 of 60 has a probability of 0.3 %.
     assert min(covered.values()) >= 52, covered
+
+
+def test_the_published_study_of_the_reference_line():
+    result = railtwin.simulate("reference-line", duration="100000 h", runs=20, seed=1)
+    assert result.network.unavailability == approx(1 - 0.9986058, rel=0.05)
+    assert result.network.mttf_h == approx(54.67, rel=0.02)
+    # The published figures for trains are over calendar time, half of which has no train running.
+    assert result.connection.unavailability / 2 == approx(1 - 0.9999456, rel=0.05)
+    assert result.connection.mttf_h * 2 == approx(358.8, rel=0.06)

@@ -1,0 +1,18 @@
+"""Every shipped example runs, as `init` copies it."""
+
+import pytest
+
+import railtwin
+from railtwin.examples import describe_examples
+
+
+@pytest.mark.parametrize(("name", "description"), describe_examples().items(), ids=describe_examples())
+def test_an_example_runs(name, description, tmp_path):
+    assert description
+    scenario = railtwin.load(railtwin.init(name, tmp_path)[0])
+    assert scenario.fingerprint == railtwin.load(name).fingerprint
+    assert railtwin.check(scenario).gaps == 0
+    exact = railtwin.analyze(scenario)
+    assert 0.5 < (exact.markov if scenario.spec.markov else exact.network).availability <= 1
+    if any(service.rate or service.per_train for service in scenario.spec.services.values()):
+        assert railtwin.stress(scenario, duration="1 s", runs=1).packets > 0
