@@ -89,7 +89,7 @@ class TimetabledTrains:
             progress = self._run(Progress(time - DAY, {}, [], []), time)
         else:
             progress = self._advance(time)
-        for run in self._runs(time, time):
+        for run in self.runs(time, time):
             if run.key in progress.trains:
                 train = self._board(run, [])
                 train.load(progress.trains[run.key], time - run.departure)
@@ -106,7 +106,7 @@ class TimetabledTrains:
         for link in self._links:
             if start.time <= link.time < until:
                 links[link.train].append((link.time, bool(link.connected)))
-        for run in self._runs(start.time, until):
+        for run in self.runs(start.time, until):
             key, name, departure, movement = run
             arrival = exact(departure + movement.duration) if movement.duration < math.inf else math.inf
             going = arrival > until
@@ -159,7 +159,7 @@ class TimetabledTrains:
         train.remove()  # between calls, it lives on as a saved state
         return train
 
-    def _runs(self, start: float, end: float) -> Iterator[Run]:
+    def runs(self, start: float, end: float) -> Iterator[Run]:
         """The trips that depart before `end`, and have not arrived by `start`."""
         trips = self._trips
         if self.network.scenario.railway.stationary:
