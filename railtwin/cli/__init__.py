@@ -33,7 +33,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _module in _MODULES:
-    app.add_typer(import_module(f"{__name__}.{_module}").app)
+    _commands = import_module(f"{__name__}.{_module}").app
+    for _command in _commands.registered_commands:  # or the list of commands would cut these lines short
+        _command.short_help = _command.callback.__doc__.partition("\n")[0]
+    app.add_typer(_commands)
 
 
 def _print_version(asked: bool) -> None:
