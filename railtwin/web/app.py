@@ -8,12 +8,20 @@ from fastapi import APIRouter, FastAPI, Request
 from fastapi.responses import JSONResponse
 
 from railtwin.history import StorageError
+from railtwin.web.dashboard.page import page_routes
+from railtwin.web.dashboard.source import PREFIX, Source
+from railtwin.web.dashboard.watching import watching_routes
 from railtwin.web.guards import Access, Guard
 from railtwin.web.live import live_routes
 from twin.errors import InputError
 
 if TYPE_CHECKING:
     from railtwin.monitoring.monitor import Monitor
+
+_UNSTABLE = {
+    "name": "dashboard (not stable)",
+    "description": f"Routes under {PREFIX} serve only the dashboard's page, and may change in any release.",
+}
 
 
 def create_app(access: Access, *routers: APIRouter) -> FastAPI:
@@ -29,7 +37,19 @@ def create_app(access: Access, *routers: APIRouter) -> FastAPI:
 
 def live_app(monitor: "Monitor", access: Access, closing: threading.Event) -> FastAPI:
     """What `live` and `demo` serve. `closing` is set when the server is about to stop."""
-    return create_app(access, live_routes(monitor))
+    source = Source(
+        monitor.scenario, monitor.recorder, monitor.db, lambda: monitor.snapshot, True, monitor.simulated
+    )
+    return dashboard_app(source, access, closing, live_routes(monitor))
+
+
+def dashboard_app(source: Source, access: Access, closing: threading.Event, *others: APIRouter) -> FastAPI:
+    """The page, and the routes that only it uses."""
+    own = APIRouter(prefix=PREFIX, tags=[_UNSTABLE["name"]])
+    own.include_router(watching_routes(source, closing))
+    app = create_app(access, *others, page_routes(), own)
+    app.openapi_tags = [_UNSTABLE]
+    return app
 
 
 def _bad_input(request: Request, error: Exception) -> JSONResponse:

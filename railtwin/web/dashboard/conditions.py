@@ -1,0 +1,84 @@
+"""What the elements that are down mean for each unit, each site and each stretch of track."""
+
+import threading
+from collections.abc import Collection
+from typing import Literal
+
+from agents.network import Network
+from agents.views import causes
+from railtwin.web.dashboard.plan import km
+from twin.elements import Part
+from twin.results import Data
+from twin.scenario import Scenario
+
+State = Literal["down", "mute", "degraded", "unknown"]
+
+
+class Condition(Data):
+    """Whatever is not named here is working. A `mute` site carries traffic, but cannot signal."""
+
+    elements: dict[str, State]
+    sites: dict[int, State]
+    dark: list[tuple[int, float, float]]
+    """The stretches that failures leave without service: a route's index, and two distances in km."""
+
+
+class Conditions:
+    """Puts what is down to the network's own agents, so that the page shows what trains meet."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._network = scenario, Network(scenario)
+        self._network.close()  # only Mesa's register of models, which is not needed
+        self._lock = threading.Lock()
+        self._last: tuple[object, Condition] | None = None
+
+    def of(
+        self, down: Collection[str], degraded: Collection[str] = (), unknown: Collection[str] = ()
+    ) -> Condition:
+        """`down` has parts and functions, as a state lists them."""
+        given = frozenset(down), frozenset(degraded), frozenset(unknown)
+        with self._lock:
+            if self._last is None or self._last[0] != given:
+                self._last = given, self._work_out(*given)
+            return self._last[1]
+
+    def _work_out(self, down: frozenset[str], degraded: frozenset[str], unknown: frozenset[str]) -> Condition:
+        topology, network = self._scenario.topology, self._network
+        stopped = down & topology.functions.keys()
+        for id in network.failed.keys() - stopped:
+            network.mend(id)
+        for id in stopped - network.failed.keys():
+            network.fail(id)
+        network.settle()
+
+        elements: dict[str, State] = {}
+        ranks: tuple[tuple[frozenset[str], State, State], ...] = (
+            (unknown, "unknown", "unknown"),
+            (degraded, "degraded", "degraded"),
+            (down, "down", "degraded"),
+        )
+        for ids, own, owners in ranks:
+            parts = (topology.element(id) for id in sorted(ids))
+            elements |= {part.owner: owners for part in parts if isinstance(part, Part)}
+            elements |= dict.fromkeys(sorted(ids), own)
+
+        sites: dict[int, State] = {}
+        for id, state in elements.items():
+            if (function := topology.functions.get(id)) and function.role not in ("cu", "core"):
+                sites |= dict.fromkeys(function.sites, "unknown" if state == "unknown" else "degraded")
+        unserved = set()
+        for site, demands in enumerate(network.layout.views[0].sites if network.down else ()):
+            if causes(network.down, demands.signal):
+                sites[site] = "down" if causes(network.down, demands.carry) else "mute"
+            if sites.get(site) == "down" or causes(network.down, demands.core_user):
+                unserved.add(site)
+        return Condition(elements=elements, sites=sites, dark=self._dark(unserved))
+
+    def _dark(self, unserved: set[int]) -> list[tuple[int, float, float]]:
+        dark: list[tuple[int, float, float]] = []
+        for route, zones in enumerate(self._scenario.railway.zones.values() if unserved else ()):
+            for zone in zones:
+                if zone.sites and unserved.issuperset(zone.sites):
+                    joins = dark and (dark[-1][0], dark[-1][2]) == (route, km(zone.start))
+                    dark.append((route, dark.pop()[1] if joins else km(zone.start), km(zone.end)))
+        return dark

@@ -1,0 +1,130 @@
+"""What a click on a site, a train or an element shows: its parts, and its history."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from railtwin.history import History
+from railtwin.web.dashboard.frames import show_cause
+from twin.elements import Cluster, Function, Part
+from twin.errors import InputError
+from twin.notes import counted
+from twin.outages import CONNECTION
+from twin.results import Data
+from twin.scenario import Scenario
+from twin.spans import Span
+from twin.topology import on_train
+from twin.units import DAY, show_duration
+
+Subject = Literal["site", "train", "element"]
+
+_LOOK_BACK = 30 * DAY
+_MOST_SUBJECTS = 100  # each is one query, during which telemetry waits
+_MOST_SPELLS = 30
+_ROLES = {"ru": "Radio unit", "du": "Distributed unit", "cu": "Central unit", "core": "Core function"}
+
+
+class Members(Data):
+    label: str
+    ids: list[str]
+
+
+class Group(Data):
+    """A function or a cluster, with what it is made of."""
+
+    id: str
+    caption: str
+    is_function: bool
+    needs: list[Members]
+
+
+class Spell(Data):
+    """A time when an element was down, or a train was cut off."""
+
+    start: float
+    subject: str
+    text: str
+    open: bool
+
+
+class Detail(Data):
+    title: str
+    caption: str
+    groups: list[Group]
+    history: list[Spell]
+    """The latest in the last 30 days of the record, newest first."""
+
+
+def describe(scenario: Scenario, history: History, kind: Subject, id: str) -> Detail:
+    title, caption, units = _find(scenario, kind, id)
+    groups = [_group(unit) for unit in units]
+    ids = [id for group in groups for id in (group.id, *(id for need in group.needs for id in need.ids))]
+    since = (history.period() or (0.0, 0.0))[1] - _LOOK_BACK
+    spans = [span for id in ids[:_MOST_SUBJECTS] for span in history.spans(["down"], since, subject=id)]
+    if kind == "train":
+        spans += [span for span in history.spans(["outage"], since, subject=id) if span.view == CONNECTION]
+    latest = sorted(spans, key=lambda span: -span.start)[:_MOST_SPELLS]
+    return Detail(title=title, caption=caption, groups=groups, history=[*map(_spell, latest)])
+
+
+def _find(scenario: Scenario, kind: Subject, id: str) -> tuple[str, str, list[Function | Cluster]]:
+    topology = scenario.topology
+    if kind == "train":
+        return f"Train {id}", "", [on_train(terminal, id) for terminal in topology.terminals]
+    if kind == "site":
+        if id not in topology.site_ids:
+            raise InputError(f'"{id}" is not a site.')
+        index = topology.site_ids.index(id)
+        own = [function for function in topology.serving[index] if function.role not in ("cu", "core")]
+        ends = (ids for path in topology.backhaul for ids in (path.relays, path.links) if index < len(ids))
+        own += [function for ids in ends if (function := topology.functions[ids[index]]) not in own]
+        cus = [function.id for function in topology.serving[index] if function.role == "cu"]
+        caption = f"Radius {scenario.railway.sites[index].radius / 1000:g} km." * (
+            not scenario.railway.stationary
+        )
+        return f"Site {id}", caption + f" Served by {', '.join(cus)}." * bool(cus), [*_hosted(scenario, own)]
+    element = topology.element(id)
+    owner = element.owner if isinstance(element, Part) else id
+    # A microservice, or a pod that scaling has added, is shown with its function.
+    unit = topology.clusters.get(owner) or topology.element(owner) or topology.element(id.rpartition("/")[0])
+    if isinstance(unit, Cluster):
+        return unit.id, f"Runs {show_cause(unit.functions)}.", [unit]
+    if not isinstance(unit, Function):
+        raise InputError(scenario.not_an_element(id))
+    caption = f"Serves {counted(len(unit.sites), 'site')}." if unit.sites else ""
+    return unit.id, caption, [*_hosted(scenario, [unit])]
+
+
+def _hosted(scenario: Scenario, functions: Sequence[Function]) -> Iterator[Function | Cluster]:
+    """The functions, and then the clusters that they run on."""
+    yield from functions
+    clusters = dict.fromkeys(function.cluster for function in functions if function.cluster)
+    yield from (scenario.topology.clusters[id] for id in clusters)
+
+
+def _group(unit: Function | Cluster) -> Group:
+    if isinstance(unit, Cluster):
+        needs = [Members(label=counted(len(unit.nodes), "node"), ids=list(unit.nodes))]
+        if unit.orchestrator:
+            needs.append(Members(label="Heals and scales pods", ids=[unit.orchestrator]))
+        return Group(id=unit.id, caption="Cluster", is_function=False, needs=needs)
+    needs = [
+        Members(
+            label=f"{need.name}{' pods' * need.pods}: needs {need.k} of {len(need.members)}",
+            ids=list(need.members),
+        )
+        for need in unit.needs
+    ]
+    caption = _ROLES.get(unit.role, unit.role.capitalize()) + f", {unit.plane} plane" * (unit.plane != "both")
+    return Group(id=unit.id, caption=caption, is_function=True, needs=needs)
+
+
+def _spell(span: Span) -> Spell:
+    length = show_duration(span.end - span.start) + " so far" * span.open
+    cause = show_cause([id for id in span.cause if id != span.subject])
+    if span.kind == "outage":
+        text = f"Cut off at km {(span.start_place or 0) / 1000:.1f} for {length}"
+    else:
+        text = f"{span.subject} down for {length}"
+    return Spell(
+        start=span.start, subject=span.subject, text=text + f", by {cause}" * bool(cause), open=span.open
+    )

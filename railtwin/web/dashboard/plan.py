@@ -1,0 +1,170 @@
+"""The plan of a railway: all that the page draws and that does not change with time. Lengths are in km."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+import shapely
+
+from twin.railway import Railway
+from twin.results import Data
+from twin.routes import Route
+from twin.scenario import Scenario
+
+Tier = Literal["core", "cu", "site"]
+
+_MOST_LINES = 30
+_SAME_TRACK = 100.0  # metres within which two routes are drawn as one
+_SAMPLES = 200
+_OWN_SHARE = 0.05  # a route with less track of its own than this is drawn on other routes' strips
+_MOST_POINTS = 60_000
+
+
+class PlanRoute(Data):
+    id: str
+    km: float
+    points: list[tuple[float, float, float]]
+    """East, north, and the distance along the route."""
+    gaps: list[tuple[float, float]]
+
+
+class PlanSite(Data):
+    id: str
+    x: float
+    y: float
+    radius: float
+
+
+class Cell(Data):
+    """A site beside a line, and the stretches of the line that it covers."""
+
+    site: int
+    km: float
+    covers: list[tuple[float, float]]
+
+
+class Line(Data):
+    """A route that can be drawn as a strip."""
+
+    route: int
+    cells: list[Cell]
+    shared: dict[int, list[float | None]]
+    """For each other route that runs on this track: where evenly spaced places of it lie on this one."""
+
+
+class Unit(Data):
+    """A function or a cluster. Units of one `row` are instances of the same thing."""
+
+    id: str
+    row: str
+    tier: Tier
+    sites: list[int]
+    parts: list[str]
+
+
+class Plan(Data):
+    id: str
+    """Differs for each scenario."""
+    name: str
+    geographic: bool
+    stationary: bool
+    routes: list[PlanRoute]
+    sites: list[PlanSite]
+    lines: list[Line]
+    units: list[Unit]
+
+
+def draw_plan(scenario: Scenario) -> Plan:
+    railway = scenario.railway
+    return Plan(
+        id=scenario.fingerprint,
+        name=scenario.name,
+        geographic=railway.projection is not None,
+        stationary=railway.stationary,
+        routes=list(_routes(railway)),
+        sites=[PlanSite(id=s.id, x=km(s.x), y=km(s.y), radius=km(s.radius)) for s in railway.sites],
+        lines=list(_lines(railway)),
+        units=list(_units(scenario)),
+    )
+
+
+def km(metres: float) -> float:
+    return round(float(metres) / 1000, 4)
+
+
+def _routes(railway: Railway) -> Iterator[PlanRoute]:
+    routes = railway.routes.values()
+    shapes = [shapely.LineString(np.c_[r.points, r.marks].repeat(1 + (len(r.marks) < 2), 0)) for r in routes]
+    tolerance = 2.0
+    while True:
+        shapes = shapely.simplify(shapes, tolerance, preserve_topology=False)
+        if shapely.get_num_points(shapes).sum() <= _MOST_POINTS + 2 * len(routes):
+            break
+        tolerance *= 2
+    for route, shape in zip(routes, shapes, strict=True):
+        yield PlanRoute(
+            id=route.id,
+            km=km(route.length),
+            points=(shapely.get_coordinates(shape, include_z=True) / 1000).round(4).tolist(),
+            gaps=[(km(zone.start), km(zone.end)) for zone in railway.zones[route.id] if not zone.sites],
+        )
+
+
+def _lines(railway: Railway) -> Iterator[Line]:
+    """The longest route, and then each that adds track of its own."""
+    routes = list(railway.routes.values())
+    samples = np.array([route.point(np.linspace(0, route.length, _SAMPLES)) for route in routes])
+    drawn, count = np.zeros(samples.shape[:2], dtype=bool), 0
+    for index, route in enumerate(routes):
+        if drawn[index].mean() > 1 - _OWN_SHARE or (count := count + 1) > _MOST_LINES:
+            continue
+        beside = route.shape.simplify(_SAME_TRACK / 10).buffer(_SAME_TRACK)
+        near = shapely.contains_xy(beside, samples[..., 0], samples[..., 1])
+        drawn |= near
+        places = np.zeros(near.shape)
+        if route.length:
+            places[near] = route.locate(*samples[near].T)[0]
+        shared = {
+            int(other): [km(at) if on else None for at, on in zip(places[other], near[other], strict=True)]
+            for other in np.flatnonzero(near.any(axis=1))
+            if other != index
+        }
+        yield Line(route=index, cells=_cells(railway, route), shared=shared)
+
+
+def _cells(railway: Railway, route: Route) -> list[Cell]:
+    covers: dict[int, list[tuple[float, float]]] = {}
+    for zone in railway.zones[route.id]:
+        for site in zone.sites:
+            spans = covers.setdefault(site, [])
+            start = spans.pop()[0] if spans and spans[-1][1] == km(zone.start) else km(zone.start)
+            spans.append((start, km(zone.end)))
+    x, y = ([getattr(railway.sites[site], axis) for site in covers] for axis in "xy")
+    places = route.locate(x, y)[0] if covers and route.length else [0.0] * len(covers)
+    cells = [Cell(site=site, km=km(at), covers=covers[site]) for site, at in zip(covers, places, strict=True)]
+    return sorted(cells, key=lambda cell: cell.km)
+
+
+def _units(scenario: Scenario) -> Iterator[Unit]:
+    """Functions, and then clusters. A terminal belongs to its train, and is left out."""
+    topology = scenario.topology
+    backhaul = {
+        id: (copy, site)
+        for path, copy in zip(topology.backhaul, ("", "-b"), strict=False)
+        for ids in (path.relays, path.links)
+        for site, id in enumerate(ids)
+    }
+    tiers: dict[str, Tier] = {}
+    for function in topology.functions.values():
+        if function.role != "terminal":
+            tier = tiers[function.id] = function.role if function.role in ("core", "cu") else "site"
+            copy, site = backhaul.get(function.id, ("", None))
+            sites = list(function.sites) if site is None else [site]
+            parts = [member for need in function.needs for member in need.members]
+            yield Unit(id=function.id, row=function.name + copy, tier=tier, sites=sites, parts=parts)
+    for cluster in topology.clusters.values():
+        hosted = {tiers[id] for id in cluster.functions}
+        tier = "core" if "core" in hosted else "cu" if "cu" in hosted else "site"
+        sites = sorted({site for id in cluster.functions for site in topology.functions[id].sites})
+        parts = [*cluster.nodes, *filter(None, [cluster.orchestrator])]
+        yield Unit(id=cluster.id, row=f"{cluster.name} nodes", tier=tier, sites=sites, parts=parts)

@@ -1,0 +1,24 @@
+"""The twin that a dashboard shows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from railtwin.history import History
+from railtwin.monitoring.monitor import Simulated
+from railtwin.monitoring.snapshot import Snapshot
+from storage.urls import Address
+from twin.scenario import Scenario
+
+PREFIX = "/ui"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A live twin or, without `live`, a recorded history. Workers open `db` for themselves."""
+
+    scenario: Scenario
+    history: History
+    db: Address = field(repr=False)
+    snapshot: Callable[[], Snapshot]
+    live: bool
+    simulated: Simulated | None = None

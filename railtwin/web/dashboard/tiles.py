@@ -1,0 +1,74 @@
+"""Figures as the page's tiles show them, already rounded and worded."""
+
+from railtwin.presentation import show_availability, show_number
+from twin.kpis import Kpis, NetworkKpis, ServiceKpis
+from twin.notes import counted
+from twin.results import Data, Verdict
+from twin.units import show_duration
+
+SCOPES = {"network": "Network", "connection": "Train connection"}
+MEANINGS = {
+    "network": "The operator's view: the whole line can signal, and the core works.",
+    "connection": "The railway's view: what trains get, over their running time.",
+}
+
+
+class Tile(Data):
+    name: str
+    meaning: str
+    value: str
+    detail: str
+    verdict: str | None = None
+    meets: bool | None = None
+    budget: str | None = None
+    spent: float | None = None
+    """The share of the downtime budget that is used, at most 1."""
+
+
+def kpi_tiles(kpis: Kpis) -> list[Tile]:
+    scopes = [_tile(SCOPES[key], MEANINGS[key], getattr(kpis, key)) for key in SCOPES]
+    return scopes + [_service_tile(name, service) for name, service in kpis.services.items()]
+
+
+def rounded(seconds: float | None) -> str:
+    """A duration to three digits."""
+    number, _, unit = show_duration(seconds).partition(" ")
+    return f"{show_number(float(number), 3 + (float(number) >= 999))} {unit}" if unit else number
+
+
+def spent(used: float, budget: float) -> float:
+    return 1.0 if used > budget else used / budget if budget else 0.0
+
+
+def verdict(service: Verdict) -> str | None:
+    """It names the requirements that are missed."""
+    if missed := [key.replace("mttf", "MTTF") for key, met in service.requirements.items() if met is False]:
+        return f"Misses {', '.join(missed)}"
+    return "Meets" if service.meets else "Not judged" if service.requirements else None
+
+
+def _tile(name: str, meaning: str, figures: NetworkKpis) -> Tile:
+    if figures.unavailability is None:
+        detail = "No data yet"
+    elif figures.outages:
+        detail = f"{counted(figures.outages, 'outage')}, {rounded(figures.downtime_s)} down"
+    else:
+        detail = "No outage"
+    return Tile(name=name, meaning=meaning, value=show_availability(figures.unavailability), detail=detail)
+
+
+def _service_tile(name: str, service: ServiceKpis) -> Tile:
+    judged = (
+        f"{key.replace('mttf', 'MTTF')} {'not judged' if met is None else 'met' if met else 'missed'}"
+        for key, met in service.requirements.items()
+    )
+    meaning = f"Outages count beyond its survival time. Requirements: {', '.join(judged) or 'none'}."
+    tile = _tile(name, meaning, service)
+    tile.verdict, tile.meets = verdict(service), service.meets
+    if service.budget_s is not None and (left := service.budget_left_s) is not None:
+        budget = rounded(service.budget_s)
+        tile.budget = (
+            f"Budget of {budget} overspent" if left < 0 else f"{rounded(left)} left of {budget} budget"
+        )
+        tile.spent = spent(service.downtime_s, service.budget_s)
+    return tile

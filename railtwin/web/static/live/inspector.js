@@ -1,0 +1,115 @@
+// The panel that a click opens: a site's, a train's or an element's parts and history.
+
+import { get } from "../api.js";
+import { button, fill, h, problem, setText } from "../dom.js";
+import { moment, number } from "../format.js";
+import { mark, MARKS } from "../marks.js";
+
+const REFRESH_MS = 3000;
+
+/** `fail` is given only in the demo. */
+export function inspector(plan, { onClose, fail }) {
+  const [title, summary, trouble, parts, history] = [h("h2", { tabIndex: -1 }), h("p.soft"), h("div"), h("div"), h("div")];
+  const bar = h("div.bar", {}, title, button("Close", close));
+  const body = h("div.scroll.padded", {}, summary, trouble, parts, history);
+  const element = h("section.panel.inspector", { hidden: true, "aria-label": "Details" }, bar, body);
+  let subject, detail, frame, opener;
+  let states = new Map(); // for each element shown: where its state is written
+  let asked = 0;
+
+  function close() {
+    if (element.contains(document.activeElement)) opener?.focus();
+    element.hidden = true;
+    subject = null;
+    onClose();
+  }
+
+  function line(tag, id, text, canFail) {
+    const [shape, word] = [h("span"), h("span.small.soft")];
+    const control = canFail && fail && button("Fail", () => fail(id), { "aria-label": `Fail ${id}`, className: "small" });
+    if (canFail || tag === "h3") states.set(id, { shape, word, control });
+    return h(`${tag}.part`, {}, shape, h("span.clip", { title: id }, text), word, control);
+  }
+
+  function showParts() {
+    states = new Map();
+    const group = ({ id, caption, is_function: isFunction, needs }) =>
+      h(
+        "section.unit",
+        {},
+        line("h3", id, [id, h("span.soft.small", {}, ` ${caption}`)], isFunction),
+        needs.map(({ label, ids }) => [
+          h("p.small.soft", {}, label),
+          h("ul", {}, ids.map((part) => line("li", part, part.slice(part.lastIndexOf("/") + 1), true))),
+        ]),
+      );
+    fill(parts, detail.groups.map(group));
+  }
+
+  function showHistory() {
+    const spells = detail.history.map(({ start, text }) => h("li.row", {}, h("time", {}, moment(start, frame.time ?? start)), text));
+    const none = `No ${subject.kind === "train" ? "outage" : "failure"} in the last 30 days of the record.`;
+    fill(history, h("h3", {}, "History"), spells.length ? h("ol", {}, spells) : h("p.soft", {}, none));
+  }
+
+  function showStates() {
+    for (const [id, place] of states) {
+      const state = frame.condition.elements[id] ?? "ok";
+      if (state === place.state) continue;
+      place.state = state;
+      fill(place.shape, mark(state, true));
+      setText(place.word, MARKS[state].label);
+    }
+    setText(summary, subject.kind === "train" ? aboutTrain() : detail.caption);
+  }
+
+  function aboutTrain() {
+    const train = frame.trains.find(([name]) => name === subject.id);
+    if (!train) return "It is not running.";
+    const [, route, km, kmh, site, connected] = train;
+    const where = `At km ${km.toFixed(1)}${plan.routes.length > 1 ? ` of ${plan.routes[route].id}` : ""}`;
+    return `${where}, ${number(Math.round(Math.abs(kmh)))} km/h. ${connected ? `Connected to site ${site}` : "Cut off"}.`;
+  }
+
+  async function load() {
+    const wanted = subject;
+    asked = Infinity;
+    try {
+      const found = await get("detail", wanted);
+      if (wanted !== subject) return null;
+      const isNew = !detail;
+      detail = found;
+      setText(title, detail.title);
+      fill(trouble);
+      if (isNew) showParts();
+      if (frame) [showHistory, showStates].forEach((show) => show());
+    } catch (error) {
+      if (wanted === subject) fill(trouble, problem(error));
+    }
+    asked = performance.now();
+    return detail;
+  }
+
+  /** Gives the detail, once it has come. */
+  function open(chosen) {
+    if (!element.contains(document.activeElement)) opener = document.activeElement;
+    [subject, detail, element.hidden] = [chosen, null, false];
+    setText(title, chosen.id);
+    setText(summary, "Loading…");
+    [trouble, parts, history].forEach((part) => fill(part));
+    title.focus({ preventScroll: true });
+    return load();
+  }
+
+  function update(latest) {
+    const changed = subject && JSON.stringify(latest.condition.elements) !== JSON.stringify(frame?.condition.elements);
+    const advanced = latest.time !== frame?.time || !detail;
+    frame = latest;
+    if (!subject) return;
+    if (detail) showStates();
+    if (performance.now() - asked > (changed ? 0 : advanced ? REFRESH_MS : Infinity)) load();
+  }
+
+  addEventListener("keydown", (event) => event.key === "Escape" && subject && element.isConnected && close());
+  return { element, open, update };
+}

@@ -1,0 +1,41 @@
+// Finds a site, a train or an element by name.
+
+import { fill, h } from "../dom.js";
+
+const MOST_OFFERED = 12;
+
+export function search(plan, trainNames, open) {
+  const offers = h("datalist", { id: "offers" });
+  const input = h("input", { type: "search", list: "offers", placeholder: "Find a site, unit or train", "aria-label": "Find" });
+
+  function matches() {
+    const wanted = input.value.trim().toLowerCase();
+    const named = [
+      ...plan.sites.map(({ id }) => ({ kind: "site", id, text: `Site ${id}` })),
+      ...trainNames().map((id) => ({ kind: "train", id, text: `Train ${id}` })),
+      ...plan.units.flatMap((unit) => [unit.id, ...unit.parts]).map((id) => ({ kind: "element", id, text: id })),
+    ];
+    const found = named.filter(({ text }) => wanted && text.toLowerCase().includes(wanted));
+    const exact = found.filter(({ id, text }) => [id, text].some((name) => name.toLowerCase() === wanted));
+    return [...new Set([...exact, ...found])].slice(0, MOST_OFFERED);
+  }
+
+  function submit(event) {
+    event.preventDefault();
+    const [found] = matches();
+    if (!found) {
+      input.setCustomValidity("No site, unit or running train has that name.");
+      return input.reportValidity();
+    }
+    input.value = "";
+    open({ kind: found.kind, id: found.id });
+  }
+
+  input.oninput = (event) => {
+    input.setCustomValidity("");
+    const wasChosen = !event.inputType || event.inputType === "insertReplacementText";
+    if (wasChosen && [...offers.children].some((offer) => offer.value === input.value)) submit(event);
+    else fill(offers, matches().map(({ text }) => h("option", { value: text })));
+  };
+  return h("form", { role: "search", onsubmit: submit }, input, offers);
+}

@@ -1,0 +1,91 @@
+// Starts the page, switches its views, and says when what it shows is out of date.
+
+import { get } from "./api.js";
+import { empty, fill, h, problem, setText } from "./dom.js";
+import { clockTime, dateTime, number, roughly } from "./format.js";
+import { liveView } from "./live/view.js";
+import { listen } from "./stream.js";
+import { startTheme } from "./theme.js";
+
+const byId = (id) => document.getElementById(id);
+const LATER = {
+  replay: async () => (await import("./replay/view.js")).replayView(),
+  explore: async () => (await import("./explore/view.js")).exploreView(),
+};
+
+function warn(text) {
+  byId("banner").hidden = !text;
+  setText(byId("banner"), text);
+  document.body.classList.toggle("stale", Boolean(text));
+}
+
+function staleness({ health, time }, mode) {
+  if (!health.storing) return "The database cannot be reached, so this picture may be out of date.";
+  if (mode === "record") return "";
+  if (!health.subscribed) return "The broker cannot be reached, so this picture may be out of date.";
+  if (health.quiet && time !== null) return `No telemetry for ${roughly(health.silent_s)}, so this picture may be out of date.`;
+  return "";
+}
+
+async function open() {
+  for (;;) {
+    try {
+      return await get("opening");
+    } catch (error) {
+      fill(byId("views"), empty("The railway cannot be loaded", `${error.message} Trying again…`));
+      await new Promise((resolve) => setTimeout(resolve, 2000));
+    }
+  }
+}
+
+function switchViews(live) {
+  const views = { live };
+  let current;
+  async function show() {
+    const asked = location.hash.slice(1);
+    const name = (current = Object.hasOwn(LATER, asked) ? asked : "live");
+    for (const link of document.querySelectorAll("nav a")) {
+      if (link.hash === `#${name}`) link.setAttribute("aria-current", "page");
+      else link.removeAttribute("aria-current");
+    }
+    let view;
+    try {
+      view = await (views[name] ??= LATER[name]());
+    } catch {
+      view = { element: h("div", {}, problem(new Error("This view cannot be loaded."), () => location.reload())) };
+    }
+    if (name !== current) return;
+    fill(byId("views"), view.element);
+    view.shown?.();
+  }
+  addEventListener("hashchange", show);
+  show();
+}
+
+startTheme(byId("theme"));
+const opening = await open();
+const { mode, plan, twin } = opening;
+const title = plan.name + (twin === "default" ? "" : ` (${twin})`);
+document.title = `${title} · railtwin`;
+setText(byId("name"), title);
+if (mode === "record") setText(byId("to-live"), "Latest");
+
+const live = liveView(opening);
+switchViews(live);
+let heard = null;
+listen({
+  onFrame(frame) {
+    if (frame.plan !== plan.id) return location.reload(); // the twin has restarted with another scenario
+    heard = Date.now() / 1000;
+    const stale = staleness(frame, mode);
+    warn(stale);
+    byId("mode").hidden = mode === "live";
+    setText(byId("mode"), mode === "demo" ? `Demo at ${number(frame.pace)}× real time` : "Recorded history");
+    setText(byId("clock"), frame.time === null ? "No events yet" : `${dateTime(frame.time)} UTC`);
+    live.take(frame, Boolean(stale));
+  },
+  onLost() {
+    warn(`No contact with the twin${heard ? ` since ${clockTime(heard)} UTC, so this picture is out of date` : ""}. Reconnecting…`);
+    live.freeze();
+  },
+});

@@ -1,0 +1,36 @@
+// The stream of frames. It notices silence, and reconnects by itself.
+
+const SILENCE_MS = 6000; // frames come twice a second
+const RETRY_MS = 1500;
+
+export function listen({ onFrame, onLost }) {
+  let source;
+  let timer;
+
+  function wait(action, delay) {
+    clearTimeout(timer);
+    timer = setTimeout(action, delay);
+  }
+
+  function lose() {
+    source.close();
+    onLost();
+    wait(connect, RETRY_MS);
+  }
+
+  function connect() {
+    source?.close();
+    clearTimeout(timer);
+    if (document.hidden) return; // a browser has only six connections to a host, for all its tabs
+    source = new EventSource("ui/frames");
+    source.onerror = lose;
+    source.onmessage = (event) => {
+      wait(lose, SILENCE_MS);
+      onFrame(JSON.parse(event.data));
+    };
+    wait(lose, SILENCE_MS);
+  }
+
+  document.addEventListener("visibilitychange", connect);
+  connect();
+}

@@ -1,0 +1,34 @@
+// A row of figures, each with its verdict and its budget.
+
+import { fill, h, sync } from "./dom.js";
+import { mark } from "./marks.js";
+
+export function verdict({ verdict: text, meets }) {
+  const [tone, shape] = meets ? ["good", "meets"] : meets === false ? ["bad", "down"] : ["plain", "unknown"];
+  return h(`p.verdict.toned.small.${tone}`, { title: text }, mark(shape, true), h("span.clip", {}, text));
+}
+
+function budget({ budget: text, spent }) {
+  const tone = spent >= 1 ? "bad" : spent > 0.75 ? "warning" : "good";
+  const bar = h(`div.budget.${tone}`, { role: "meter", "aria-label": "Downtime budget spent", "aria-valuenow": 100 * spent }, h("div"));
+  bar.firstChild.style.width = `${100 * spent}%`;
+  return [bar, h("p.small.soft.clip", { title: text }, text)];
+}
+
+export function showTiles(parent, tiles) {
+  sync(parent, tiles, {
+    key: (tile) => tile.name + Boolean(tile.verdict),
+    make: () => h("li.panel.tile"),
+    update(element, tile) {
+      element.title = tile.meaning;
+      fill(
+        element,
+        h("h3.clip", {}, tile.name),
+        h("p.value.clip", {}, tile.value),
+        h("p.small.soft.clip", {}, tile.detail),
+        tile.verdict ? verdict(tile) : h("p.small.soft.meaning", {}, tile.meaning),
+        tile.budget && budget(tile),
+      );
+    },
+  });
+}

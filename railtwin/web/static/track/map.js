@@ -1,0 +1,149 @@
+// The track as a map, with no tiles. A long, narrow railway is turned to fill the panel.
+
+import { clamp, roundStep, segment, stroke, write } from "../canvas.js";
+import { number } from "../format.js";
+import { palette } from "../theme.js";
+import { pointAt, pointsBetween } from "./geometry.js";
+import { drawBreaks, drawSites } from "./scenery.js";
+
+const WORTH_TURNING = 1.4; // how much larger the railway must appear
+const MOST_PIXELS_A_KM = 1000;
+
+export class MapView {
+  constructor(plan) {
+    this.plan = plan;
+    const { sites } = plan;
+    const hops = sites.slice(1).map((site, i) => Math.hypot(site.x - sites[i].x, site.y - sites[i].y));
+    this.spacing = hops.sort((a, b) => a - b)[hops.length >> 1] || sites[0].radius;
+    this.radius = sites[sites.length >> 1].radius;
+  }
+
+  resize(width, height) {
+    if (width === this.width && height === this.height) return;
+    const zoomed = this.scale > this.whole?.scale;
+    Object.assign(this, { width, height });
+    if (zoomed) return;
+    const fits = [0, ...Array.from({ length: 17 }, (_, i) => ((i - 8) * Math.PI) / 16)].map((angle) => this.#fitted(angle));
+    const best = fits.reduce((a, b) => (b.scale > a.scale ? b : a));
+    this.whole = best.scale > WORTH_TURNING * fits[0].scale ? best : fits[0];
+    this.fit();
+  }
+
+  #fitted(angle) {
+    const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+    let [west, east, south, north] = [Infinity, -Infinity, Infinity, -Infinity];
+    for (const { points } of this.plan.routes) {
+      for (const [x, y] of points) {
+        const [u, v] = [x * cos - y * sin, x * sin + y * cos];
+        [west, east, south, north] = [Math.min(west, u), Math.max(east, u), Math.min(south, v), Math.max(north, v)];
+      }
+    }
+    const [margin, pad] = [2 * this.radius, 2.5 * palette.rem];
+    const scale = Math.min((this.width - pad) / (east - west + margin), (this.height - pad) / (north - south + margin));
+    return { angle, cos, sin, scale: Math.max(scale, 1e-3), u: (west + east) / 2, v: (south + north) / 2 };
+  }
+
+  fit() {
+    Object.assign(this, this.whole);
+  }
+
+  zoom(factor, x, y) {
+    const scale = clamp(this.scale * factor, this.whole.scale, MOST_PIXELS_A_KM);
+    if (scale === this.whole.scale) return this.fit();
+    this.u += (x - this.width / 2) * (1 / this.scale - 1 / scale);
+    this.v -= (y - this.height / 2) * (1 / this.scale - 1 / scale);
+    this.scale = scale;
+  }
+
+  pan(dx, dy) {
+    this.u -= dx / this.scale;
+    this.v += dy / this.scale;
+  }
+
+  #point(x, y) {
+    return {
+      x: this.width / 2 + (x * this.cos - y * this.sin - this.u) * this.scale,
+      y: this.height / 2 - (x * this.sin + y * this.cos - this.v) * this.scale,
+    };
+  }
+
+  sees({ x, y }, margin = 0) {
+    return x >= -margin && x <= this.width + margin && y >= -margin && y <= this.height + margin;
+  }
+
+  siteAt(site) {
+    return this.#point(this.plan.sites[site].x, this.plan.sites[site].y);
+  }
+
+  trainAt({ route, km, direction }) {
+    const [x, y, heading] = pointAt(this.plan.routes[route], km);
+    return { ...this.#point(x, y), angle: -heading - this.angle + (direction < 0 ? Math.PI : 0) };
+  }
+
+  paint(context, scene) {
+    const { plan, scale } = this;
+    const { rem } = palette;
+    const { condition } = scene;
+    const spots = plan.sites
+      .map(({ radius }, site) => ({ site, radius: radius * scale, ...this.siteAt(site) }))
+      .filter((spot) => this.sees(spot, spot.radius + rem));
+    const disc = ({ x, y, radius }) => {
+      context.moveTo(x + radius, y);
+      context.arc(x, y, radius, 0, 2 * Math.PI);
+    };
+    const isDown = ({ site }) => condition.sites[site] === "down";
+    context.fillStyle = `${palette.good}20`;
+    for (const spot of spots.filter((spot) => !isDown(spot) && spot.radius > 2)) {
+      context.beginPath();
+      disc(spot);
+      context.fill();
+    }
+    stroke(context, palette.bad, 1, () => spots.filter(isDown).forEach(disc), [4, 4]);
+
+    const trace = (lines) => () => {
+      for (const points of lines) {
+        points.forEach(([east, north], i) => {
+          const { x, y } = this.#point(east, north);
+          if (i) context.lineTo(x, y);
+          else context.moveTo(x, y);
+        });
+      }
+    };
+    // Routes that share track would fill in each other's dashes, so each place is drawn on one line only.
+    const drawn = new Set();
+    const once = (stretches) =>
+      stretches
+        .map(([route, from, to]) => pointsBetween(plan.routes[route], from, to))
+        .filter((points) => {
+          const ends = [points[0], points.at(-1)].map(([x, y]) => `${Math.round(x * 5)} ${Math.round(y * 5)}`);
+          return drawn.size < drawn.add(ends.sort().join()).size;
+        });
+    const gaps = plan.routes.flatMap((route, index) => route.gaps.map((gap) => [index, ...gap]));
+    context.lineJoin = "round";
+    const room = this.spacing * scale;
+    stroke(context, palette.rail, (room > 6 ? 0.2 : 0.08) * rem, trace(plan.routes.map((route) => route.points)));
+    drawBreaks(context, trace(once(gaps)), trace(once(condition.dark)));
+    const targets = drawSites(context, spots, room, scene, -1.2 * rem);
+    this.#bearings(context);
+    return targets;
+  }
+
+  #bearings(context) {
+    const { rem } = palette;
+    const length = roundStep((4 * rem) / this.scale);
+    const [x, y, end] = [rem, this.height - rem, rem + length * this.scale];
+    stroke(context, palette.soft, 1, () => {
+      segment(context, x, y - 0.35 * rem, x, y);
+      context.lineTo(end, y);
+      context.lineTo(end, y - 0.35 * rem);
+    });
+    write(context, `${number(length)} km`, (x + end) / 2, y - 0.7 * rem);
+    const [north, cx, cy] = [-Math.PI / 2 - this.angle, this.width - 2.4 * rem, this.height - 2.4 * rem];
+    const at = (angle, reach) => [cx + reach * rem * Math.cos(angle), cy + reach * rem * Math.sin(angle)];
+    stroke(context, palette.soft, 1.2, () => {
+      segment(context, ...at(north, -0.9), ...at(north, 0.9));
+      for (const side of [-0.7, 0.7]) segment(context, ...at(north, 0.9), ...at(north + side, 0.45));
+    });
+    write(context, "N", ...at(north, 1.6));
+  }
+}

@@ -1,0 +1,204 @@
+// The track as a straight strip, under a row for each kind of unit that serves it.
+
+import { clamp, roundStep, segment, setFont, shorten, stroke, ticks, write } from "../canvas.js";
+import { number } from "../format.js";
+import { drawMark } from "../marks.js";
+import { palette } from "../theme.js";
+import { alongLine } from "./geometry.js";
+import { drawBreaks, drawSites } from "./scenery.js";
+
+export class Strip {
+  constructor(plan, line, withUnits) {
+    Object.assign(this, { plan, line, route: plan.routes[line.route] });
+    const places = line.cells.map((cell) => cell.km);
+    this.spacing = places.length > 1 ? (places.at(-1) - places[0]) / (places.length - 1) || 1 : this.route.km || 1;
+    // Each site has a slot, which reaches halfway to its neighbours.
+    this.edges = [places[0] - this.spacing / 2, ...places.map((km, i) => (km + (places[i + 1] ?? km + this.spacing)) / 2)];
+    const margin = this.route.km / 80 || 0.5;
+    const [first, last] = withUnits && places.length ? [this.edges[0], this.edges.at(-1)] : [0, 0];
+    this.whole = [Math.min(-margin, first), Math.max(this.route.km + margin, last)];
+    this.rows = withUnits ? this.#rows() : [];
+    this.places = new Map(line.cells.map((cell) => [cell.site, cell.km]));
+    this.fit();
+  }
+
+  /** For each kind of unit, a box over each unbroken run of its sites. */
+  #rows() {
+    const slots = new Map(this.line.cells.map((cell, slot) => [cell.site, slot]));
+    const rows = new Map();
+    const ofTier = (tier) => this.plan.units.filter((unit) => unit.tier === tier).reverse(); // radios come last
+    for (const unit of [...ofTier("cu"), ...ofTier("site")]) {
+      const boxes = rows.get(unit.row) ?? rows.set(unit.row, []).get(unit.row);
+      const own = unit.sites.filter((site) => slots.has(site)).map((site) => slots.get(site));
+      own.sort((a, b) => a - b).forEach((slot, i) => {
+        if (own[i - 1] === slot - 1) boxes.at(-1).to = this.edges[slot + 1];
+        else boxes.push({ unit, from: this.edges[slot], to: this.edges[slot + 1] });
+      });
+    }
+    return [...rows];
+  }
+
+  resize(width, height) {
+    const { rem } = palette;
+    const count = this.rows.length;
+    const rowHeight = count && clamp((height - 14 * rem) / count, 0.9 * rem, 2.8 * rem);
+    const cones = clamp(height - count * rowHeight - 8.4 * rem, 1.6 * rem, 11 * rem);
+    const top = Math.max((height - count * rowHeight - cones - 7.2 * rem) / 2, 0);
+    const siteY = top + count * rowHeight + (count ? 2.6 : 2.2) * rem;
+    const [left, right] = [(count ? 8.2 : 3.6) * rem, width - 0.9 * rem];
+    Object.assign(this, { height, left, right, rowHeight, top, siteY, trackY: siteY + cones });
+  }
+
+  get scale() {
+    return (this.right - this.left) / (this.to - this.from);
+  }
+
+  x(km) {
+    return this.left + (km - this.from) * this.scale;
+  }
+
+  fit() {
+    [this.from, this.to] = this.whole;
+  }
+
+  #show(from, length) {
+    this.from = clamp(from, this.whole[0], this.whole[1] - length);
+    this.to = this.from + length;
+  }
+
+  zoom(factor, x) {
+    const whole = this.whole[1] - this.whole[0];
+    const length = clamp((this.to - this.from) / factor, Math.min(this.spacing, whole), whole);
+    const share = (x - this.left) / (this.right - this.left);
+    this.#show(this.from + share * (this.to - this.from - length), length);
+  }
+
+  pan(dx) {
+    this.#show(this.from - dx / this.scale, this.to - this.from);
+  }
+
+  /** Shows a stretch, with a few sites on either side. */
+  frame(from, to) {
+    const length = Math.min(Math.max(1.3 * (to - from), 12 * this.spacing), this.whole[1] - this.whole[0]);
+    this.#show((from + to - length) / 2, length);
+  }
+
+  sees({ x }) {
+    return x >= this.left && x <= this.right;
+  }
+
+  siteAt(site) {
+    return this.places.has(site) ? { x: this.x(this.places.get(site)), y: this.siteY } : null;
+  }
+
+  trainAt({ route, km, direction }) {
+    const place = alongLine(this.plan, this.line, route, km);
+    if (place === null) return null;
+    const ahead = alongLine(this.plan, this.line, route, km + direction * 0.05) ?? place;
+    return { x: this.x(place), y: this.trackY, angle: ahead < place ? Math.PI : 0 };
+  }
+
+  paint(context, scene) {
+    const { rem } = palette;
+    const label = (text, y) => write(context, shorten(context, text, this.left - 1.1 * rem), 0.8 * rem, y, palette.soft, "left");
+    this.rows.forEach(([name], index) => label(name, this.top + (index + 0.5) * this.rowHeight));
+    if (this.rows.length) {
+      label("Sites", this.siteY);
+      label("Coverage", (this.siteY + this.trackY) / 2);
+      label(this.plan.stationary ? "User" : "Trains", this.trackY);
+    }
+    if (!this.plan.stationary) label("km", this.trackY + 3.7 * rem);
+    context.save();
+    context.beginPath();
+    context.rect(this.left - 0.3 * rem, 0, this.right - this.left + 1.2 * rem, this.height);
+    context.clip();
+    const room = this.spacing * this.scale;
+    const cells = this.line.cells.filter(({ covers }) => covers.at(-1)[1] >= this.from && covers[0][0] <= this.to);
+    this.#cones(context, cells, room, scene.condition);
+    this.#track(context, scene.condition);
+    const spots = cells.map(({ site }) => ({ site, ...this.siteAt(site) }));
+    const sites = drawSites(context, spots, room, scene, -1.3 * rem);
+    const units = this.rows.flatMap(([, boxes], index) => this.#row(context, boxes, index, scene.condition));
+    context.restore();
+    return [...sites, ...units];
+  }
+
+  #cones(context, cells, room, condition) {
+    const trace = ({ km, covers }) => {
+      for (const [from, to] of covers) {
+        segment(context, this.x(from), this.trackY, this.x(km), this.siteY);
+        context.lineTo(this.x(to), this.trackY);
+      }
+    };
+    const isDown = ({ site }) => condition.sites[site] === "down";
+    context.fillStyle = `${palette.good}24`;
+    if (room < 4) context.fillRect(this.x(0), this.siteY, this.route.km * this.scale, this.trackY - this.siteY);
+    for (const cell of room < 4 ? [] : cells.filter((cell) => !isDown(cell))) {
+      context.beginPath();
+      trace(cell);
+      context.fill();
+    }
+    stroke(context, palette.bad, 1, () => cells.filter(isDown).forEach(trace), [4, 4]);
+  }
+
+  #track(context, condition) {
+    const { rem } = palette;
+    const trace = (stretches) => () => {
+      for (const [from, to] of stretches.filter(([from, to]) => to >= this.from && from <= this.to)) {
+        const [start, end] = [this.x(Math.max(from, this.from)), this.x(Math.min(to, this.to))];
+        segment(context, start, this.trackY, Math.max(end, start + 3), this.trackY);
+      }
+    };
+    const dark = condition.dark.filter(([route]) => route === this.line.route).map(([, ...stretch]) => stretch);
+    stroke(context, palette.rail, 0.25 * rem, trace([[0, this.route.km]]));
+    drawBreaks(context, trace(this.route.gaps), trace(dark));
+    if (this.plan.stationary) return;
+    const y = this.trackY + 2.7 * rem;
+    const marks = ticks(Math.max(this.from, 0), Math.min(this.to, this.route.km), roundStep((5 * rem) / this.scale));
+    stroke(context, palette.line, 1, () => {
+      segment(context, this.x(Math.max(this.from, 0)), y, this.x(Math.min(this.to, this.route.km)), y);
+      marks.forEach((km) => segment(context, this.x(km), y, this.x(km), y + 0.35 * rem));
+    });
+    marks.forEach((km) => write(context, number(km), this.x(km), y + rem));
+  }
+
+  /** Boxes with as much as fits of a name and a mark for each part. Crowded ones merge into a band. */
+  #row(context, boxes, index, { elements }) {
+    const { rem } = palette;
+    const [y, half] = [this.top + (index + 0.5) * this.rowHeight, this.rowHeight / 2 - 0.15 * rem];
+    const shown = boxes.filter(({ from, to }) => to > this.from && from < this.to);
+    const crowded = shown.length > (this.right - this.left) / (0.5 * rem);
+    const targets = [];
+    context.fillStyle = palette.inset;
+    if (crowded) context.fillRect(this.left, y - half, this.right - this.left, 2 * half);
+    setFont(context, 0.85);
+    for (const { unit, from, to } of shown) {
+      const state = elements[unit.id];
+      if (crowded && !state) continue;
+      const [start, end] = [this.x(Math.max(from, this.from)), this.x(Math.min(to, this.to))];
+      const [x, width] = [(start + end) / 2, Math.max(end - start - 0.25 * rem, 2)];
+      const tone = state === "down" ? "bad" : state === "degraded" ? "warning" : null;
+      context.fillStyle = tone ? palette[`${tone}Wash`] : palette.inset;
+      stroke(context, palette[tone ?? "line"], 1, () => {
+        context.roundRect(x - width / 2, y - half, width, 2 * half, 0.25 * rem);
+        context.fill();
+      });
+      const step = Math.min(1.0 * rem, 2 * half);
+      const partsWidth = unit.parts.length * step;
+      const nameWidth = width > 3 * rem ? context.measureText(unit.id).width + 0.3 * rem : Infinity;
+      const named = nameWidth + partsWidth + 0.2 * rem < width;
+      if (partsWidth + 0.2 * rem < width && unit.parts.length) {
+        const first = x - partsWidth / 2 + (named ? nameWidth / 2 : 0);
+        if (named) write(context, unit.id, first - 0.3 * rem, y, palette[tone ?? "ink"], "right");
+        unit.parts.forEach((id, i) => {
+          drawMark(context, elements[id] ?? "ok", first + (i + 0.5) * step, y, 0.85 * step);
+          targets.push({ kind: "element", id, x: first + (i + 0.5) * step, y, reach: [step / 2, half] });
+        });
+      } else if (state || width > step) {
+        drawMark(context, state ?? "ok", x, y, 0.85 * step, { edge: true });
+      }
+      targets.push({ kind: "element", id: unit.id, x, y, reach: [Math.max(width / 2, step / 2), half], behind: true });
+    }
+    return targets;
+  }
+}

@@ -1,0 +1,218 @@
+// The track, as a map or a strip. Scenery is painted when it changes, and trains on a layer over it.
+
+import { clamp, Labels, prepare, segment, setFont, stroke } from "../canvas.js";
+import { button, choice, h, select, setText } from "../dom.js";
+import { drawMark, mark, MARKS } from "../marks.js";
+import { onTheme, palette } from "../theme.js";
+import { control } from "./controls.js";
+import { MapView } from "./map.js";
+import { Strip } from "./strip.js";
+
+const HELP = "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
+const FEW_TRAINS = 60;
+
+export const lineOptions = (plan) => plan.lines.map((line, index) => [index, `Route ${plan.routes[line.route].id}`]);
+
+export function legend(states) {
+  const stretch = (kind, text) => h("li", {}, h(`span.swatch.${kind}`), text);
+  return h(
+    "ul.legend",
+    { "aria-label": "Legend" },
+    states.map((state) => h("li", {}, mark(state, true), MARKS[state].label)),
+    stretch("dark", "No service"),
+    stretch("gap", "No coverage"),
+  );
+}
+
+export class Track {
+  pointed = null;
+  #condition = { elements: {}, sites: {}, dark: [] };
+  #trains = [];
+  #fixed = [];
+  #moving = [];
+  #selected = null;
+  #size = [0, 0];
+  #dirty = true;
+  #request = 0;
+
+  /** With `onPick` it is the main track of a view, and has a row for each kind of unit. */
+  constructor(plan, { onPick, onLayout, signal } = {}) {
+    Object.assign(this, { plan, onPick, onLayout, wheelZooms: Boolean(onPick) });
+    this.siteIndex = new Map(plan.sites.map((site, index) => [site.id, index]));
+    this.layers = [h("canvas"), h("canvas")];
+    this.tip = h("div.tip", { hidden: true, role: "status" });
+    this.element = h("div.stage", { tabIndex: 0, role: "application", "aria-label": HELP }, this.layers, this.tip);
+    control(this.element, this);
+    const observer = new ResizeObserver(() => this.#resize());
+    observer.observe(this.element);
+    signal?.addEventListener("abort", () => observer.disconnect());
+    onTheme(() => this.#resize(), signal);
+    this.show(plan.geographic ? null : 0);
+  }
+
+  /** The buttons that switch and zoom it. */
+  tools() {
+    const { plan } = this;
+    const lines = select("Route", lineOptions(plan), (index) => this.show(+index));
+    lines.hidden = true;
+    const layouts = choice("Layout", [["map", "Map"], ["strip", "Strip"]], (layout) => {
+      lines.hidden = layout === "map" || plan.lines.length < 2;
+      this.show(layout === "map" ? null : +lines.value);
+    });
+    const zoom = h(
+      "span.group",
+      {},
+      button("−", () => this.zoom(0.5), { "aria-label": "Zoom out" }),
+      button("+", () => this.zoom(2), { "aria-label": "Zoom in" }),
+      button("Fit", () => this.fit()),
+    );
+    return [lines, plan.geographic && layouts, !plan.stationary && zoom];
+  }
+
+  /** The strip of one of the plan's lines or, for null, the map. */
+  show(line) {
+    this.isStrip = line !== null;
+    this.view = this.isStrip ? new Strip(this.plan, this.plan.lines[line], Boolean(this.onPick)) : new MapView(this.plan);
+    this.onLayout?.(this.isStrip);
+    this.#resize();
+  }
+
+  setCondition(condition) {
+    if (JSON.stringify(condition) === JSON.stringify(this.#condition)) return;
+    this.#condition = condition;
+    this.#redraw(true);
+  }
+
+  /** Each has `name`, `route`, `km`, `direction`, `connected` and perhaps `site`. It draws at once. */
+  setTrains(trains) {
+    this.#trains = trains;
+    this.#draw();
+  }
+
+  targets() {
+    return [...this.#fixed, ...this.#moving];
+  }
+
+  zoom(factor, x = this.#size[0] / 2, y = this.#size[1] / 2) {
+    this.view.zoom(factor, x, y);
+    this.#redraw(true);
+  }
+
+  pan(dx, dy) {
+    this.view.pan(dx, dy);
+    this.#redraw(true);
+  }
+
+  fit() {
+    this.view.fit();
+    this.#redraw(true);
+  }
+
+  pick({ kind, id }) {
+    this.onPick?.({ kind, id });
+  }
+
+  point(target) {
+    this.pointed = target;
+    this.element.classList.toggle("pointing", Boolean(target && this.onPick));
+    this.#redraw();
+  }
+
+  /** Points at something, and keeps it clear of the edges so that its neighbours can be reached. */
+  walkTo(target) {
+    if (!target) return;
+    const [dx, dy] = [target.x, target.y].map((at, axis) => clamp(at, 0.3 * this.#size[axis], 0.7 * this.#size[axis]) - at);
+    this.pan(dx, dy);
+    this.point(target);
+  }
+
+  /** Rings a site, a train or an element. With `reveal`, it is brought into view, close enough to be told apart. */
+  select(subject, reveal = false) {
+    this.#selected = subject;
+    const spot = subject && reveal && this.#find(subject);
+    if (spot) {
+      const room = this.view.spacing * this.view.scale;
+      if (room < 2 * palette.rem) this.view.zoom((6 * palette.rem) / room, spot.x, spot.y);
+      const now = this.#find(subject);
+      if (room < 2 * palette.rem || !this.view.sees(now)) this.view.pan(this.#size[0] / 2 - now.x, this.#size[1] / 2 - now.y);
+    }
+    this.#redraw(Boolean(spot));
+  }
+
+  #find({ kind, id }) {
+    if (kind === "site") return this.view.siteAt(this.siteIndex.get(id));
+    const train = kind === "train" && this.#trains.find((train) => train.name === id);
+    if (train) return this.view.trainAt(train);
+    const unit = this.plan.units.find((unit) => unit.tier === "site" && (unit.id === id || unit.parts.includes(id)));
+    return unit?.sites.length ? this.view.siteAt(unit.sites[0]) : null;
+  }
+
+  #resize() {
+    this.#size = [this.element.clientWidth, this.element.clientHeight];
+    if (this.#size[0]) this.view.resize(...this.#size);
+    this.#redraw(true);
+  }
+
+  #redraw(scenery = false) {
+    this.#dirty ||= scenery;
+    this.#request ||= requestAnimationFrame(() => this.#draw());
+  }
+
+  #draw() {
+    cancelAnimationFrame(this.#request);
+    this.#request = 0;
+    if (!this.#size[0]) return;
+    if (this.#dirty) {
+      this.#fixed = this.view.paint(prepare(this.layers[0], ...this.#size), { plan: this.plan, condition: this.#condition });
+      this.#dirty = false;
+    }
+    const context = prepare(this.layers[1], ...this.#size);
+    this.#drawTrains(context);
+    const targets = this.#selected || this.pointed ? this.targets() : [];
+    const [selected, pointed] = [this.#selected, this.pointed].map(
+      (subject) => subject && targets.find(({ kind, id }) => kind === subject.kind && id === subject.id),
+    );
+    for (const { x, y, reach } of [selected, pointed].filter(Boolean)) {
+      stroke(context, palette.accent, 2, () => context.roundRect(x - reach[0], y - reach[1], 2 * reach[0], 2 * reach[1], 5));
+    }
+    this.#explain(pointed);
+  }
+
+  #drawTrains(context) {
+    const { rem } = palette;
+    this.#moving = [];
+    for (const train of this.#trains) {
+      const spot = this.view.trainAt(train);
+      if (spot && this.view.sees(spot)) this.#moving.push({ kind: "train", id: train.name, train, reach: [1.1 * rem, rem], ...spot });
+    }
+    const few = this.#moving.length <= FEW_TRAINS;
+    const [served, lost] = [true, false].map((connected) => this.#moving.filter(({ train }) => train.connected === connected));
+    stroke(context, palette.accent, 1, () => {
+      for (const { train, x, y } of few ? served : []) {
+        const site = train.site && this.view.siteAt(this.siteIndex.get(train.site));
+        if (site && this.view.sees(site)) segment(context, x, y, x + 0.9 * (site.x - x), y + 0.9 * (site.y - y));
+      }
+    });
+    const size = (few ? (this.isStrip ? 2 : 1.6) : 0.8) * rem;
+    for (const { x, y, angle } of served) drawMark(context, "train", x, y, size, { angle, edge: few });
+    for (const { x, y } of lost) drawMark(context, "lost", x, y, (few ? 1.6 : 1.1) * rem, { edge: true });
+    setFont(context, 0.9, 600);
+    const labels = new Labels(context, few ? FEW_TRAINS : 12);
+    for (const { id, x, y, train } of few ? [...lost, ...served] : lost) {
+      labels.add(id, x, y + 1.5 * rem, train.connected ? palette.accent : palette.bad);
+    }
+  }
+
+  #explain(target) {
+    this.tip.hidden = !target;
+    if (!target) return;
+    const { kind, id, site, train } = target;
+    const state = kind === "site" ? this.#condition.sites[site] : this.#condition.elements[id];
+    const words = train ? (train.connected ? "connected" : "cut off") : MARKS[state ?? "ok"].label.toLowerCase();
+    setText(this.tip, `${{ site: "Site ", train: "Train ", element: "" }[kind]}${id}: ${words}`);
+    const half = this.tip.offsetWidth / 2;
+    const above = target.y - target.reach[1] - this.tip.offsetHeight - 4;
+    const [x, y] = [clamp(target.x, half, this.#size[0] - half) - half, above < 0 ? target.y + target.reach[1] + 4 : above];
+    this.tip.style.translate = `${x}px ${y}px`;
+  }
+}
