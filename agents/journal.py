@@ -1,15 +1,17 @@
 """The network's recent past, which trains are run through as their reports come in."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from agents.alarms import Holds
 from agents.network import Network
 from agents.train import Train
-from agents.views import Condition, cut_off
+from agents.views import Condition, causes, cut_off
 from twin.outages import Cause, Change
 from twin.spans import Kind, Span
 
@@ -27,7 +29,8 @@ class _Entry:
     changes: list[Change] = field(default_factory=list)
     differences: Condition = field(default_factory=dict)  # an empty cause stands for up
     sites: Sites = frozenset()  # where a train could notice
-    dark: Cause = ()  # why the network is down afterwards
+    dark: bool = False  # whether the network is down afterwards
+    blame: Cause = ()  # at least the causes of that which are new
     down: Condition | None = None
 
 
@@ -41,6 +44,8 @@ class Journal:
         self._holds: Counter[str] = Counter()
         self._entry = _Entry({})  # the one being written
         self._marks = {cut_off(site): site for site in range(len(network.scenario.railway.sites))}
+        # For each site, and last for everywhere: a time after which nothing has changed there.
+        self._stirred = [-math.inf] * (len(self._marks) + 1)
         network.watchers.append(self._note)
         network.recorders.append(lambda change: self._entry.changes.append(change))
         self._first_holds: Counter[str] = Counter(saved["holds"] if saved else {})
@@ -80,12 +85,13 @@ class Journal:
         """Runs a train, which stays within reach of these sites, from `start` to `end`."""
         times, entries = self.times, self._entries
         first = bisect_right(times, start)
-        down = self._condition(first)
-        for index in range(first, bisect_left(times, end, first)):
+        down = self._condition(first, sites)
+        stirred = max(self._stirred[-1], *map(self._stirred.__getitem__, sites), start) > start
+        for index in range(first, bisect_left(times, end, first)) if stirred else ():
             touched = entries[index].sites
             if touched is None or not sites.isdisjoint(touched):
                 train.run(times[index] - train.departure, down)
-                down = self._condition(index + 1)
+                down = self._condition(index + 1, sites)
         train.run(end - train.departure, down)
 
     def just_before(self, time: float) -> Condition:
@@ -121,12 +127,22 @@ class Journal:
         entry = self._hold(time, holds)
         entry.down = network.down
         if not network.coverage.up:
-            same = entries and entries[-1].dark and not entry.differences
-            entry.dark = entries[-1].dark if same else network.coverage.cause(network.down)
+            entry.dark, entry.blame = True, self._blame(entry.sites)
+        for site in (-1,) if entry.sites is None else entry.sites:
+            self._stirred[site] = max(self._stirred[site], time)
         self.times.append(time)
         entries.append(entry)
         if (old := len(entries) - _RECENT) >= 0 and old % _SPARED:
             entries[old].down = None
+
+    def _blame(self, near: Sites) -> Cause:
+        """Why the network is down around these sites. Some stretch of a large one is nearly always down."""
+        coverage, layout, down = self.network.coverage, self.network.layout, self.network.down
+        if near is None:
+            return coverage.cause(down)
+        dark = coverage.dark.intersection(index for site in near for index in layout.sets_of_site[site])
+        needed = (layout.views[0].sites[site].signal for index in dark for site in layout.site_sets[index])
+        return tuple(causes(down, chain.from_iterable(needed)))
 
     def _hold(self, time: float, holds: Mapping[str, int]) -> _Entry:
         network, entry = self.network, _Entry(dict(holds))
@@ -160,8 +176,8 @@ class Journal:
         entries = zip(self.times[first:], self._entries[first:], strict=True)
         return {(time, *item) for time, entry in entries for item in entry.differences.items()}
 
-    def _condition(self, count: int) -> Condition:
-        """What is down after this many entries."""
+    def _condition(self, count: int, near: Sites = None) -> Condition:
+        """What is down after this many entries, as far as a train in reach of these sites can tell."""
         entries, known = self._entries, count
         while known and entries[known - 1].down is None:
             known -= 1
@@ -169,10 +185,15 @@ class Journal:
         assert down is not None
         if known == count:
             return down
-        down = dict(down)
-        for entry in entries[known:count]:
-            down |= entry.differences
-        return {key: cause for key, cause in down.items() if cause}
+        since = [e for e in entries[known:count] if near is None or e.sites is None or near & e.sites]
+        down = dict(down) if since else down
+        for entry in since:
+            for key, cause in entry.differences.items():
+                if cause:
+                    down[key] = cause
+                else:
+                    down.pop(key, None)
+        return down
 
     def _holds_before(self, index: int) -> Counter[str]:
         holds = self._first_holds.copy()
@@ -181,24 +202,24 @@ class Journal:
         return +holds
 
     def _fold(self, until: float) -> tuple[Begun, list[Span]]:
-        begun, ended = dict(self._begun), list(self._ended)
+        begun = {key: (start, set(cause)) for key, (start, cause) in self._begun.items()}
+        ended = list(self._ended)
 
-        def turn(key: tuple[Kind, str], time: float, cause: Cause) -> None:
-            if cause:
-                start, known = begun.get(key, (time, cause))
-                begun[key] = start, known if set(known) >= set(cause) else tuple(sorted({*known, *cause}))
+        def turn(key: tuple[Kind, str], time: float, holds: bool, cause: Cause) -> None:
+            if holds:
+                begun.setdefault(key, (time, set()))[1].update(cause)
             elif key in begun:
                 start, known = begun.pop(key)
-                ended.append(Span(*key, start, time, known))
+                ended.append(Span(*key, start, time, tuple(sorted(known))))
 
         for index in range(bisect_left(self.times, self._since), bisect_left(self.times, until)):
             time, entry = self.times[index], self._entries[index]
             for change in entry.reported:
-                turn(("reported", change.element), time, change.cause if change.down else ())
+                turn(("reported", change.element), time, change.down, change.cause)
             for change in entry.changes:
-                turn(("down", change.element), time, change.cause)
-            turn(("network", ""), time, entry.dark)
-        return begun, ended
+                turn(("down", change.element), time, change.down, change.cause)
+            turn(("network", ""), time, entry.dark, entry.blame)
+        return {key: (start, tuple(sorted(known))) for key, (start, known) in begun.items()}, ended
 
     def _resume(self, saved: list[list[Any]], time: float) -> None:
         """Takes up the open spans. Under a changed scenario, some end here and others begin."""
@@ -210,6 +231,7 @@ class Journal:
         self._begun = {key: (time, cause) for key, cause in now.items()}
         for kind, subject, start, cause in saved:
             if (kind, subject) in now:
-                self._begun[kind, subject] = start, tuple(cause)
+                more = now[kind, subject] if kind == "network" else ()
+                self._begun[kind, subject] = start, tuple(sorted({*cause, *more}))
             else:
                 self._ended.append(Span(kind, subject, start, time, tuple(cause)))

@@ -1,5 +1,6 @@
 """A SQLite or PostgreSQL database: connections, transactions and migrations."""
 
+import re
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ _PATIENCE = 30  # seconds to wait for another writer of a SQLite file
 
 # A server that has vanished, or a writer that has, is given up on within half a minute.
 _KEEPALIVE = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3}
+_NO_SUCH = re.compile(r'(database|role) (".*") does not exist')  # libpq gives no code on connecting
 
 
 class StorageError(OSError):
@@ -42,8 +44,12 @@ class Database:
             self.engine = create_engine(self.url, connect_args=options, pool_pre_ping=True)
         try:
             self._prepare(create)
-        except BaseException:
+        except BaseException as error:
             self.close()
+            if isinstance(error, StorageError) and (found := _NO_SUCH.search(str(error))):
+                fix = "createdb" if found[1] == "database" else "createuser"
+                problem = f"the server has no {found[1]} {found[2]}. Check --db, or make it with {fix}."
+                raise InputError(problem, self.name) from None
             raise
 
     def close(self) -> None:

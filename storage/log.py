@@ -17,7 +17,7 @@ from twin.events import Event
 from twin.spans import micros
 
 PAGE = 5000
-_FIELDS = Event._fields[1:]
+_FIELDS = list(enumerate(Event._fields))[1:]
 _FAR = 1 << 62
 
 
@@ -63,7 +63,7 @@ def append(connection: Connection, twin: int, entries: Sequence[Entry]) -> tuple
     for entry in entries:
         number, known = entry.number or counts.messages + len(message_rows) + 1, len(fresh)
         for event in entry.events:
-            body = orjson.dumps({key: v for key, v in zip(_FIELDS, event[1:], strict=True) if v is not None})
+            body = orjson.dumps({key: value for index, key in _FIELDS if (value := event[index]) is not None})
             if (key := (micros(event.time), _digest(body))) not in seen:
                 seen.add(key)
                 fresh.append(event)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from railtwin.cli.options import Csv, Db, From, Json, Report, ScenarioFile, Set, Strict, To, Twin
 from railtwin.cli.output import emit
+from railtwin.cli.progress import progress_bar
 from twin.errors import InputError
 
 app = typer.Typer()
@@ -26,7 +27,11 @@ def ingest(
     """Record telemetry files, exactly as if they had arrived live."""
     from railtwin import history, scenarios
 
-    emit(history.ingest(scenarios.load(scenario, set or ()), files, db=db, twin=twin), json)
+    with progress_bar("Reading") as progress:
+        result = history.ingest(
+            scenarios.load(scenario, set or ()), files, db=db, twin=twin, progress=progress
+        )
+    emit(result, json)
 
 
 @app.command(epilog="Example: railtwin state --db twin.db --at 2026-03-02T08:10:30Z")

@@ -12,6 +12,7 @@ from railtwin.presentation import (
     Table,
     figures_rows,
     figures_table,
+    flatten,
     show_number,
     verdict_notes,
 )
@@ -59,7 +60,10 @@ class KpiResult(Kpis, Result, Presented):
         return [*blocks, *self._caveats(), *aside]
 
     def rows(self) -> list[dict[str, Any]]:
-        return [{"start": self.start, "end": self.end, **row} for row in figures_rows(self)]
+        network, connection, *services = figures_rows(self)
+        network["blind_s"] = self.blind_s
+        connection |= {"bridged_s": self.bridged_s, **flatten(self.link.model_dump(), "link.")}
+        return [{"start": self.start, "end": self.end, **row} for row in (network, connection, *services)]
 
     def _downtime(self) -> Table:
         network = ["network", f"{self.network.outages:,}", show_duration(self.network.downtime_s), "", ""]

@@ -1,24 +1,44 @@
 """Runs the agents through the log from a checkpoint, changing scenario where the history does."""
 
+import gc
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from agents.observed import Cut, Observed
 from railtwin.history.archive import Archive
 from storage.checkpoints import find_checkpoint, read_state
 from twin.events import Event
 from twin.spans import Span, exact
-from twin.units import DAY, HOUR
+from twin.units import HOUR
 
 EVERY = 10_000  # events between checkpoints
 HORIZON = 60.0  # seconds by which an event may be late and still be fitted in from memory
 MOST = 100_000  # events that are kept in memory, however far the horizon has been widened
+_YOUNG = 100_000  # new objects between searches for garbage
+
+
+@contextmanager
+def in_bulk() -> Iterator[None]:
+    """Looks for garbage less often. Events hold no cycles, and searching them took a quarter of the time."""
+    usual = gc.get_threshold()
+    if raised := 0 < usual[0] < _YOUNG:  # if another thread has raised it, that one puts it back
+        gc.set_threshold(_YOUNG)
+    try:
+        yield
+    finally:
+        if raised:
+            gc.set_threshold(*usual)
 
 
 class Follower:
-    """The agents as of `until`. Each cut that they are to forget is first given to `keep`."""
+    """The agents as of `until`. Each cut that they are to forget is first given to `keep`.
 
+    A `horizon` that is wider than usual holds for an hour.
+    """
+
+    @in_bulk()
     def __init__(
         self,
         archive: Archive,
@@ -27,7 +47,6 @@ class Follower:
         horizon: float = HORIZON,
     ) -> None:
         self.keep, self.horizon = keep, horizon
-        self._widened = math.inf
         self._times: list[float] = []  # of the events in memory, in order
         with archive.snapshot() as connection:
             checkpoint = find_checkpoint(connection, archive.id, until)
@@ -35,7 +54,7 @@ class Follower:
             saved = read_state(connection, archive.id, self.start) if checkpoint else None
             self.observed = Observed(archive.scenario_at(self.start), saved)
             changes = [time for time in archive.changes_of_version() if self.start < time <= until]
-            latest = min(archive.counts().latest or 0.0, until)
+            self._began = latest = min(archive.counts().latest or 0.0, until)
         try:
             for end in [*changes, None]:
                 for page in archive.pages(self.observed.floor, until if end is None else end - 1e-6):
@@ -52,15 +71,10 @@ class Follower:
         self._times.sort()
         return self.observed.apply(events)
 
-    def expect(self, lateness: float) -> None:
-        """Keeps enough in memory, for the next hour, that events this late cost no return to the log."""
-        if lateness < DAY:
-            self.horizon, self._widened = max(self.horizon, 1.5 * lateness), self.observed.now
-
     def tidy(self, latest: float, least: int | None = None) -> bool:
         """Cuts off the events that are beyond the horizon, if there are enough of them."""
-        if latest - self._widened > HOUR:
-            self.horizon, self._widened = HORIZON, math.inf
+        if latest - self._began > HOUR:
+            self.horizon = HORIZON
         times = self._times
         count = max(bisect_left(times, latest - self.horizon), len(times) - MOST)
         if count < (least or EVERY) or (time := times[min(count, len(times) - 1)]) <= times[0]:

@@ -37,7 +37,9 @@ class Intake:
                 unmapped.append(f"train {event.train}, over {REACH / 1000:g} km from every route")
             else:
                 usable.append(event if event.time == (at := exact(event.time)) else event._replace(time=at))
-        return Entry(message, usable, list(dict.fromkeys(rejected)), list(dict.fromkeys(unmapped)), number)
+        if rejected or unmapped:
+            rejected, unmapped = list(dict.fromkeys(rejected)), list(dict.fromkeys(unmapped))
+        return Entry(message, usable, rejected, unmapped, number)
 
 
 def _unstorable(event: Event) -> str | None:

@@ -53,7 +53,9 @@ class History(Archive):
             if at is None:
                 return describe_state(self._present(), {})
             with self._consistent(), self._at(at) as observed:
-                return describe_state(observed, self._next_reports(observed))
+                result = describe_state(observed, self._next_reports(observed))
+                result.note_record(exact(at), self.period())
+                return result
 
     def spans(
         self,

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from agents.alarms import Alarms
 from agents.observed import OF_TRAINS, Cut, Observed, runs_by_timetable
-from railtwin.history.follower import HORIZON, Follower
+from railtwin.history.follower import HORIZON, Follower, in_bulk
 from railtwin.history.intake import Intake
 from railtwin.history.reader import History
 from storage import checkpoints, log, twins
@@ -27,6 +27,7 @@ from twin.outages import Change, Outage
 from twin.scenario import Scenario
 from twin.spans import just_after
 from twin.tally import KINDS, tally
+from twin.units import DAY
 
 _BATCH, _BATCH_BYTES = 5000, 16_000_000
 _QUIET = 300.0  # seconds of wall clock after which even a few events earn a checkpoint
@@ -55,6 +56,8 @@ class Loaded(NamedTuple):
     duplicates: int = 0
     rejected: int = 0
     unmapped: int = 0
+    example: Entry | None = None
+    """The first message of which something was rejected or unmapped."""
 
 
 class Recorder(History):
@@ -92,9 +95,7 @@ class Recorder(History):
             fresh, outages = self._take(entries)
             earliest = min((event.time for event in fresh), default=math.inf)
             if self._behind and self._lease:
-                self._catch_up()
-                assert self._follower
-                self._follower.expect(then - earliest)
+                self._catch_up(then - earliest)
             network, now = self.observed.network, self.observed.now
             down = set(network.elements_down())
             changes = [Change(now, id, True, network.down.get(id, (id,))) for id in sorted(down - before)]
@@ -126,12 +127,14 @@ class Recorder(History):
             self._drop_lease()
             super().close()
 
+    @in_bulk()
     def _load(self, entries: Iterable[Entry]) -> Loaded:
-        total = Counter[str]()
+        total, example = Counter[str](), None
         for batch in _batches(entries):
             with self.lock:
                 self._reconnect()
                 fresh = len(self._take(batch)[0])
+            example = example or next((entry for entry in batch if entry.rejected or entry.unmapped), None)
             total.update(
                 messages=len(batch),
                 events=fresh,
@@ -141,7 +144,7 @@ class Recorder(History):
             )
         with self.lock:
             self._catch_up()
-        return Loaded(**total)
+        return Loaded(**total, example=example)
 
     def _take(self, entries: list[Entry]) -> tuple[list[Event], list[Outage]]:
         """Commits a batch, and gives it to the agents unless it reaches back past their checkpoint."""
@@ -158,9 +161,9 @@ class Recorder(History):
             return fresh, []
         self._recent = None
         ended = follower.apply([event for event in fresh if event.time >= floor])
-        self._behind = False
         with suppress(StorageError):  # the batch is safe, and the next one will meet the fault
             follower.tidy(self.observed.now, 1 if time.monotonic() - self._kept > _QUIET else None)
+            self._behind = False
         return fresh, [span.outage() for span in ended if span.kind == "outage"]
 
     def _pass_over(self, connection: Connection, late: list[Event], counts: Counts) -> bool:
@@ -188,12 +191,13 @@ class Recorder(History):
             checkpoints.count_in(connection, self.id, start, len(events))
         return True
 
-    def _catch_up(self) -> None:
+    def _catch_up(self, lateness: float = 0.0) -> None:
+        """Runs the agents from the last checkpoint. They keep enough in memory for more events this late."""
         if self._behind:
             self._reconnect()
-            self._follow(
-                Follower(self, self._keep, horizon=self._follower.horizon if self._follower else HORIZON)
-            )
+            horizon = self._follower.horizon if self._follower else HORIZON
+            horizon = max(horizon, 1.5 * lateness) if lateness < DAY else horizon
+            self._follow(Follower(self, self._keep, horizon=horizon))
             self._behind = False
 
     def _present(self) -> Observed:

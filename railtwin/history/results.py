@@ -2,7 +2,10 @@
 
 from typing import Any, Literal
 
+from pydantic import PrivateAttr
+
 from railtwin.presentation import Block, Note, Presented, Table
+from storage.log import Entry
 from twin.notes import counted
 from twin.results import Data, Result
 
@@ -25,13 +28,19 @@ class IngestResult(Result, Presented):
     """The number of the scenario's version in this history."""
     version_since: str | None
     """When that version came into force. Earlier events are judged by earlier versions."""
+    _example: str = PrivateAttr("")
+
+    def note_example(self, entry: Entry | None) -> None:
+        """Keeps why the first message was set aside, which is most often why they all were."""
+        if entry:
+            self._example = f"{entry.message.source}: {_why(entry.rejected[:1], entry.unmapped)}"
 
     def blocks(self) -> list[Block]:
         read = f"Read {counted(self.messages, 'message')}: {counted(self.events, 'new event')}"
         read += f", {counted(self.duplicates, 'duplicate')}." if self.duplicates else "."
         blocks: list[Block] = [Note(read + (f" The twin's present is {self.time}." if self.time else ""))]
         if self.rejected or self.unmapped:
-            blocks.append(set_aside(self.rejected, self.unmapped))
+            blocks += [set_aside(self.rejected, self.unmapped), Note(f"The first is {self._example}")]
         if self.version_since:
             text = (
                 f"This is version {self.version} of the scenario, in force after {self.version_since}. "
@@ -80,10 +89,7 @@ class RejectedResult(Result, Presented):
             rows = [[name, f"{count:,}"] for name, count in self.names.items()]
             blocks.append(Table("Unmapped names", ["Name", "Messages"], rows))
         rows = [
-            [
-                message.source or message.received,
-                " ".join(message.rejected[:3]) or _no_match(message.unmapped),
-            ]
+            [message.source or message.received, _why(message.rejected, message.unmapped)]
             for message in self.messages
         ]
         if rows:
@@ -105,5 +111,5 @@ def set_aside(rejected: int, unmapped: int) -> Note:
     return Note(text, "warning")
 
 
-def _no_match(names: list[str]) -> str:
-    return f"Unmapped: {'; '.join(names[:3])}{'; ...' if len(names) > 3 else ''}"
+def _why(reasons: list[str], names: list[str]) -> str:
+    return " ".join(reasons[:3]) or f"Unmapped: {'; '.join(names[:3])}{'; ...' if len(names) > 3 else ''}"

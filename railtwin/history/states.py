@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from pydantic import PrivateAttr
+
 from agents.observed import Observed
 from agents.sightings import Sighting
 from railtwin.presentation import Block, Note, Presented, Table, show_number
@@ -45,6 +47,7 @@ class StateResult(Result, Presented):
     method: Literal["observed"] = "observed"
     time: str | None
     network_up: bool | None
+    """Null before the record begins."""
     down: list[str]
     """The parts and functions that are down, sorted."""
     degraded: list[str]
@@ -52,15 +55,26 @@ class StateResult(Result, Presented):
     """The elements that have missed a heartbeat."""
     trains: list[TrainState]
     traffic: list[MeasuredRate]
+    _outside: str = PrivateAttr("")
+
+    def note_record(self, time: float, record: tuple[float, float] | None) -> None:
+        """Allows for a moment that the record does not cover."""
+        if record is None or time < record[0]:
+            self.network_up = None
+            self._outside = f"Nothing had been recorded by {self.time}."
+            self._outside += f" The record begins at {format_time(record[0])}." if record else ""
+        elif time > record[1]:
+            self._outside = f"The record ends at {format_time(record[1])}. All is taken to go on as it was."
 
     def blocks(self) -> list[Block]:
-        if self.time is None:
-            return [Note("No event has been recorded yet.", "warning")]
+        if self.network_up is None:
+            return [Note(self._outside or "No event has been recorded yet.", "warning")]
         lost = sum(not train.connected for train in self.trains)
         text = f"At {self.time} the network is {'up' if self.network_up else 'DOWN in part or in whole'}"
         if self.trains:
             text += f", and {len(self.trains) - lost:,} of {counted(len(self.trains), 'train')} connected"
         blocks: list[Block] = [Note(f"{text}.", "good" if self.network_up and not lost else "bad")]
+        blocks += [Note(self._outside, "warning")] if self._outside else []
         lists = (("Down", self.down), ("Degraded", self.degraded), ("Heartbeat missed", self.unknown))
         blocks += [Note(f"{title}: {', '.join(ids)}", "warning") for title, ids in lists if ids]
         if self.trains:

@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 
@@ -28,7 +28,12 @@ _NAMES_KEPT, _NAMES_SHOWN = 100_000, 50
 
 
 def ingest(
-    source: Source, files: File | Iterable[File], *, db: Address, twin: str = "default"
+    source: Source,
+    files: File | Iterable[File],
+    *,
+    db: Address,
+    twin: str = "default",
+    progress: Callable[[float], object] | None = None,
 ) -> IngestResult:
     """Records telemetry files, in any order, as if they had arrived live. "-" is standard input."""
     scenario = load(source)
@@ -42,15 +47,19 @@ def ingest(
             )
             raise InputError(problem, name)
     with Recorder(scenario, db, twin) as recorder:
-        loaded = recorder.load(_messages(names))
+        loaded = recorder.load(_messages(names, progress))
         latest = recorder.counts().latest
         number, since, _ = recorder.versions(start=math.inf)[-1]
-    return IngestResult(
-        **loaded._asdict(),
+    counts = loaded._asdict()
+    example = counts.pop("example")
+    result = IngestResult(
+        **counts,
         time=None if latest is None else format_time(latest),
         version=number,
         version_since=format_time(since - 1e-6) if since > -math.inf else None,
     )
+    result.note_example(example)
+    return result
 
 
 def state(db: Address, *, at: Moment = None, twin: str = "default") -> StateResult:
@@ -119,9 +128,13 @@ def instant(moment: Moment, flag: str) -> float | None:
         raise error.at(flag) from None
 
 
-def _messages(names: list[str]) -> Iterator[Message]:
-    for name in names:
+def _messages(names: list[str], progress: Callable[[float], object] | None) -> Iterator[Message]:
+    sizes = [0 if name == "-" else os.path.getsize(name) for name in names]
+    for index, name in enumerate(names):
         found = split_messages(sys.stdin.buffer) if name == "-" else read_messages(name)
-        label = "stdin" if name == "-" else Path(name).name
-        for payload, line in found:
+        label, read = "stdin" if name == "-" else Path(name).name, sum(sizes[:index])
+        for count, (payload, line) in enumerate(found, 1):
+            read += len(payload) + 1
+            if progress and not count % 1000 and all(sizes):  # a pipe has no size
+                progress(min(read / sum(sizes), 1.0))
             yield Message(payload, "", None, f"{label}:{line}")
