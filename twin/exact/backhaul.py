@@ -37,6 +37,13 @@ class Backhaul:
         self._first_sum = len(diagrams.circuit)
         self._sides = [self._sum_up(path) for path in range(len(paths))] if self.summed else []
 
+    @property
+    def weight(self) -> int:
+        """About the fewest nodes, as measured, that each site of each zone takes."""
+        if not self.summed:
+            return 1
+        return (8 if len(self.gateways) > 1 else 2) * (5 if len(self._sides) > 1 else 1)
+
     def _sum_up(self, path: int) -> tuple[list[int], list[int]]:
         """For each site, the circuit's nodes for a break on the way in from the left, and from the right."""
         series, relays, links = self.diagrams.circuit.series, self._relay_units[path], self._link_units[path]

@@ -14,6 +14,7 @@ Diagram = Any  # a relibmss.BddNode
 T = TypeVar("T")
 
 _STACK_BYTES = 512 << 20  # address space, of which only what is used takes memory
+_MOST_EXPECTED = 3_500_000  # nodes, which take about 1 GB
 _starting = threading.Lock()
 
 
@@ -65,6 +66,11 @@ class Diagrams:
     def only(self, down: Diagram, up: Diagram) -> Diagram:
         """The first is down and the second is not. As a diagram, this needs no subtraction."""
         return up.ifelse(self.up, down)
+
+    def expect(self, nodes: int) -> None:
+        """Refuses at once what `check_size` would refuse only after much work."""
+        if nodes > min(self._allowance, _MOST_EXPECTED):
+            raise too_large("too many sites overlap or share a backhaul")
 
     def check_size(self) -> None:
         if self._manager.info()["nodes"] > self._allowance:

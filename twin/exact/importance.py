@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from operator import itemgetter
 
 from twin.exact.figures import Cause, Importance
 from twin.exact.laws import State
@@ -37,6 +38,11 @@ def rank_parts(model: Model, run: LongRun, unavailability: float) -> list[Import
         for id in members:  # a cluster's node is in two leaves
             old = totals.get(id, (0.0, 0.0, False))
             totals[id] = (old[0] + gain, max(old[1], birnbaum), old[2] or single)
+    # Without the noise in their last digits, like parts stay in the order of the line.
+    ranked = [
+        (float(f"{gain:.10e}"), id, birnbaum, single) for id, (gain, birnbaum, single) in totals.items()
+    ]
+    ranked.sort(key=itemgetter(0), reverse=True)
     return [
         Importance(
             element=id,
@@ -45,10 +51,7 @@ def rank_parts(model: Model, run: LongRun, unavailability: float) -> list[Import
             gain=gain,
             single_point_of_failure=single,
         )
-        # Rounding keeps like parts in the order of the line.
-        for id, (gain, birnbaum, single) in sorted(
-            totals.items(), key=lambda item: -float(f"{item[1][0]:.9e}")
-        )
+        for gain, id, birnbaum, single in ranked
     ]
 
 

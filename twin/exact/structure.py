@@ -39,6 +39,7 @@ class Structure:
             always = always._replace(series=(second, *always.series))
         hops = {key: unit for key, unit in units.items() if isinstance(key, str)}
         self.backhaul = Backhaul(topology.backhaul, count, hops, diagrams) if topology.backhaul else None
+        diagrams.expect(sum(map(len, zones)) * (self.backhaul.weight if self.backhaul else 1))
 
         # The widest first, so that a CU comes before its sites.
         shared = sorted((key for key in units if isinstance(key, tuple)), key=len, reverse=True)
