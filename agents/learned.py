@@ -1,6 +1,6 @@
 """A learned policy: a small network of Q-values, saved as plain JSON."""
 
-from typing import Any, Literal, Self
+from typing import Any, Final, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from twin.errors import ScenarioError
 Floats = NDArray[np.float64]
 Layers = list[tuple[Floats, Floats]]  # weights, with a row for each input, and biases
 
+FORMAT: Final = "railtwin-dqn-1"
 ACTIONS = (-2, -1, 0, 1, 2)  # pods to add
 MOST_PODS = 20  # in training; a policy knows nothing of more
 
@@ -65,6 +66,10 @@ class Learned:
 
     @classmethod
     def from_data(cls, data: object) -> "Learned":
+        written = str(data.get("format")) if isinstance(data, dict) else ""
+        if written.startswith("railtwin-") and written != FORMAT:
+            problem = f'is in the format "{written[:40]}", which this release cannot read. Upgrade railtwin.'
+            raise ScenarioError(problem, ("autoscaler", "file"))
         try:
             saved = PolicyFile.model_validate(data)
         except ValidationError as error:

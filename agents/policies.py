@@ -10,7 +10,7 @@ _SLACK = 1e-9  # rounding must not add a pod, nor keep an entry in a window
 
 
 class Reading(NamedTuple):
-    """One microservice at a sync. `utilisation` and `rate` are means since the last one."""
+    """One microservice at a sync. `utilisation` and `load` are means since the last one."""
 
     time: float
     utilisation: float

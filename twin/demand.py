@@ -14,6 +14,8 @@ from twin.schema.services import ServiceSpec
 
 Rates = Mapping[tuple[str, str | None], float]  # by service and site
 
+_SLOWEST, _FASTEST = 1e-9, 1e12  # a faulty probe's rate is kept within these, where the formulas are sound
+
 
 class ServiceLoad(Data):
     """One service, if the latest measured rates went on and the network stayed as it is."""
@@ -55,6 +57,7 @@ def expected_loads(scenario: Scenario, rates: Rates, down: Collection[str] = ())
                 reached = path[: barred.index(True)] if any(barred) else path
                 transport = math.inf if any(barred) else fixed_delay(scenario, name) + delays[site]
                 stages = [step for step in reached if isinstance(step, Stage)]
+                rate = min(max(rate, _SLOWEST), _FASTEST)
                 flows.append(_Flow(name, scenario.spec.services[name], rate, stages, transport))
     solved, utilisation = _solve(flows, down)
     return {

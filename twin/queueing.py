@@ -21,14 +21,14 @@ class Queued(NamedTuple):
     waits: dict[int, float]
 
 
-def erlang_b(servers: int, load: float) -> float:
-    """The share of arrivals that find every server busy, where none can wait."""
-    blocked = 1.0
+def _erlang_b(servers: int, load: float) -> tuple[float, float]:
+    """Where none can wait, the shares of arrivals that find every server busy, and that find one free."""
+    full, free = 1.0, 0.0
     for count in range(1, servers + 1):
-        blocked = load * blocked / (count + load * blocked)
-        if not blocked:
-            break
-    return blocked
+        full, free = load * full / (count + load * full), count / (count + load * full)
+        if not full:
+            return 0.0, 1.0
+    return full, free
 
 
 def solve_queue(streams: Sequence[Stream], servers: int, room: float = math.inf) -> Queued:
@@ -65,24 +65,23 @@ def solve_queue(streams: Sequence[Stream], servers: int, room: float = math.inf)
 
 def _birth_and_death(load: float, servers: int, room: float) -> tuple[float, float, float]:
     """For M/M/c with `room` places: the share accepted, the share of those that wait, and the mean queue."""
-    ratio, full = load / servers, erlang_b(servers, load)
+    ratio, (full, free) = load / servers, _erlang_b(servers, load)
     if room == math.inf:
         if ratio >= 1:
             return 1.0, 1.0, math.inf
-        busy = full / (1 - ratio * (1 - full))
+        busy = full / (1 - ratio * free)
         return 1.0, busy, busy * ratio / (1 - ratio)
-    # The weight of a queue of n is ratio**n, scaled so that the largest is 1. `mean` is of those weights.
+    # The weight of a queue of n is ratio**n, scaled so that the largest is 1. `unfilled` is the sum of all
+    # but the last, and `mean` is the mean of n.
     decay = abs(math.log(ratio))
-    if decay * (room + 1) < 1e-6:
-        total, mean = room + 1, room / 2
+    if (span := decay * (room + 1)) < 1e-6:
+        unfilled, mean = room, room / 2
     else:
-        total = math.expm1(-decay * (room + 1)) / math.expm1(-decay)
-        mean = 1 / math.expm1(decay) + (room + 1) * math.exp(-decay * (room + 1)) / math.expm1(
-            -decay * (room + 1)
-        )
+        unfilled = math.expm1(-decay * room) / math.expm1(-decay)
+        mean = 1 / math.expm1(decay) + (room + 1) * math.exp(-span) / math.expm1(-span)
     first, last = 1.0, math.exp(-decay * room)
     if ratio > 1:
-        first, last, mean = last, first, room - mean
-    whole = (1 - full) * first + full * total
-    acceptance = 1 - full * last / whole
-    return acceptance, full * (total - last) / whole / acceptance, full * total * max(mean, 0.0) / whole
+        first, last, unfilled, mean = last, first, unfilled / ratio, room - mean
+    accepted = free * first + full * unfilled
+    whole = accepted + full * last
+    return accepted / whole, full * unfilled / accepted, full * (unfilled + last) * max(mean, 0.0) / whole

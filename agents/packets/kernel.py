@@ -198,7 +198,15 @@ def _deliver(flow: Any, packet: Any, cells: Array, fine: Array, coarse: Array) -
         coarse[packet.cell, min(max(bin, 0), COARSE_BINS - 1)] += 1
 
 
-@njit(cache=True, **_OPTIONS)
+def _cached(function: Any) -> Any:
+    """numba keeps compiled code beside this file, or else in the user's cache folder."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither can be written, so each process compiles for itself
+        return njit(**_OPTIONS)(function)
+
+
+@_cached
 def advance(
     until: float,
     end: float,
@@ -219,7 +227,7 @@ def advance(
     """Runs everything before `until`. No packet is sent from `end` on.
 
     `ticks` and `winners` are a tournament of events: node i is the earlier of 2i and 2i + 1, and the leaves
-    are the places. A place's item is a packet, the complement of a flow or, if it is vacant, the next that is.
+    are the places. A place's item is a packet, the complement of a flow or, if vacant, the next that is.
     Returns False, having done only a part, if there is no vacant place or no free packet.
     """
     state = states[0]

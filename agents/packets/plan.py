@@ -48,9 +48,7 @@ class Plan:
         }
         self.flows = self._measured_flows(curves) if curves else self._scenario_flows()
         self.services = list(dict.fromkeys(flow.service for flow in self.flows))
-        self.stages = [
-            stage for item in scenario.topology.functions.values() for stage in stages_of(scenario, item)
-        ]
+        self.stages = all_stages(scenario)
         self._check_size()
         self.stage_index = {stage.id: index for index, stage in enumerate(self.stages)}
         self.gates: dict[str, list[int]] = defaultdict(list)
@@ -163,6 +161,11 @@ class Plan:
             else:
                 self.gates[step].append(len(hops))
         return stages
+
+
+def all_stages(scenario: Scenario) -> list[Stage]:
+    hosted = (function for function in scenario.topology.functions.values() if function.cluster)
+    return [stage for function in hosted for stage in stages_of(scenario, function)]
 
 
 def _check_rate(rate: float, service: str, key: str) -> None:

@@ -53,7 +53,7 @@ class Senders:
             self.steps[name].append((self.queues.now, sending, counts[_DETACHED]))
 
     def _place(self, train: Train, name: str) -> int:
-        if train.arrived:
+        if train.arrived or train.departure < 0:  # the timetable begins at 0, as it does in `simulate`
             return _ELSEWHERE
         link = next(links[0] for view, links in train.calls if view == self.views[name])
         if link.site is None:

@@ -1,5 +1,6 @@
 """`stress` and `train`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -47,3 +48,32 @@ def stress(
             progress=progress,
         )
     emit(result, json, report, csv, strict)
+
+
+@app.command(epilog="Example: railtwin train one-function --output policy.json")
+def train(
+    scenario: options.ScenarioFile,
+    output: Annotated[Path, typer.Option("--output", metavar="FILE.json", help="Where to save the policy.")],
+    microservice: Annotated[
+        str | None,
+        typer.Option("--microservice", metavar="ID", help="The one to train on; by default, the first."),
+    ] = None,
+    steps: Annotated[int, typer.Option("--steps", metavar="N", help="Decisions to learn from.")] = 100_000,
+    runs: Annotated[int, typer.Option("--runs", metavar="N", help="Runs of each comparison.")] = 20,
+    set: options.Set = None,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+    report: options.Report = None,
+    csv: options.Csv = None,
+) -> None:
+    """Learn an autoscaler policy, and compare it with the others."""
+    from railtwin.cli.progress import progress_bar
+    from railtwin.scenarios import load
+    from railtwin.traffic import training
+
+    loaded = load(scenario, set or ())
+    with progress_bar("Training") as progress:
+        result = training.train(
+            loaded, output, microservice=microservice, steps=steps, runs=runs, seed=seed, progress=progress
+        )
+    emit(result, json, report, csv)

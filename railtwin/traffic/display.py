@@ -2,30 +2,38 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
-from railtwin.presentation import Block, Chart, Note, Series, Table, show_number, show_verdict, verdict_notes
-from railtwin.traffic.figures import ServiceTraffic, TrafficFigures
+from railtwin.presentation import Block, Chart, Note, Series, Table, show_number, verdict_notes
+from railtwin.traffic.figures import ServiceSlot, ServiceTraffic, TrafficFigures
+from twin.schema.services import ServiceSpec
 from twin.units import show_duration
 
 _BUSIEST = 12  # microservices in the table
+_SHARES = ("acceptance", "reliability")
 _POINTS = 1500  # on a line of a chart
 
 
-def traffic_blocks(figures: TrafficFigures, stopped: bool) -> list[Block]:
+def traffic_blocks(
+    figures: TrafficFigures, specs: Mapping[str, ServiceSpec], interrupted: bool
+) -> list[Block]:
     sending = {name: service for name, service in figures.services.items() if service.sent}
     runs = f"{figures.runs:,} run{'s' * (figures.runs > 1)} of {show_duration(figures.duration_s)}"
-    cost = f"{_estimate(figures, 'cpu_seconds')} CPU-seconds, with {_estimate(figures, 'pods')} pods ready"
+    cost = f"{show_estimate(figures, 'cpu_seconds')} CPU-seconds"
+    cost += f", with a mean of {show_number(figures.pods)} ready pods"
     return [
-        *([Note(f"Stopped early, after {runs}.", "warning")] if stopped else []),
-        *verdict_notes(figures.services),
+        *([Note(f"Stopped early, after {runs}.", "warning")] if interrupted else []),
+        *_verdicts(figures.services, specs),
         *_warnings(figures),
-        Note(f"{runs} sent {figures.packets:,} packets. A run costs {cost} on average."),
+        Note(f"{runs} sent {figures.packets:,} packets. A run costs {cost}."),
         _delivery_table(sending),
         _latency_table(sending),
+        _resilience_table(sending),
         _microservice_table(figures),
-        *(_charts(figures, sending) if figures.slots else ()),
-        Note("Figures are for one run, and ranges in brackets are 95 % intervals over runs.", "aside"),
+        *(_charts(figures, sending, specs) if figures.slots else ()),
+        Note("Counts, loss and cost are means for one run. Brackets hold 95 % intervals over runs.", "aside"),
         *(Note(text, "aside") for text in figures.assumptions),
     ]
 
@@ -42,19 +50,19 @@ def comparison_table(designs: Mapping[str, TrafficFigures]) -> Table:
     every = list(designs.values())
     names = dict.fromkeys(name for design in every for name, item in design.services.items() if item.sent)
     rows = [
-        [f"{name}: {label}", *(_estimate(design.services.get(name), key) for design in every)]
+        [f"{name}: {label}", *(show_estimate(design.services.get(name), key) for design in every)]
         for name in names
         for key, label in keys.items()
     ]
-    rows.append(["CPU-seconds", *(_estimate(design, "cpu_seconds") for design in every)])
+    rows.append(["CPU-seconds", *(show_estimate(design, "cpu_seconds") for design in every)])
     return Table("Traffic", ["", *designs], rows)
 
 
-def _estimate(figures: Any, key: str) -> str:
+def show_estimate(figures: Any, key: str) -> str:
     value = getattr(figures, key, None)
     if value is None:
         return "-"
-    show, unit = (_percent, " %") if key in ("acceptance", "reliability") else (show_number, "")
+    show, unit = (_percent, " %") if key in _SHARES else (show_number, "")
     low, high = getattr(figures, f"{key}_ci")
     spread = "" if low is None or show(low) == show(high) else f" [{show(low)}, {show(high)}]"
     return f"{show(value)}{unit}{spread}"
@@ -68,33 +76,56 @@ def _percent(share: float) -> str:
     return f"{math.floor(round(share * 10 ** (places + 2), 6)) / 10**places:.{places}f}"
 
 
+def _verdicts(services: Mapping[str, ServiceTraffic], specs: Mapping[str, ServiceSpec]) -> Iterator[Block]:
+    """Each verdict, with the figure that decides it."""
+    for name, service in services.items():
+        for note in verdict_notes({name: service}):
+            spec = specs.get(name)
+            if isinstance(note, Note) and spec and spec.latency and service.reliability is not None:
+                reason = (
+                    f"{_percent(service.reliability)} % of its packets arrive within"
+                    f" {show_duration(spec.latency)}, and {100 * spec.reliability:.10g} % must."
+                )
+                close = " More runs may decide it." * (service.requirements["latency"] is None)
+                note = replace(note, text=f"{note.text} {reason}{close}")
+            yield note
+
+
 def _warnings(figures: TrafficFigures) -> Iterator[Note]:
+    names: dict[str, list[str]] = {}
     for name, service in figures.services.items():
         if service.detached_train_s:
-            lost = f"Trains had no site for {show_duration(service.detached_train_s)} in all, in each run."
-            yield Note(f"{lost} The figures of {name} leave out what they could not send.", "warning")
+            names.setdefault(show_duration(service.detached_train_s), []).append(name)
+    for time, same in names.items():
+        lost = f"Trains had no site for {time} in all, in each run."
+        yield Note(f"{lost} The figures of {', '.join(same)} leave out what they could not send.", "warning")
 
 
 def _delivery_table(services: Mapping[str, ServiceTraffic]) -> Table:
     rows = [
+        [name, show_number(service.sent), *(show_estimate(service, key) for key in _SHARES)]
+        for name, service in services.items()
+    ]
+    return Table("Delivery", ["", "Sent", "Acceptance", "Reliability"], rows)
+
+
+def _resilience_table(services: Mapping[str, ServiceTraffic]) -> Table:
+    rows = [
         [
             name,
-            show_number(service.sent),
-            *(_estimate(service, key) for key in ("acceptance", "reliability", "resilience_loss_s")),
-            "not recovered" if service.unrecovered_runs else _estimate(service, "time_to_recover_s"),
-            show_verdict(service.meets),
+            show_estimate(service, "resilience_loss_s"),
+            "not by the end" if service.unrecovered_runs else show_estimate(service, "time_to_recover_s"),
         ]
         for name, service in services.items()
     ]
-    columns = ["", "Sent", "Acceptance", "Reliability", "Resilience loss, s", "Recovery, s", "Verdict"]
-    return Table("Delivery", columns, rows)
+    return Table("Resilience, s", ["", "Loss", "Time to recover"], rows)
 
 
 def _latency_table(services: Mapping[str, ServiceTraffic]) -> Table:
     rows = [
         [
             name,
-            *(_estimate(service, key) for key in ("latency_ms", "latency_p95_ms", "latency_p99_ms")),
+            *(show_estimate(service, key) for key in ("latency_ms", "latency_p95_ms", "latency_p99_ms")),
             *map(show_number, (service.waiting_ms, service.work_ms, service.transport_ms)),
         ]
         for name, service in services.items()
@@ -118,9 +149,15 @@ def _microservice_table(figures: TrafficFigures) -> Table:
     return Table(title, ["", "Utilisation", "Waiting, ms", "Rejected", "Timed out", "Peak pods"], rows)
 
 
-def _charts(figures: TrafficFigures, services: Mapping[str, ServiceTraffic]) -> Iterator[Chart]:
+def _charts(
+    figures: TrafficFigures, services: Mapping[str, ServiceTraffic], specs: Mapping[str, ServiceSpec]
+) -> Iterator[Chart]:
     step = math.ceil(len(figures.slots) / _POINTS)
     worst = f", the worst of each {step} slots" * (step > 1)
+    rates = [
+        _rate_series(name, service.slots, step, figures.duration_s) for name, service in services.items()
+    ]
+    yield Chart("Traffic", "lines", "Time, s", "Packets sent a second", rates)
     for title, label, key, pick in (
         ("Mean latency", "ms", "latency_ms", max),
         ("99th percentile of latency", "ms", "latency_p99_ms", max),
@@ -128,8 +165,27 @@ def _charts(figures: TrafficFigures, services: Mapping[str, ServiceTraffic]) -> 
         ("Reliability", "Share delivered in time", "reliability", min),
     ):
         lines = [_series(name, service.slots, key, step, pick) for name, service in services.items()]
+        if key == "latency_p99_ms":
+            lines += _deadlines(lines, specs, figures.duration_s)
         yield Chart(title + worst, "lines", "Time sent, s", label, lines)
-    yield Chart("Ready pods", "lines", "Time, s", "Pods", [_series("pods", figures.slots, "pods", step, min)])
+    yield Chart("Ready pods", "steps", "Time, s", "Pods", [_series("pods", figures.slots, "pods", step, min)])
+
+
+def _deadlines(lines: list[Series], specs: Mapping[str, ServiceSpec], end: float) -> list[Series]:
+    """One far above every line is left out, since it would flatten them."""
+    highest = max((y for line in lines for y in line.y if y is not None), default=0.0)
+    return [
+        Series(f"deadline of {line.name}", [0.0, end], [1e3 * spec.latency] * 2, kind="limit")
+        for line in lines
+        if (spec := specs.get(line.name)) and spec.latency and 1e3 * spec.latency < 2 * highest
+    ]
+
+
+def _rate_series(name: str, slots: Sequence[ServiceSlot], step: int, end: float) -> Series:
+    edges = [*(slot.time_s for slot in slots[::step]), end]
+    sent = (sum(slot.sent for slot in slots[index : index + step]) for index in range(0, len(slots), step))
+    rates = [count / (stop - start) for count, (start, stop) in zip(sent, pairwise(edges), strict=True)]
+    return Series(name, edges[:-1], rates)
 
 
 def _series(name: str, slots: Sequence[Any], key: str, step: int, pick: Any) -> Series:

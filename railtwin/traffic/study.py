@@ -1,11 +1,13 @@
 """`stress`: packets through the network's queues, over seconds or minutes."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
 from pydantic import PrivateAttr
 
 from agents.packets.plan import Plan
+from agents.trips import Trips
 from railtwin.parallel import Progress
 from railtwin.presentation import Block, Presented, flatten
 from railtwin.scenarios import Source, load
@@ -20,7 +22,7 @@ from twin.results import Result
 class StressResult(Presented, TrafficFigures, Result):
     """Latency, loss and cost, overall and for each 0.1 s slot."""
 
-    stopped: bool = False
+    interrupted: bool = False
     """Whether Ctrl-C ended it before all its runs were done."""
     _by_run: dict[str, list[float | None]] = PrivateAttr(default_factory=dict)
 
@@ -29,7 +31,7 @@ class StressResult(Presented, TrafficFigures, Result):
         return self._by_run
 
     def blocks(self) -> list[Block]:
-        return traffic_blocks(self, self.stopped)
+        return traffic_blocks(self, self._scenario.spec.services if self._scenario else {}, self.interrupted)
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each service in each slot or, without slots, for each service."""
@@ -44,7 +46,7 @@ class StressResult(Presented, TrafficFigures, Result):
 
 
 def stress(
-    source: Source,
+    scenario: Source,
     *,
     duration: str | float = "60 s",
     runs: int = 10,
@@ -62,7 +64,7 @@ def stress(
     >>> round(stress("priority", duration="200 s").services["control"].latency_ms)
     4
     """
-    scenario = load(source)
+    scenario = load(scenario)
     scenario.require_network("stress")
     span, begins = units.seconds(duration, "--for"), units.seconds(start, "--start")
     if begins > units.YEAR:
@@ -70,10 +72,10 @@ def stress(
     with scenario.document.locating():
         plan = Plan(scenario, span)
     pooling = pool_runs(Job(plan, seed, begins, slots), runs, workers, scheduler, progress)
-    notes = list(_assumptions(plan, pooling.runs))
-    stopped = pooling.runs < runs
+    notes = list(_assumptions(plan, begins, pooling.runs))
+    interrupted = pooling.runs < runs
     result = StressResult(
-        method="simulated", seed=seed, assumptions=notes, stopped=stopped, **pooling.fields()
+        method="simulated", seed=seed, assumptions=notes, interrupted=interrupted, **pooling.fields()
     )
     result._by_run = dict(pooling.by_run)
     given = {"for": f"{span:.15g} s", "start": f"{begins:.15g} s" if begins else None, "no_slots": not slots}
@@ -81,9 +83,21 @@ def stress(
     return result
 
 
-def _assumptions(plan: Plan, runs: int) -> Iterator[str]:
+def _trains_at(plan: Plan, time: float) -> int:
+    trips = Trips(plan.scenario)
+    left = takewhile(lambda trip: trips.departure(trip) <= time, trips.since(max(time - trips.longest, 0)))
+    return sum(trips.departure(trip) + trips.departures[trip[1]].movement.duration > time for trip in left)
+
+
+def _assumptions(plan: Plan, start: float, runs: int) -> Iterator[str]:
     spec = plan.scenario.spec
     yield "Each run begins with empty queues and new parts. Packets arrive as Poisson streams."
+    timetable = plan.scenario.railway.timetable
+    if plan.per_train and (trains := _trains_at(plan, start)) < timetable.peak_trains:
+        yield (
+            f"Trains on the line as a run begins, {units.show_duration(start)} into the timetable: {trains}."
+            f" At its busiest: {timetable.peak_trains}. Choose another time with --start."
+        )
     if not plan.stages:
         yield 'No microservice has "work", so no packet queues, and latency is only transport.'
     if steady := [name for name, part in spec.parts.items() if not part.lifetime]:
@@ -92,5 +106,14 @@ def _assumptions(plan: Plan, runs: int) -> Iterator[str]:
         yield f'Services with no "rate" or "per_train" send nothing: {", ".join(silent)}.'
     if any(spec.services[name].latency is None for name in plan.services):
         yield 'A service with no "latency" has no deadline, so its reliability is its acceptance.'
+    trained = ((plan.scenario.survey.policy or {}).get("trained_on") or {}).get(
+        "sync_s", spec.autoscaler.sync
+    )
+    if (
+        spec.autoscaler.policy == "learned"
+        and isinstance(trained, int | float)
+        and trained != spec.autoscaler.sync
+    ):
+        yield f"The policy acts every {spec.autoscaler.sync:g} s, but was trained to act every {trained:g} s."
     if runs == 1:
         yield "One run gives no intervals, and its verdicts are about that run alone."

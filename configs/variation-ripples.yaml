@@ -1,0 +1,19 @@
+extends: variation-long
+name: Two services, quick waves
+description: From 18 s, the traffic of both services follows two sinusoids that outpace the autoscaler.
+services:
+  urgent:
+    latency: 10 ms
+    transport: 1.25 ms
+    rate:
+      mean: 5500/s
+      from: 18 s
+      sinusoids: [{amplitude: 3300/s, period: 9 s}, {amplitude: 2200/s, period: 3.7 s}]
+  bulk:
+    latency: 50 ms
+    transport: 1.25 ms
+    size: 2
+    rate:
+      mean: 2750/s
+      from: 18 s
+      sinusoids: [{amplitude: 1650/s, period: 9 s}, {amplitude: 1100/s, period: 3.7 s}]
