@@ -14,10 +14,11 @@ from agents.train import Loss, Train
 from twin.events import Event
 from twin.locator import Locator
 from twin.outages import Outage
-from twin.spans import Span, exact
+from twin.spans import Span
 from twin.units import HOUR, YEAR
 
 BRIDGE = 2 * HOUR  # a trip goes on after a silence of up to this
+_ROUNDING = 5e-7  # times are whole microseconds, so a silence just at a limit stays within it
 
 
 class Trip(NamedTuple):
@@ -40,8 +41,8 @@ class ReportedTrains:
 
     def __init__(self, journal: Journal, locator: Locator) -> None:
         self.journal, self.network, self.locator = journal, journal.network, locator
-        self.stale_after = self.network.scenario.spec.telemetry.stale_after
-        self.bridge = max(BRIDGE, self.stale_after)
+        self.stale_after = self.network.scenario.spec.telemetry.stale_after + _ROUNDING
+        self.bridge = max(BRIDGE + _ROUNDING, self.stale_after)
         self._gap = max(view.gap or 0.0 for view in self.network.layout.views) + 1.0
         self._lines: dict[str, Timeline[Trip | None]] = {}
         self._agents: dict[str, tuple[Train, Any]] = {}  # each with the saved state that it is in
@@ -100,7 +101,7 @@ class ReportedTrains:
     def running(self, now: float) -> dict[str, Trip]:
         """The trips of the trains that are not stale."""
         trips = ((name, line.state) for name, line in self._lines.items())
-        return {name: trip for name, trip in trips if trip and exact(now - trip.reported) <= self.stale_after}
+        return {name: trip for name, trip in trips if trip and now - trip.reported < self.stale_after}
 
     def doubles(self, now: float, following: Mapping[str, list[Event]]) -> Iterator[Double]:
         """Each train heads for its `following` report where that is known, and else keeps its speed."""
@@ -110,14 +111,15 @@ class ReportedTrains:
             train.remove()
             train.report = lambda outage: None
             train.head_for(end - trip.departure, goal)
-            self.journal.run(train, trip.reported, now, self._reach(trip.route, trip.place, goal))
+            reached = train.leg.place(now - trip.departure)
+            self.journal.run(train, trip.reported, now, self._reach(trip.route, trip.place, reached))
             yield Double(train, trip.reported)
 
     def _step(self, trip: Trip | None, events: list[Event]) -> tuple[Trip | None, list[Span]]:
         """At one instant: positions, then links, then `arrived`, unless sequence numbers say otherwise."""
         time, name = events[0].time, events[0].train or ""
         spans: list[Span] = []
-        if trip and exact(time - trip.reported) > self.bridge:
+        if trip and time - trip.reported > self.bridge:
             spans, trip = self._spans(name, trip), None
         if len(events) == 1 and events[0].type == "position":
             return self._move(name, trip, events, spans), spans
@@ -155,7 +157,7 @@ class ReportedTrains:
             ended = [Span.of(outage) for outage in self._outages]
             self._outages.clear()
             spans += [*ended, *compare(name, trip.links, [*ended, *losing])]
-        if exact(silence) > self.stale_after:
+        if silence > self.stale_after:
             spans.append(Span("bridged", name, trip.reported, time, (), "", route, trip.place, place))
         speed = (place - trip.place) / silence
         return Trip(route, trip.departure, trip.origin, time, place, speed, saved, losing, (), sites)
@@ -177,7 +179,7 @@ class ReportedTrains:
         """Whether silence has ended the trip by `time`. If a later event is in, that ends it instead."""
         if line.steps and line.steps[-1][0] >= time:
             return False
-        return line.state is not None and exact(time - line.state.reported) > self.bridge
+        return line.state is not None and time - line.state.reported > self.bridge
 
     def _passing(self, since: float, sites: Sites) -> Iterator[str]:
         """The trains that have been run in reach of these sites since then."""
@@ -191,7 +193,7 @@ class ReportedTrains:
 
     def _next_fix(self, trip: Trip, events: list[Event]) -> tuple[float, float] | None:
         fix = self._fix(trip, [event for event in events if event.type == "position"])
-        goes_on = fix and fix[0] == trip.route and exact(events[0].time - trip.reported) <= self.bridge
+        goes_on = fix and fix[0] == trip.route and events[0].time - trip.reported < self.bridge
         return (events[0].time, fix[1]) if fix and goes_on else None
 
     def _dead_reckoning(self, trip: Trip) -> tuple[float, float]:

@@ -47,7 +47,7 @@ def network() -> Scenario:
 
 
 def trips(number: int) -> Iterator[Event]:
-    """One trip after another, of up to an hour each, anywhere on the network."""
+    """One trip after another, of up to an hour each, anywhere. One in ten just falls silent."""
     rng = random.Random(number)
     now = START + rng.uniform(0, 6)
     for trip in count():
@@ -56,7 +56,8 @@ def trips(number: int) -> Iterator[Event]:
         for report in range(rng.randint(100, 600)):
             now += 6
             yield Event(now, "position", train=name, km=round(km + step * report, 3))
-        yield Event(now, "arrived", train=name)
+        if rng.random() < 0.9:
+            yield Event(now, "arrived", train=name)
 
 
 def heartbeats() -> Iterator[Event]:
@@ -148,7 +149,7 @@ def main() -> None:
             write(events, size, file)
             bare, ours = store_only(file), afresh(ingest, file, db, twin)
             print(
-                f"to {total:,} events: {size / ours.wall:,.0f} events/s ({size / ours.cpu:,.0f} a CPU second), "
+                f"to {total:,} events: {size / ours.wall:,.0f} a second, {size / ours.cpu:,.0f} a CPU second, "
                 f"{ours.cpu / bare.cpu:.1f} times the CPU of storing only; peak {ours.megabytes:.0f} MB",
                 flush=True,
             )

@@ -8,7 +8,7 @@ from hashlib import blake2b
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import ColumnElement, Connection, delete, func, select, tuple_
+from sqlalchemy import Column, Connection, Select, bindparam, delete, func, select, tuple_
 
 from storage.database import insert_rows
 from storage.tables import events, messages, problems
@@ -52,12 +52,9 @@ class Problem(NamedTuple):
 def append(connection: Connection, twin: int, entries: Sequence[Entry]) -> tuple[list[Event], Counts]:
     """Stores what is new, and returns the new events. A message that only repeats others is left out."""
     counts, now = read_counts(connection, twin), micros(time.time())
-    latest = -_FAR if counts.latest is None else micros(counts.latest)
-    times = {micros(event.time) for entry in entries for event in entry.events}
-    keys = select(events.c.time, events.c.digest).where(events.c.twin == twin)
-    seen = {
-        (at, key) for at, key in _among(connection, keys, events.c.time, [t for t in times if t <= latest])
-    }
+    latest = -math.inf if counts.latest is None else counts.latest
+    old = {micros(event.time) for entry in entries for event in entry.events if event.time <= latest}
+    seen = {(at, key) for at, key in _among(connection, _KEYS, twin, old)}
     troubles = _Troubles(connection, twin, counts, entries)
     fresh, event_rows, message_rows = [], [], []
     for entry in entries:
@@ -99,9 +96,7 @@ class _Troubles:
         self.before: dict[int, tuple[int, str, str]] = {}
         if counts.rejected or counts.unmapped:
             digests = {_digest(entry.message.payload) for entry in entries}
-            rows = _among(
-                connection, select(problems).where(problems.c.twin == twin), problems.c.digest, digests
-            )
+            rows = _among(connection, _PROBLEMS, twin, digests)
             self.before = {row.digest: (row.message, row.rejected, row.unmapped) for row in rows}
         self.after = dict(self.before)
 
@@ -202,13 +197,20 @@ def bound(time: float) -> int:
     return micros(time) if abs(time) < _FAR / 1e6 else int(math.copysign(_FAR, time))
 
 
-def _among(
-    connection: Connection, query: Any, column: ColumnElement[int], values: Iterable[int]
-) -> Iterator[Any]:
-    wanted = sorted(values)
+def _look_up(key: Column[int], *columns: Column[Any]) -> Select[Any]:
+    within = key.between(bindparam("low"), bindparam("high")), key.in_(bindparam("keys", expanding=True))
+    return select(key, *columns).where(key.table.c.twin == bindparam("twin"), *within)
+
+
+_KEYS = _look_up(events.c.time, events.c.digest)
+_PROBLEMS = _look_up(problems.c.digest, problems.c.message, problems.c.rejected, problems.c.unmapped)
+
+
+def _among(connection: Connection, query: Select[Any], twin: int, keys: Iterable[int]) -> Iterator[Any]:
+    wanted = sorted(keys)
     for start in range(0, len(wanted), PAGE):
         part = wanted[start : start + PAGE]
-        yield from connection.execute(query.where(column.between(part[0], part[-1]), column.in_(part)))
+        yield from connection.execute(query, {"twin": twin, "low": part[0], "high": part[-1], "keys": part})
 
 
 def _digest(data: bytes) -> int:

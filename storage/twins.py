@@ -7,7 +7,7 @@ import time
 import zlib
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from storage.tables import twins, versions, what_ifs
 from twin.errors import InputError, suggest
@@ -24,6 +24,11 @@ class Counts(NamedTuple):
     unmapped: int
     earliest: float | None
     latest: float | None
+
+
+# Each commit runs these, and building them takes longer than that.
+_READ_COUNTS = select(*(twins.c[name] for name in Counts._fields)).where(twins.c.id == bindparam("twin"))
+_WRITE_COUNTS = twins.update().where(twins.c.id == bindparam("twin"))
 
 
 def pack(data: Any) -> bytes:
@@ -54,8 +59,7 @@ def find_twin(connection: Connection, name: str, create: bool = False) -> tuple[
 
 
 def read_counts(connection: Connection, twin: int) -> Counts:
-    columns = (twins.c[name] for name in Counts._fields)
-    *counts, earliest, latest = connection.execute(select(*columns).where(twins.c.id == twin)).one()
+    *counts, earliest, latest = connection.execute(_READ_COUNTS, {"twin": twin}).one()
     return Counts(*counts, *(None if time is None else time / 1e6 for time in (earliest, latest)))
 
 
@@ -63,7 +67,7 @@ def write_counts(connection: Connection, twin: int, counts: Counts) -> None:
     values = counts._asdict()
     if counts.earliest is not None and counts.latest is not None:
         values |= {"earliest": micros(counts.earliest), "latest": micros(counts.latest)}
-    connection.execute(twins.update().where(twins.c.id == twin), values)
+    connection.execute(_WRITE_COUNTS, values | {"twin": twin})
 
 
 def list_versions(connection: Connection, twin: int) -> list[tuple[int, float, str]]:

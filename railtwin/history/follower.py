@@ -2,7 +2,7 @@
 
 import gc
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -16,7 +16,7 @@ from twin.units import HOUR
 EVERY = 10_000  # events between checkpoints
 HORIZON = 60.0  # seconds by which an event may be late and still be fitted in from memory
 MOST = 100_000  # events that are kept in memory, however far the horizon has been widened
-_YOUNG = 100_000  # new objects between searches for garbage
+_YOUNG = 500_000  # new objects between searches for garbage
 
 
 @contextmanager
@@ -67,8 +67,9 @@ class Follower:
             raise
 
     def apply(self, events: list[Event]) -> list[Span]:
-        self._times += [event.time for event in events]
-        self._times.sort()
+        if times := [event.time for event in events]:
+            first = bisect_right(self._times, min(times))
+            self._times[first:] = sorted(self._times[first:] + times)
         return self.observed.apply(events)
 
     def tidy(self, latest: float, least: int | None = None) -> bool:

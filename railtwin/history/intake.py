@@ -49,7 +49,7 @@ def _unstorable(event: Event) -> str | None:
         return f"the name {name[:40]!r} is over {LONGEST_NAME} characters, or holds a NUL. Rename it."
     if event.seq is not None and not -(1 << 63) <= event.seq < 1 << 64:
         return "the sequence number is beyond 64 bits. Send a smaller one."
-    for value in event:
+    for value in filter(None, event):
         if value.__class__ is str and not value.isascii() and any("\ud800" <= c <= "\udfff" for c in value):
             return f"{value[:40]!a} is not valid Unicode. Mend the sender's encoding."
     return None

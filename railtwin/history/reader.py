@@ -180,6 +180,9 @@ class History(Archive):
 
     def _events_before(self, time: float) -> int:
         with self.snapshot() as connection:
+            counts = self.counts()
+            if counts.latest is None or time > counts.latest:
+                return counts.events
             checkpoint = find_checkpoint(connection, self.id, time)
             since, counted = (checkpoint.time, checkpoint.events) if checkpoint else (-math.inf, 0)
             return counted + count_events(connection, self.id, since, time)

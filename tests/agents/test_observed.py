@@ -2,7 +2,6 @@
 
 import json
 import random
-from contextlib import closing
 
 import pytest
 

@@ -12,6 +12,10 @@ from tests.support.fixtures import unavailable
 SERVER = os.environ.get("RAILTWIN_TEST_POSTGRES", "postgresql://127.0.0.1:5432/postgres")
 
 
+def on_server(options):
+    return f"{SERVER}{'&' if '?' in SERVER else '?'}{options}"
+
+
 @contextmanager
 def postgres_schema():
     """The URL of an empty schema, which is far quicker to make than a database."""
@@ -23,7 +27,7 @@ def postgres_schema():
     with connection:
         connection.execute(f"CREATE SCHEMA {name}")
         try:
-            yield f"{SERVER}{'&' if '?' in SERVER else '?'}options=-csearch_path%3D{name}&application_name={name}"
+            yield on_server(f"options=-csearch_path%3D{name}&application_name={name}")
         finally:
             connection.execute(f"DROP SCHEMA {name} CASCADE")
 

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import railtwin
-from tests.support.databases import SERVER
+from tests.support.databases import on_server
 from tests.support.fixtures import ROOT
 from tests.support.histories import at
 
@@ -154,7 +154,7 @@ def recorded(tmp_path_factory):
 
 def test_a_mistyped_database_on_a_server(cli, postgres):
     assert "holds no history" in cli("state", "--db", postgres).err
-    done = cli("state", "--db", f"{SERVER}{'&' if '?' in SERVER else '?'}dbname=railtwin_absent")
+    done = cli("state", "--db", on_server("dbname=railtwin_absent"))
     assert (done.status, 'has no database "railtwin_absent"' in done.err) == (2, True)
 
 
