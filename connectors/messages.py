@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -27,6 +27,7 @@ _WIDE = (
 _BETWEEN = re.compile(rb"(?:[\s,\0\x1a\x1e]|\xef\xbb\xbf|\xc2\xa0)*+")
 _TO_BRACKET = re.compile(rb'(?:[^"{}\[\]]++|"(?:[^"\\\n]++|\\.)*+")*+')
 _OPENS_ARRAY = re.compile(rb"\[\s*+(?:[{\]]|\Z)")
+_WHOLE_LINES = re.compile(rb"(?:\{[^\n]{1,4096}+(?<=\})\n){0,64}")
 _LINE_END = re.compile(rb"\n")
 _ITEM_END = re.compile(rb"[\n{]")
 _YAML_KEY = re.compile(rb"(?:- )?\w+:(?:\s|\Z)")
@@ -174,9 +175,10 @@ class _Splitter:
         self._take(end)
 
     def _object(self) -> Iterator[Message]:
-        end = self.buffer.find(b"\n", 0, 4096)
-        if end > 0 and self.buffer[end - 1] == ord("}") and _is_json(bytes(self.buffer[:end])):
-            yield self._take(end)
+        usual = bytes(self.buffer[: self._span(_WHOLE_LINES)]).split(b"\n")
+        if lines := list(takewhile(_is_json, usual)):
+            first = self._take(sum(map(len, lines)) + len(lines) - 1).line
+            yield from map(Message, lines, count(first))
             return
         end, closed = self._scan()
         message = self._take(end)

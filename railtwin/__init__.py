@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from railtwin.demonstration import demo
     from railtwin.history import ingest, kpis, rejected, state
     from railtwin.monitoring import live, publish
-    from railtwin.replays import incidents, replay
+    from railtwin.replays import incidents, replay, what_ifs
     from railtwin.scenarios import load
     from railtwin.simulation import simulate
     from railtwin.studies import explore, optimize, sensitivity
     from railtwin.traffic import stress
-    from railtwin.traffic.training import train
+    from railtwin.traffic.training import scaling_env, train
     from railtwin.web.viewing import view
     from twin.errors import InputError
     from twin.scenario import Scenario
@@ -46,12 +46,14 @@ _HOMES = {
     "publish": "railtwin.monitoring",
     "rejected": "railtwin.history",
     "replay": "railtwin.replays",
+    "scaling_env": "railtwin.traffic.training",
     "sensitivity": "railtwin.studies",
     "simulate": "railtwin.simulation",
     "state": "railtwin.history",
     "stress": "railtwin.traffic",
     "train": "railtwin.traffic.training",
     "view": "railtwin.web.viewing",
+    "what_ifs": "railtwin.replays",
 }
 __all__ = [
     "InputError",
@@ -71,12 +73,14 @@ __all__ = [
     "publish",
     "rejected",
     "replay",
+    "scaling_env",
     "sensitivity",
     "simulate",
     "state",
     "stress",
     "train",
     "view",
+    "what_ifs",
 ]
 
 

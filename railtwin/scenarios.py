@@ -25,7 +25,7 @@ _FIELDS = {"track": "track", "sites": "sites", "services": "curves", "autoscaler
 
 
 def load(source: Source, set: Settings = ()) -> Scenario:
-    """A scenario from a file, the name of a shipped example, or another scenario.
+    """A scenario from a file, the name of a shipped example, an exported incident, or another scenario.
 
     `set` changes values at dotted paths: `{"sites.count": 15}`, or `["sites.count=15"]` as `--set` has it.
     """
@@ -34,7 +34,7 @@ def load(source: Source, set: Settings = ()) -> Scenario:
         if isinstance(set, Mapping)
         else map(parse_setting, [set] if isinstance(set, str) else set)
     )
-    earlier = source if isinstance(source, Scenario) else None
+    earlier = source if isinstance(source, Scenario) else _of_incident(source)
     with collecting() as notes:
         document = earlier.document if earlier else read_document(find_scenario(str(source)), find_scenario)
     for path, value in pairs:
@@ -43,7 +43,16 @@ def load(source: Source, set: Settings = ()) -> Scenario:
         return earlier
     spec = document.validate()
     with document.locating():
-        return Scenario(document, _survey(document, spec, earlier, notes), spec)
+        return Scenario(document, _survey(document, spec, earlier, notes), spec, earlier)
+
+
+def _of_incident(file: str | os.PathLike[str]) -> Scenario | None:
+    if not os.fspath(file).lower().endswith(".jsonl"):
+        return None
+    from railtwin.replays.files import FileRecord
+
+    record = FileRecord(file)
+    return record.in_force(record.period()[1])
 
 
 def _survey(document: Document, spec: Spec, earlier: Scenario | None, notes: list[str]) -> Survey:

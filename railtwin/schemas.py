@@ -17,7 +17,7 @@ _INPUTS = {"scenario": scenario_schema, "event": event_schema}
 # A command prints what the Python function of its name returns.
 _COMMANDS = (
     *("check", "analyze", "simulate", "stress", "train", "explore", "optimize", "sensitivity"),
-    *("ingest", "publish", "state", "kpis", "rejected", "incidents", "replay", "calibrate"),
+    *("ingest", "publish", "state", "kpis", "rejected", "incidents", "replay", "what-ifs", "calibrate"),
 )
 _PRINT_KPIS = ("live", "demo")
 NAMES = (*_INPUTS, "alert", *_COMMANDS, *_PRINT_KPIS)
@@ -37,7 +37,7 @@ def _output_schema(name: str) -> Schema:
 
         result: Any = Alert
     else:
-        verb = getattr(railtwin, "kpis" if name in _PRINT_KPIS else name)
+        verb = getattr(railtwin, "kpis" if name in _PRINT_KPIS else name.replace("-", "_"))
         result = inspect.signature(verb).return_annotation
     return TypeAdapter(result).json_schema(mode="serialization", schema_generator=_Extensible)
 

@@ -10,4 +10,9 @@ settings.register_profile(
 settings.load_profile("quick")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-pytest_plugins = ["tests.support.fixtures", "tests.support.servers", "tests.support.browser", "tests.support.cluster"]
+pytest_plugins = [
+    "tests.support.fixtures",
+    "tests.support.servers",
+    "tests.support.browser",
+    "tests.support.cluster",
+]

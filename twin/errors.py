@@ -45,6 +45,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def missing_extra(feature: str, extra: str) -> InputError:
     """The error for a feature whose optional packages are not installed."""
-    return InputError(
-        f'{feature} needs the "{extra}" extra. In a checkout of railtwin, run: pip install ".[{extra}]"'
+    from importlib.metadata import requires
+
+    listed = (line.partition(";") for line in requires("railtwin") or ())
+    packages = " ".join(
+        f'"{name.strip()}"' for name, _, marker in listed if marker.strip("\"'").endswith(extra)
     )
+    return InputError(f"{feature} needs the extra railtwin[{extra}]. Run: pip install {packages}")

@@ -21,12 +21,17 @@ from twin.topology import Topology, crossing
 class Scenario:
     """A railway and its network. `railtwin.load` makes one, and it never changes."""
 
-    def __init__(self, document: Document, survey: Survey, spec: Spec | None = None) -> None:
+    def __init__(
+        self, document: Document, survey: Survey, spec: Spec | None = None, earlier: "Scenario | None" = None
+    ) -> None:
         self.document = document
         self.survey = survey
         self.spec = spec or document.validate()
         with document.locating():
-            self.railway: Railway = build_railway(self.spec, survey)
+            reusable = earlier is not None and earlier._railway_inputs() == self._railway_inputs()
+            self.railway: Railway = (
+                earlier.railway if earlier and reusable else build_railway(self.spec, survey)
+            )
             self.topology: Topology = build_topology(self.spec, self.railway.sites)
             self._check_references()
             place_pods(self.spec, self.topology)
@@ -89,6 +94,9 @@ class Scenario:
         """Refuses a Markov scenario, which only `analyze` can solve."""
         if self.spec.markov:
             raise InputError(f'"{self.name}" is a Markov chain, which {command} cannot run. Use analyze.')
+
+    def _railway_inputs(self) -> tuple[object, ...]:
+        return self.spec.track, self.spec.sites, self.spec.trains, self.survey.track, self.survey.sites
 
     def _doubts(self) -> Iterator[str]:
         functions = self.spec.functions

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from connectors.formats.reading import (
@@ -21,6 +22,7 @@ from twin.events import Event
 _OVERRUN = 0.1  # km past either end of a route that counts as the end: lengths get rounded
 _KEYS = frozenset(Event._fields)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_interval = lru_cache(maxsize=256)(units.duration.__call__)  # every heartbeat repeats it
 
 # The time, type, id and seq, which every event starts with.
 Head = tuple[float, Any, str | None, int | None]
@@ -47,7 +49,7 @@ def _state(document: Document, head: Head, reading: Reading) -> None:
     pod = text(document, "pod") if head[1] == "deleted" else optional_text(document, "pod")
     interval = None
     if head[1] == "heartbeat" and document.get("interval") is not None:
-        interval = _quantity(document, "interval", units.duration) or None
+        interval = _quantity(document, "interval", _interval) or None
     if not (found := reading.element(text(document, "element"))):
         return
     source, element = found
@@ -107,7 +109,7 @@ def _train(document: Document) -> str:
     return unicodedata.normalize("NFC", text(document, "train"))
 
 
-def _quantity(document: Document, key: str, dimension: units.Dimension) -> float:
+def _quantity(document: Document, key: str, dimension: Callable[[str], float]) -> float:
     try:
         quantity = dimension(text(document, key))
     except InputError as error:

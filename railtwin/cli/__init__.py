@@ -1,5 +1,6 @@
 """The command line. Each module here holds some commands, and imports what they need only when one runs."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -22,6 +23,7 @@ _MODULES = (
     "view",
     "schema",
 )
+_INTERRUPTED = 130  # what typer exits with on Ctrl-C
 
 app = typer.Typer(
     help="The open digital twin of a railway's 5G (FRMCS) network.",
@@ -58,8 +60,15 @@ def _options(
 
 def main() -> None:
     """Exits with 0 when done, 2 for bad input and 1 for anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # names are in any script, whatever the locale
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
     try:
         app(prog_name="railtwin")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            sys.exit("Stopped before there was a result.")
+        raise
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

@@ -1,17 +1,14 @@
 """The runs of a study: one by one in this process, or spread over workers."""
 
-import signal
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from types import FrameType
 
 from agents.forcing import Forcing
 from agents.rare import forced_run
 from agents.run import Run
 from agents.streams import Streams
+from railtwin.interrupts import interrupt_held
 from railtwin.parallel import Pool, Progress
 from twin.estimates import Estimates, Sampling
 from twin.ledger import BATCHES, Ledger
@@ -92,7 +89,7 @@ class Study:
         for number in range(self.runs):
             run = Run(design.scenario, Streams(design.seed, number), random=design.sampling == "natural")
             try:
-                with _interrupt_held() as interrupts:
+                with interrupt_held() as interrupts:
                     for done in _slices(run, design.duration):
                         if interrupts:
                             raise KeyboardInterrupt
@@ -105,7 +102,7 @@ class Study:
                 break
 
     def _add(self, ledger: Ledger) -> None:
-        with _interrupt_held() as interrupts:
+        with interrupt_held() as interrupts:
             self.outages = self.outages if self.estimates.runs else ledger.kept
             self.estimates.add(ledger)
         if interrupts:
@@ -123,24 +120,3 @@ class Study:
             self._needed = min(done * (reached / self.precision) ** 2, self.runs)
         self.progress(min(done / self._needed, 1.0))
         return False
-
-
-@contextmanager
-def _interrupt_held() -> Iterator[list[int]]:
-    """Notes the first Ctrl-C in a list, so that agents are not stopped half-way through a change."""
-    heard: list[int] = []
-
-    def hear(number: int, frame: FrameType | None) -> None:
-        heard.append(number)
-        if len(heard) > 1:
-            raise KeyboardInterrupt
-
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, hear)
-    try:
-        yield heard
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,6 +1,8 @@
 """The command line and the package as a whole."""
 
 import inspect
+import json
+import os
 import re
 import shlex
 import subprocess
@@ -11,6 +13,7 @@ from typer.main import get_command
 
 import railtwin
 from railtwin.cli import app
+from twin.errors import missing_extra
 
 COMMANDS = get_command(app).commands
 EXTRAS = ("dask", "distributed", "gymnasium", "SALib")
@@ -34,7 +37,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_python_has_the_verbs_of_the_command_line():
-    assert set(COMMANDS) - set(railtwin.__all__) == {"schema"}
+    assert {name.replace("-", "_") for name in COMMANDS} - set(railtwin.__all__) == {"schema"}
     assert sorted(railtwin._HOMES) == railtwin.__all__
     for name in railtwin.__all__:
         public = getattr(railtwin, name)
@@ -57,3 +60,25 @@ def test_a_doubtful_scenario_is_warned_of_beside_the_json(cli):
     done = cli("simulate", "reference-line", "--set", "sites.count=8", "--faults-only", "--json")
     assert done.json["connection"]["unavailability"] > 0.2
     assert done.err.startswith("Warning: No site covers 30 km of route, in 7 gaps.")
+
+
+def test_names_in_any_script_are_printed_in_any_locale():
+    command = [
+        sys.executable,
+        "-m",
+        "railtwin",
+        "check",
+        "radio-only",
+        "--set",
+        'name="\\u6771\\u4eac"',
+        "--json",
+    ]
+    done = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}, check=True
+    )
+    assert json.loads(done.stdout)["name"] == "東京"
+
+
+@pytest.mark.parametrize(("extra", "package"), [("dask", "dask[distributed]"), ("learn", "gymnasium")])
+def test_a_missing_extra_names_its_install_command(extra, package):
+    assert re.search(rf'pip install "{re.escape(package)}>=[\d.]+"$', str(missing_extra("This", extra)))

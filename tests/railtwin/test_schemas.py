@@ -58,7 +58,7 @@ def test_every_command_that_prints_json_has_a_schema(cli):
         ("ingest", "reference-line", "run.jsonl", "--db", "other.db"),
         *(
             (name, "--db", "run.db")
-            for name in ("state", "kpis", "rejected", "incidents", "replay", "calibrate")
+            for name in ("state", "kpis", "rejected", "incidents", "replay", "what-ifs", "calibrate")
         ),
     ],
     ids=lambda arguments: " ".join(arguments[:2]),
