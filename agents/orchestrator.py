@@ -1,7 +1,7 @@
 """The orchestrator of one cluster: it probes, replaces, evicts and scales pods."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Literal
 
 from mesa import Agent
@@ -77,6 +77,21 @@ class Orchestrator(Agent):
             self._empty(node)
         else:
             node.starting = self.clock.at(self.clock.now + next(node.starts), self._join, node)
+
+    def arrange(self, id: str, here: Collection[str], elsewhere: Collection[str]) -> None:
+        """Puts running pods on a node and off it, as a record says that they stood, room or no room.
+
+        Pods that the record does not know leave the node if they fit on another.
+        """
+        node = self.nodes[id]
+        for pod in (self.pods[id] for id in here):
+            if pod.phase is Phase.RUNNING:
+                self._move(pod, node)
+        others = [other for other in self.nodes.values() if other.working and other is not node]
+        for pod in sorted(node.pods, key=lambda pod: pod.id not in elsewhere):
+            best = max(others, key=lambda other: other.free, default=None)
+            if pod.id not in here and (pod.id in elsewhere or (best and best.free >= pod.microservice.cpu)):
+                self._move(pod, best)
 
     # Scaling.
 
@@ -242,6 +257,14 @@ class Orchestrator(Agent):
     def _bind(self, pod: Pod, node: Node) -> None:
         pod.node, node.pods[pod] = node, None
         self._hold_cpu(node, pod.microservice.cpu)
+
+    def _move(self, pod: Pod, node: Node | None) -> None:
+        if pod.node:
+            del pod.node.pods[pod]
+            self._hold_cpu(pod.node, -pod.microservice.cpu)
+        pod.node = None
+        if node:
+            self._bind(pod, node)
 
     def _hold_cpu(self, node: Node, cpu: int) -> None:
         now = self.clock.now

@@ -104,13 +104,35 @@ def node_downtime(scenario: "Scenario", node: str) -> float | None:
     lost = [cpu for pod, cpu in sizes.items() if homes[pod] == node]
     evicted = (notice_time(spec) if spec.node_grace is None else spec.node_grace) + spec.eviction
     start = _slowest(spec.pod_start, max(len(lost), 1))
-    if _fit(lost, [room for id, room in free.items() if id != node]):
+    if _fit(lost, _others(free, node)):
         return evicted + start
     repair = scenario.spec.parts[part.type].repair_time if part.type else None
     if repair is None:
         return None
     wait = Uniform(0.0, repair.every) if isinstance(repair, Rounds) else repair
     return spec.node_start.mean + _at_least(wait, max(evicted - spec.node_start.mean, 0.0)) + start
+
+
+def healing_terms(scenario: "Scenario", id: str, after_node: bool) -> tuple[object, ...]:
+    """All that bears on how soon a cluster replaces a pod that has failed by itself, or with its node."""
+    cluster = scenario.topology.clusters[id]
+    spec = scenario.spec.clusters[cluster.name]
+    sizes, free = _room(scenario, cluster)
+    probing = spec.probe, spec.failure_threshold if spec.probe else 1
+    if not after_node:
+        blocked = spec.termination if max(free.values()) < max(sizes.values()) else 0.0
+        backoff = spec.backoff and (spec.backoff, spec.backoff_limit, spec.backoff_reset)
+        return probing, spec.pod_start, backoff, blocked
+    homes = placement(scenario)
+    has_room = all(
+        _fit([cpu for pod, cpu in sizes.items() if homes[pod] == node], _others(free, node)) for node in free
+    )
+    notice = probing if spec.node_grace is None else spec.node_grace
+    return notice, spec.eviction, spec.pod_start, has_room or spec.node_start
+
+
+def _others(free: dict[str, int], node: str) -> list[int]:
+    return [room for id, room in free.items() if id != node]
 
 
 def _demands(spec: Spec, topology: Topology, cluster: Cluster) -> list[tuple[int, tuple[str, ...]]]:

@@ -1,0 +1,215 @@
+"""From the recorded failures to a what-if's: edited as asked, and passed on to the changed design."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+from agents.recoveries import Cause
+from railtwin.replays.designs import Designs
+from railtwin.replays.records import Period
+from railtwin.replays.request import Edit, Request
+from railtwin.replays.words import listed
+from twin.durations import Fixed, Rounds
+from twin.elements import Function
+from twin.errors import InputError, suggest
+from twin.failures import Failure, cluster_of, flattened, kind_of, part_behind, pods_of, trace_to_nodes
+from twin.healing import healing_terms
+from twin.incidents import Group
+from twin.spans import Span, exact
+from twin.succession import Succession
+from twin.times import format_time
+
+Key = tuple[str, float]  # a failure's element and recorded start
+
+_NOTES = {
+    "passed": "Failures pass to what stands in their place, by the nearest site: {}.",
+    "dropped": "The changed design has nothing in the place of {}, so those failures are left out.",
+    "whole": "{} failed as a whole, naming no part, so no redundancy within it helps.",
+    "repairs": "The repair time differs, so it is drawn again from the moment of failure for {}.",
+    "rounds": "Maintenance rounds are counted from 1970-01-01T00:00:00Z for {}.",
+    "usual": "The added failure lasts for a usual repair, drawn at random: {}.",
+    "placed": "An added node failure takes the pods that the scenario places there: {}.",
+    "nodes": "Pods that failed just after a node are taken to have stood on it: {}.",
+    "open": "What was still down at the end of the record stays down: {}.",
+    "left": "--shift moves these failures out of the period: {}.",
+}
+
+
+class Causes:
+    """`scope` is the incident or the period as it was asked for, and `period` is what is replayed."""
+
+    def __init__(
+        self,
+        spans: Iterable[Span],
+        request: Request,
+        designs: Designs,
+        incident: Group | None,
+        scope: Period,
+        period: Period,
+    ) -> None:
+        self.request, self.designs, self.scope, self.period = request, designs, scope, period
+        self._members = {(span.subject, span.start) for span in incident.failures} if incident else set()
+        self._noted: dict[str, list[str]] = defaultdict(list)
+        self._failures = trace_to_nodes(map(Failure.of, spans), designs.record.in_force)
+        self.drawn = False
+        """Whether some repair is drawn. The healing of pods is known only once it has been run."""
+        undone = {key for edit in request.without for key in self._select(edit, "--without")}
+        repairs = {key: edit.lasts for edit in request.repair for key in self._select(edit, "--repair")}
+        self.shift = self._shift()
+        self.causes: list[Cause] = []
+        self.own: set[str] = set()
+        """The names of the causes that belong to the incident, or that were edited."""
+        for failure in self._failures:
+            key = failure[:2]
+            if failure.lost and (key in undone or key in repairs or self._is_moved(failure)):
+                self._note("nodes", failure.element)
+            failure = failure._replace(repair=repairs.get(key))
+            for cause in self._passed_on(failure, key in undone):
+                self.causes.append(cause)
+                if key in self._members or key in repairs:
+                    self.own.add(cause.name)
+        for number, edit in enumerate(request.fail):
+            self.causes.append(self._added(edit, number))
+            self.own.add(self.causes[-1].name)
+        self.drawn |= any(
+            not isinstance(edit.lasts, Fixed | Rounds | None) for edit in request.repair + request.fail
+        )
+
+    def assumptions(self) -> Iterator[str]:
+        return (text.format(listed(self._noted[key], 5)) for key, text in _NOTES.items() if self._noted[key])
+
+    def _note(self, key: str, text: str) -> None:
+        self._noted[key].append(text)
+
+    def _select(self, edit: Edit, flag: str) -> list[Key]:
+        """The incident's own failures if any fit, and else those of the period."""
+        name, time = edit.element, edit.when and edit.when.after(self.scope[0])
+
+        def fits(failure: Failure) -> bool:
+            id = failure.element
+            named = id == name or id.startswith(f"{name}/") or ("/" in name and id.rpartition("-")[0] == name)
+            return (
+                named
+                and failure.touches(*self.scope)
+                and (time is None or failure.touches(time - 1, time + 1))
+            )
+
+        every = [failure for failure in flattened(self._failures) if failure.touches(*self.scope)]
+        keys = [failure[:2] for failure in every if fits(failure)]
+        if not keys:
+            when = "in the period" if time is None else f"at {format_time(time)}"
+            others = [f"{f.element}@{format_time(f.start)}" if time else f.element for f in every]
+            hint = suggest(name, dict.fromkeys(others)) if others else "Nothing was."
+            raise InputError(f'"{name[:100]}" was not down {when}. {hint}', flag)
+        keys = [key for key in keys if key in self._members] or keys
+        self._detach(lambda pod: pod[:2] in keys)
+        return keys
+
+    def _detach(self, chosen: Callable[[Failure], bool]) -> None:
+        """A pod that is edited by itself no longer follows its node."""
+        pods = [pod for failure in self._failures for pod in failure.lost if chosen(pod)]
+        kept = (f._replace(lost=tuple(pod for pod in f.lost if not chosen(pod))) for f in self._failures)
+        self._failures = [*kept, *pods]
+
+    def _is_moved(self, failure: Failure) -> bool:
+        own = (
+            failure[:2] in self._members if self._members else self.scope[0] <= failure.start <= self.scope[1]
+        )
+        return own and self.request.shift is not None
+
+    def _shift(self) -> float:
+        if self.request.shift is None:
+            return 0.0
+        moved = list(filter(self._is_moved, self._failures))
+        if not moved:
+            raise InputError("nothing failed in the period, so there is nothing to move.", "--shift")
+        first = min(failure.start for failure in moved)
+        shift = self.request.shift.after(first) - first
+        left = [f for f in moved if not self.period[0] <= f.start + shift < self.period[1]]
+        if len(left) == len(moved) or (left and self._members):
+            raise InputError(f"that moves a failure to {self._outside(left[0].start + shift)}", "--shift")
+        for failure in left:
+            self._note("left", failure.element)
+        return shift
+
+    def _outside(self, time: float) -> str:
+        first, last = map(format_time, self.period)
+        return f"{format_time(max(time, 0))}, but the replay runs from {first} to {last}. Keep within that."
+
+    def _passed_on(self, failure: Failure, undone: bool) -> Iterator[Cause]:
+        pair, name = self.designs.at(failure.start), f"{failure.element} {failure.start!r}"
+        shift = self.shift if self._is_moved(failure) else 0.0
+        current = failure.touches(*self.period)
+        heir = self._heir(pair, failure, shift)
+        if heir is None:
+            return
+        old, new = pair.old, pair.new
+        if current and not undone and heir.repair is None and old is not new:
+            heir = self._repaired_anew(pair, failure, heir)
+        if heir.end == math.inf and heir.repair is None and not undone and self.designs.changed:
+            self._note("open", heir.element)
+        cluster = cluster_of(new.topology, heir.element)
+        lost = [pod for item in failure.lost if (pod := self._heir(pair, item, shift))]
+        here = tuple(pod for pod in lost if cluster and cluster_of(new.topology, pod.element) == cluster)
+        yield from (Cause(pod, new, name, undone=undone) for pod in lost if pod not in here)
+        cause = Cause(heir._replace(lost=here), new, name, undone=undone)
+        if cluster and (was := cluster_of(old.topology, failure.element)):
+            node = kind_of(new.topology, heir.element) == "node"
+            anew = (
+                current
+                and old is not new
+                and healing_terms(old, was, node) != healing_terms(new, cluster, node)
+            )
+            known = [pair.heir(pod) or "" for pod in pods_of(old.topology, was)] if node else []
+            cause = cause._replace(heals_anew=anew, known=known)
+            if anew and here:
+                self._note("nodes", failure.element)
+        yield cause
+
+    def _heir(self, pair: Succession, failure: Failure, shift: float) -> Failure | None:
+        id = failure.element if pair.old is pair.new else pair.heir(failure.element)
+        if id != failure.element and failure.touches(*self.period):
+            self._note(*(("passed", f"{failure.element} to {id}") if id else ("dropped", failure.element)))
+        end = failure.end if failure.end == math.inf else exact(failure.end + shift)
+        return failure._replace(element=id, start=exact(failure.start + shift), end=end) if id else None
+
+    def _repaired_anew(self, pair: Succession, failure: Failure, heir: Failure) -> Failure:
+        before = part_behind(pair.old.topology, failure.element)
+        after = part_behind(pair.new.topology, heir.element)
+        if after is None:
+            old, new = pair.old.topology.element(failure.element), pair.new.topology.element(heir.element)
+            if isinstance(old, Function) and isinstance(new, Function) and old.needs != new.needs:
+                self._note("whole", failure.element)
+            return heir
+        repair = pair.new.spec.parts[after.type].repair_time if after.type and after.kind != "pod" else None
+        if repair is None or (
+            before and before.type and pair.old.spec.parts[before.type].repair_time == repair
+        ):
+            return heir
+        self.drawn = True
+        self._note("repairs", heir.element)
+        if isinstance(repair, Rounds):
+            self._note("rounds", heir.element)
+        return heir._replace(repair=repair)
+
+    def _added(self, edit: Edit, number: int) -> Cause:
+        id, start = edit.element, edit.when.after(self.scope[0]) if edit.when else self.scope[0]
+        if not self.period[0] <= start < self.period[1]:
+            raise InputError(f"that is {self._outside(start)}", "--fail")
+        design, repair = self.designs.at(start).new, edit.lasts
+        if not design.topology.element(id):
+            raise InputError(design.not_an_element(id), "--fail")
+        if repair is None and kind_of(design.topology, id) != "pod":
+            part = part_behind(design.topology, id)
+            repair = design.spec.parts[part.type].repair_time if part and part.type else None
+            if repair is None:
+                raise InputError(
+                    f'{id} has no usual repair. Say how long it is down: "{id}=10 min".', "--fail"
+                )
+            if not isinstance(repair, Fixed | Rounds):
+                self.drawn = True
+                self._note("usual", id)
+        if kind_of(design.topology, id) == "node":
+            self._note("placed", id)
+        self.drawn |= repair is None or kind_of(design.topology, id) == "node"
+        return Cause(Failure(id, start, start, repair=repair, added=True), design, f"added {number}")

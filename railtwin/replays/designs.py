@@ -1,0 +1,144 @@
+"""The changed design for each recorded version of the scenario, and whether it fits the record."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from agents.observed import runs_by_timetable
+from agents.replayed import Term
+from railtwin.replays.records import Period, Record
+from railtwin.replays.request import Request
+from railtwin.replays.words import listed
+from railtwin.scenarios import load
+from twin.errors import InputError
+from twin.notes import counted
+from twin.scenario import Scenario
+from twin.spans import Span
+from twin.succession import Succession
+
+
+class Designs:
+    def __init__(self, record: Record, request: Request, period: Period) -> None:
+        self.record, self.request = record, request
+        self._successions: dict[Scenario, Succession] = {}
+        self._other = request.scenario and self._changed(request.scenario)
+        self.of_period = [
+            self._successions.setdefault(old, Succession(old, self._other or self._changed(old)))
+            for _, _, old in record.versions(*period)
+        ]
+        self.changed = any(pair.old.fingerprint != pair.new.fingerprint for pair in self.of_period)
+
+    def at(self, time: float) -> Succession:
+        """Outside the period, a version that the change does not fit takes the period's design."""
+        old = self.record.in_force(time)
+        if old not in self._successions:
+            try:
+                new = self._other or self._changed(old)
+            except InputError:
+                new = self.of_period[0].new
+            self._successions[old] = Succession(old, new)
+        return self._successions[old]
+
+    def terms(self, start: float, end: float) -> list[Term]:
+        terms: list[Term] = []
+        for _, since, _ in self.record.versions(start, end):
+            design = self.at(max(since, start)).new
+            if self.request.retiming and runs_by_timetable(design):
+                design = load(design, {"telemetry.trains": "positions"})
+            if not terms or terms[-1][1].fingerprint != design.fingerprint:
+                terms.append((since, design))
+        return terms
+
+    def check(self, trips: Iterable[Span], only_change: bool) -> None:
+        """Refuses a track that the recorded trains could not have run on, and a change of no effect."""
+        for trip in trips:
+            pair = self.at(trip.start)
+            if problem := _misfit(pair.old, pair.new, trip):
+                raise InputError(f"this change cannot apply to the record: {problem}", self._flag)
+        inert = [text for pair in self.of_period for text in _inert(pair.old, pair.new)]
+        if inert and only_change and all(_bearing(p.old) == _bearing(p.new) for p in self.of_period):
+            raise InputError(f"this change has no bearing on a replay. {inert[0]}", self._flag)
+
+    def assumptions(self) -> Iterator[str]:
+        if len(self.of_period) > 1 and self.changed:
+            what = "The other scenario replaces" if self._other else "The change is made to"
+            yield f"{what} each of the {len(self.of_period)} versions of the scenario in the period."
+        for pair in self.of_period:
+            old, new = pair.old, pair.new
+            yield from _inert(old, new)
+            more = [
+                f"{n - old.units.get(name, 0):,} × {name}"
+                for name, n in new.units.items()
+                if n > old.units.get(name, 0)
+            ]
+            if more or new.topology.parts.keys() - old.topology.parts.keys():
+                which = f" ({listed(more)})" if more else ""
+                yield f"A part that the change adds is taken to work throughout{which}."
+            if runs_by_timetable(new) and not runs_by_timetable(old):
+                yield "Trains follow the timetable, in place of their recorded positions."
+            if len(new.railway.gaps) > len(old.railway.gaps):
+                yield f"The change leaves {counted(len(new.railway.gaps), 'gap')} in coverage."
+
+    @property
+    def _flag(self) -> str:
+        return "--scenario" if self._other else "--set"
+
+    def _changed(self, scenario: Scenario) -> Scenario:
+        if not self.request.settings:
+            return scenario
+        changed = load(scenario, dict(self.request.settings))
+        changed.require_network("replay")
+        return changed
+
+
+def _misfit(old: Scenario, new: Scenario, trip: Span) -> str | None:
+    if old.railway.stationary != new.railway.stationary:
+        return 'it adds or removes the track. To see such a design, use "railtwin simulate".'
+    if runs_by_timetable(new):
+        return None
+    if runs_by_timetable(old):
+        return "its trains followed the timetable, and it holds no positions. Keep telemetry.trains."
+    before, after = old.railway.routes.get(trip.route), new.railway.routes.get(trip.route)
+    if after is None:
+        return f'train {trip.subject} ran on the route "{trip.route}", which is gone. Keep the track.'
+    extended = (
+        before and after.length > before.length and not (old.railway.projection or new.railway.projection)
+    )
+    if before and not extended and abs(after.length - before.length) >= 1:
+        lengths = f"{before.length / 1000:.6g} km long, not {after.length / 1000:.6g} km"
+        return f"train {trip.subject} ran on a route {lengths}. Keep the track."
+    return None
+
+
+def _inert(old: Scenario, new: Scenario) -> Iterator[str]:
+    """What differs, but has no say while failures and movements are kept."""
+    before, after = old.spec, new.spec
+    lives = [
+        name
+        for name, part in after.parts.items()
+        if name in before.parts
+        and (part.lifetime, part.unavailability)
+        != (before.parts[name].lifetime, before.parts[name].unavailability)
+    ]
+    if lives:
+        yield f"Failures are as recorded, whatever the life of {listed(lives)}. To undo one, use --without."
+    if after.faults != before.faults:
+        yield '"faults" are for simulation. To add a failure to a replay, use --fail.'
+    if _running(after.trains) != _running(before.trains) and not runs_by_timetable(new):
+        yield 'Trains move as recorded, whatever "trains" says. To change that, use --slow or --delay.'
+    if (after.trains and after.trains.on_link_loss) != (before.trains and before.trains.on_link_loss):
+        yield '"on_link_loss" is for simulation. In a replay, a train that loses its link does not slow down.'
+    if (after.telemetry.names, after.telemetry.down_at) != (before.telemetry.names, before.telemetry.down_at):
+        yield 'Telemetry is not read again. To map more of it, use "railtwin rejected --reread".'
+
+
+def _running(trains: Any) -> object:
+    return trains and (trains.speed, trains.every, trains.timetable)
+
+
+def _bearing(scenario: Scenario) -> object:
+    """All of a scenario but what `_inert` looks at."""
+    spec = scenario.spec
+    rest = {key: value for key, value in spec if key not in ("parts", "faults", "trains", "telemetry")}
+    repairs = {name: part.repair_time for name, part in spec.parts.items()}
+    running = runs_by_timetable(scenario) and _running(spec.trains)
+    return rest, repairs, running, spec.telemetry.trains, spec.telemetry.stale_after

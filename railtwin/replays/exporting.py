@@ -1,0 +1,68 @@
+"""Writing an incident, or a period, to one file."""
+
+import math
+import os
+
+from agents.replayed import TIME
+from railtwin.replays.files import Heading, StoredVersion, incident_text
+from railtwin.replays.movements import recorded_movements
+from railtwin.replays.records import Period, Record, whole_period
+from railtwin.reports.saving import save
+from twin.events import Event
+from twin.failures import Failure, as_events
+from twin.spans import Span, exact, just_after
+from twin.units import MINUTE
+
+MARGIN = 30 * MINUTE  # on either side, so that what-ifs can reach beyond the incident
+
+
+def export_record(
+    record: Record, file: str | os.PathLike[str], period: Period, incident: str | None, description: str
+) -> None:
+    """Failures are written as the twin understood them, so that none depends on an alarm from long ago."""
+    first, last = whole_period(record)
+    covers = exact(max(period[0] - MARGIN, first)), exact(min(period[1] + MARGIN, last))
+    lead, tail, _, reports = recorded_movements(record, *covers)
+    spans = record.spans(["reported", "degraded", "blind"], lead, tail)
+    failures = [span for span in spans if span.kind == "reported" and (span.end > lead or span.start == lead)]
+    events = [*as_events(_within(span, lead, tail) for span in failures)]
+    for span in (span for span in spans if span.kind == "degraded"):
+        element, start, end, *_ = _within(span, lead, tail)
+        events.append(Event(start, "degraded", element=element, alarm=f"degraded-{len(events)}"))
+        events += [events[-1]._replace(time=end, type="up")] if end < math.inf else []
+    for (service, site), rate in record.rates(lead).items():
+        events.append(Event(lead, "traffic", service=service, site=site, rate=rate))
+    events += (event for page in record.pages(just_after(lead), tail, ["traffic"]) for event in page)
+    events += reports()
+    receipts = ((span.subject, span.start, receipt(record, span)) for span in failures)
+    heading = Heading(
+        description=description,
+        incident=incident,
+        period=period,
+        covers=covers,
+        runs=(lead, tail),
+        earlier={span.subject: span.start for span in failures if span.start < lead},
+        received=[(element, start, at) for element, start, at in receipts if at is not None],
+        blind=[(span.start, span.end) for span in spans if span.kind == "blind"],
+        versions=[
+            StoredVersion(number=number, since=since if since > lead else None, scenario=scenario.to_data())
+            for number, since, scenario in record.versions(lead, tail)
+        ],
+    )
+    save(file, incident_text(heading, sorted(events, key=TIME)))
+
+
+def receipt(record: Record, failure: Span) -> float | None:
+    """When the live twin first had word of a failure. A pod's comes under its microservice's id."""
+    subjects = [failure.subject]
+    if record.in_force(failure.start).topology.microservice(microservice := subjects[0].rpartition("-")[0]):
+        subjects.append(microservice)
+    return min(
+        (at for id in subjects if (at := record.received(id, failure.start)) is not None), default=None
+    )
+
+
+def _within(span: Span, lead: float, tail: float) -> Failure:
+    return Failure(
+        span.subject, max(span.start, lead), math.inf if span.open or span.end > tail else span.end
+    )

@@ -1,0 +1,51 @@
+"""Finding incidents in a record, by reading no more of it than they span."""
+
+from collections.abc import Callable
+
+from railtwin.replays.records import Record, extent
+from twin.errors import InputError
+from twin.failures import CLOSE
+from twin.incidents import KINDS, Group, failure_id, group, time_of
+from twin.spans import Span
+from twin.units import DAY
+
+_OFFERED = 3
+
+
+def groups_in(record: Record, start: float, end: float) -> tuple[list[Group], list[Span]]:
+    """The whole incidents that touch a period, and its outages that belong to none."""
+    found, others = _whole(record, start, end, lambda found: found.start <= end and found.end >= start)
+    return found, [span for span in others if span.start < end and span.end > start]
+
+
+def find_group(record: Record, id: str) -> Group:
+    """Any of its failures' ids finds it, so an id still serves once a late event has joined two."""
+    id = id.strip().lower()
+    second = time_of(id)
+    if second is not None:
+        found, _ = _whole(record, second, second + 1, lambda found: id in map(failure_id, found.failures))
+        if found:
+            return found[0]
+    problem = f'there is no incident "{id[:60]}".'
+    if second is not None and (near := groups_in(record, second - DAY, second + DAY)[0]):
+        near.sort(key=lambda found: abs(found.start - second))
+        raise InputError(f"{problem} The nearest: {', '.join(g.id for g in near[:_OFFERED])}.", "--incident")
+    raise InputError(
+        f'{problem} {extent(record)} List its incidents with "railtwin incidents".', "--incident"
+    )
+
+
+def _whole(
+    record: Record, start: float, end: float, wanted: Callable[[Group], bool]
+) -> tuple[list[Group], list[Span]]:
+    """Widens the period until nothing outside it could join a wanted group."""
+    low, high = start - 2 * CLOSE, end + 2 * CLOSE
+    while True:
+        groups, others = group(record.spans(KINDS, low, high), record.in_force)
+        groups = list(filter(wanted, groups))
+        first = min((s.start for g in groups for s in (*g.failures, *g.functions, *g.outages)), default=start)
+        last = max((found.end for found in groups), default=end)
+        if first - CLOSE >= low and last + CLOSE <= high:
+            return groups, others
+        reach = max(2 * CLOSE, (last - first) / 2)  # so that a long chain of failures takes few steps
+        low, high = min(low, first - reach), max(high, last + reach)

@@ -1,0 +1,62 @@
+"""Where each train was, thinned out for a time-distance diagram."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from agents.observed import runs_by_timetable
+from agents.replayed import timetabled_reports
+from railtwin.replays.figures import Path
+from railtwin.replays.records import Period
+from twin.events import Event
+from twin.locator import Locator
+from twin.scenario import Scenario
+from twin.spans import Span, in_order
+
+_TRIPS, _POINTS = 200, 100
+
+
+def paths(scenario: Scenario, spans: list[Span], reports: Iterable[Event], period: Period) -> list[Path]:
+    """Of many trips, those that met an outage come first."""
+    start, end = period
+    if scenario.railway.stationary:
+        return []
+    lost: dict[str, list[Span]] = defaultdict(list)
+    for span in (span for span in spans if span.kind == "outage"):
+        lost[span.subject].append(span)
+    trips = in_order(s for s in spans if s.kind == "trip" and s.start < end and s.end > start)
+    trips.sort(key=lambda trip: not any(trip.start <= span.start <= trip.end for span in lost[trip.subject]))
+    trips = in_order(trips[:_TRIPS])
+    if runs_by_timetable(scenario):
+        reports = timetabled_reports(scenario, start, end)[1]
+    of_train: dict[str, list[Span]] = defaultdict(list)
+    for trip in trips:
+        of_train[trip.subject].append(trip)
+    positions: dict[Span, list[Event]] = defaultdict(list)
+    for event in reports:
+        if event.type == "position" and (own := of_train.get(event.train or "")):
+            trip = own[max(bisect_right(own, event.time, key=lambda trip: trip.start) - 1, 0)]
+            if trip.start <= event.time <= trip.end:
+                positions[trip].append(event)
+    return [_path(Locator.of(scenario), trip, positions[trip], period) for trip in trips]
+
+
+def _path(locator: Locator, trip: Span, positions: list[Event], period: Period) -> Path:
+    start, end = max(trip.start, period[0]), min(trip.end, period[1])
+    times = [event.time for event in positions]
+    positions = positions[max(bisect_right(times, start) - 1, 0) : bisect_right(times, end) + 1]
+    fixes, place = {}, trip.start_place
+    for event in [*positions[:: len(positions) // _POINTS + 1], *positions[-1:]]:
+        if (fix := locator.locate(event, trip.route, place)) and fix[0] == trip.route:
+            place = fixes[event.time] = fix[1]
+    fixes = fixes or {trip.start: trip.start_place or 0.0, trip.end: trip.end_place or 0.0}
+    shown = [start, *(time for time in fixes if start < time < end), end]
+    places = np.interp(shown, list(fixes), list(fixes.values()))
+    return Path(
+        train=trip.subject,
+        route=trip.route,
+        time_s=[round(time - period[0], 3) for time in shown],
+        km=(places / 1000).round(4).tolist(),
+    )

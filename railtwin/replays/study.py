@@ -1,0 +1,187 @@
+"""Runs one what-if: settles its period, draws its recoveries, and derives the consequences of each draw."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from heapq import merge
+from typing import NamedTuple
+
+from agents.observed import runs_by_timetable
+from agents.recoveries import Cause, Draw, draw
+from agents.replayed import TIME, Term, derive
+from agents.streams import Streams
+from railtwin.history import KpiResult
+from railtwin.replays.causes import Causes
+from railtwin.replays.designs import Designs
+from railtwin.replays.movements import REACH, Movements, recorded_movements, retimed_movements, settling
+from railtwin.replays.records import Period, Record, extent, whole_period
+from railtwin.replays.request import Request
+from railtwin.replays.words import listed
+from twin.errors import InputError
+from twin.events import Event
+from twin.failures import CLOSE, Failure, as_events
+from twin.incidents import Group
+from twin.spans import Span
+from twin.tally import Era
+from twin.units import show_duration
+
+_FOLLOWING = ("outage", "network", "down")  # the kinds of span that depend on the draw
+
+
+class Run(NamedTuple):
+    failures: list[Failure]
+    spans: list[Span]
+
+
+class Outcome(NamedTuple):
+    period: Period
+    terms: list[Term]
+    movements: Movements
+    runs: list[Run]
+    drawn: bool
+    changed: bool
+    assumptions: list[str]
+
+    @property
+    def eras(self) -> list[Era]:
+        ends = [since for since, _ in self.terms[1:]] + [math.inf]
+        eras = (
+            Era(since, until, design.spec) for (since, design), until in zip(self.terms, ends, strict=True)
+        )
+        return [era for era in eras if era.since <= self.period[1] and era.until > self.period[0]]
+
+
+class Study:
+    """What-ifs of one incident or period. They share what is read from the record, and their draws."""
+
+    def __init__(self, record: Record, incident: Group | None, scope: Period, runs: int, seed: int) -> None:
+        self.record, self.incident, self.scope = record, incident, scope
+        self.streams = [Streams(seed, run) for run in range(runs)]
+        self._recorded: dict[Period, tuple[KpiResult, Movements]] = {}
+
+    def recorded(self, period: Period) -> tuple[KpiResult, Movements]:
+        if period not in self._recorded:
+            if period[0] >= period[1]:
+                raise InputError(f"the period to replay has no length. {extent(self.record)}")
+            kpis = self.record.kpis(*period)
+            self._recorded[period] = kpis, recorded_movements(self.record, *period, kpis.events)
+        return self._recorded[period]
+
+    def run(
+        self,
+        request: Request,
+        period: Period | None = None,
+        progress: Callable[[float], None] | None = None,
+        always_heal: bool = False,
+    ) -> Outcome:
+        """With `always_heal`, each pod is left to the orchestrator, even if no change bears on it."""
+        period = period or self._period(request)
+        designs = Designs(self.record, request, period)
+        movements = self.recorded(period)[1]
+        designs.check(movements.trips, only_change=not request.edits_events)
+        if request.retiming:
+            movements = retimed_movements(self.record, designs.at(period[0]).new, request.retiming, *period)
+        lead, tail = movements.lead, movements.tail
+        spans = self.record.spans(
+            ["reported"], min(lead, self.scope[0]) - 2 * CLOSE, max(tail, self.scope[1])
+        )
+        causes = Causes(spans, request, designs, self.incident, self.scope, period)
+        chosen = [
+            c._replace(heals_anew=c.failure.touches(*period)) if always_heal else c for c in causes.causes
+        ]
+        draws, drawn = self._draws(chosen, causes.drawn)
+        changed, terms = designs.changed or request.edits_events, designs.terms(lead, tail)
+        reports = movements.reports
+        if changed:  # what trains said of their links is about the record alone
+            reports = lambda: (event for event in movements.reports() if event.type != "link")  # noqa: E731
+        blind, runs = self.record.spans(["blind"], *period), list[Run]()
+        for failures, derived in _derived(terms, reports, lead, tail, [each.failures for each in draws]):
+            runs.append(Run(failures, derived + blind))
+            if progress:
+                progress(len(runs) / len(draws))
+        notes = [*designs.assumptions(), *causes.assumptions(), *_healing(draws)]
+        notes += self._of_trains(request, movements, period) if changed else []
+        return Outcome(period, terms, movements, runs, drawn, changed, list(dict.fromkeys(notes)))
+
+    def _period(self, request: Request) -> Period:
+        """An incident's period grows to hold all that becomes of its failures, as far as the record goes."""
+        if self.incident is None:
+            return self.scope
+        first, last = whole = whole_period(self.record)
+        designs = Designs(self.record, request, self.scope)
+        spans = self.record.spans(["reported"], self.scope[0] - 2 * CLOSE, self.scope[1])
+        causes = Causes(spans, request, designs, self.incident, self.scope, whole)
+        draws, _ = self._draws([cause for cause in causes.causes if cause.name in causes.own], causes.drawn)
+        failures = [failure for each in draws for failure in each.failures]
+        start = min([self.scope[0], *(failure.start for failure in failures)])
+        end = max([self.scope[1], *(failure.end for failure in failures)])
+        end += max(settling(scenario) for pair in designs.of_period for scenario in (pair.old, pair.new))
+        return max(start, first), min(math.floor(min(end, last)) + 1.0, last)
+
+    def _draws(self, causes: list[Cause], drawn: bool) -> tuple[list[Draw], bool]:
+        first = draw(causes, self.streams[0])
+        if drawn or first.healed:
+            return [first, *(draw(causes, streams) for streams in self.streams[1:])], True
+        return [first], False
+
+    def _of_trains(self, request: Request, movements: Movements, period: Period) -> Iterator[str]:
+        if request.retiming.slowings:
+            yield "A slower train departs as recorded, and its stops lengthen with the rest of its trip."
+        if request.retiming:
+            yield "A trip waits for its train's last one to end. Running outside the period is not counted."
+        stationary = self.record.in_force(period[0]).railway.stationary
+        if not stationary and (old := [t.subject for t in movements.trips if t.start < period[0] - REACH]):
+            yield (
+                f"A trip that began over {show_duration(REACH)} before the period is taken up from then, "
+                f"attached as on departing: {listed(old)}."
+            )
+
+
+def _healing(draws: list[Draw]) -> Iterator[str]:
+    if healed := list(dict.fromkeys(pod for each in draws for pod in each.healed)):
+        times = [pod.end - pod.start for pod in healed if pod.end < math.inf]
+        took = (
+            f" In the record they took {show_duration(sum(times) / len(times))} on average." if times else ""
+        )
+        yield (
+            "The change bears on healing, so the scenario's orchestrator replaces these pods anew, with its "
+            f"probes at a random phase: {listed((pod.element for pod in healed), 5)}.{took}"
+        )
+
+
+def _derived(
+    terms: list[Term],
+    reports: Callable[[], Iterable[Event]],
+    lead: float,
+    tail: float,
+    draws: list[list[Failure]],
+) -> Iterator[tuple[list[Failure], list[Span]]]:
+    """Each draw with its spans. After the first, only the trains that a drawn failure meets are run."""
+
+    def spans_of(failures: list[Failure], of_trains: Iterable[Event]) -> list[Span]:
+        events = merge(sorted(as_events(failures), key=TIME), of_trains, key=TIME)
+        return [span for span in derive(terms, events, lead, tail) if span.kind != "reported"]
+
+    first = spans_of(draws[0], reports())
+    known = {tuple(draws[0]): first}
+    varying = set().union(*draws) - set(draws[0]).intersection(*draws)
+    reporting = not any(runs_by_timetable(design) for _, design in terms)
+    met: dict[str, Period] = {}
+    for trip in (span for span in first if span.kind == "trip"):
+        if any(failure.touches(trip.start, trip.end) for failure in varying):
+            met[trip.subject] = met.get(trip.subject, (trip.start,))[0], trip.end
+
+    def is_met(train: str | None, time: float) -> bool:
+        return train in met and met[train][0] <= time <= met[train][1]
+
+    again = [event for event in reports() if is_met(event.train, event.time)] if varying and reporting else []
+    rest = [
+        span
+        for span in first
+        if span.kind not in _FOLLOWING or (span.kind == "outage" and not is_met(span.subject, span.start))
+    ]
+    for failures in draws:
+        if (key := tuple(failures)) not in known and reporting:
+            known[key] = rest + [span for span in spans_of(failures, again) if span.kind in _FOLLOWING]
+        elif key not in known:
+            known[key] = spans_of(failures, reports())
+        yield failures, known[key]

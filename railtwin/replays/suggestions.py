@@ -1,0 +1,94 @@
+"""`replay --suggest`: each plausible change is replayed, priced and analysed."""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from statistics import fmean
+
+from railtwin.analysis import headline
+from railtwin.replays.candidates import Candidate, candidates
+from railtwin.replays.figures import Suggestion
+from railtwin.replays.request import Request
+from railtwin.replays.study import Outcome, Study
+from railtwin.replays.summary import design_at, downtimes, spread
+from twin.errors import InputError
+from twin.scenario import Scenario
+from twin.spans import exact
+
+_CAUSES = 8  # the changes that are tried aim at so many of the costliest causes
+ASSUMPTION = (
+    "A suggestion's cost is that of the parts that it adds. Those with no price come last, by what they save."
+)
+
+
+def suggest(
+    study: Study, request: Request, base: Outcome, progress: Callable[[float], None] | None
+) -> list[Suggestion]:
+    """Those that save downtime, on top of the request's own changes."""
+    start, end = base.period
+    design, lost = design_at(base, end), dict[str, float]()
+    for span in (span for run in base.runs for span in run.spans):
+        if span.kind == "outage" and span.start < end and span.end > start:
+            for id in span.cause:
+                lost[id] = lost.get(id, 0.0) + min(span.end, end) - max(span.start, start)
+    tried = candidates(design, (id for id, _ in Counter(lost).most_common(_CAUSES))) if lost else []
+    trials, found = _Trials(study, request, base), []
+    for number, candidate in enumerate(tried, 1):
+        if suggestion := trials.judge(candidate):
+            found.append(suggestion)
+        if progress:
+            progress(number / len(tried))
+    return sorted(found, key=lambda s: (s.cost is None, -(s.saved_s_per_cost or 0.0), -s.saved_s))
+
+
+class _Trials:
+    def __init__(self, study: Study, request: Request, base: Outcome) -> None:
+        self.study, self.request = study, request
+        self.design = design_at(base, base.period[1])
+        self.long_run = _long_run(self.design)
+        self._baselines = {(base.period, False): downtimes(base)}
+
+    def judge(self, candidate: Candidate) -> Suggestion | None:
+        """None if the change does not fit the design, or saves nothing."""
+        try:
+            outcome = self.study.run(self.request.setting(list(candidate.set)))
+        except InputError:
+            if not candidate.fallback:
+                return None
+            settings = (*candidate.set, *candidate.fallback)
+            return self.judge(Candidate(f"{candidate.change}, and a node for it", settings))
+        after = downtimes(outcome)
+        saved = self._saved(outcome, after, always_heal=False)
+        if candidate.heals and outcome.drawn:
+            # A recorded recovery may be far slower than the scenario's own, which is no merit of the change.
+            saved = min(saved, self._saved(outcome, after, always_heal=True), key=fmean)
+        if (mean := exact(fmean(saved))) <= 0:
+            return None
+        design = design_at(outcome, outcome.period[1])
+        cost, long_run = design.cost - self.design.cost, _long_run(design)
+        return Suggestion(
+            change=candidate.change,
+            set=list(candidate.set),
+            saved_s=mean,
+            saved_s_ci=spread(saved) if len(saved) > 1 else None,
+            cost=cost if cost > 0 else None,
+            saved_s_per_cost=mean / cost if cost > 0 else None,
+            long_run_saved_a_year_s=None if None in (long_run, self.long_run) else self.long_run - long_run,  # type: ignore[operator]
+        )
+
+    def _saved(self, outcome: Outcome, after: list[float], always_heal: bool) -> list[float]:
+        """Draw by draw, over the outcome's own period."""
+        key = outcome.period, always_heal
+        if key not in self._baselines:
+            self._baselines[key] = downtimes(self.study.run(self.request, key[0], always_heal=always_heal))
+        before = self._baselines[key]
+        draws = range(max(len(before), len(after)))
+        return [exact(before[draw % len(before)] - after[draw % len(after)]) for draw in draws]
+
+
+def _long_run(design: Scenario) -> float | None:
+    """None for a design that exact analysis cannot solve."""
+    with suppress(InputError):
+        connection = headline(design).connection
+        return connection.downtime_a_year_s if connection else None
+    return None

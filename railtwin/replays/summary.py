@@ -1,0 +1,176 @@
+"""From the spans of each draw to the figures and lists of one side."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from railtwin.history import KpiResult
+from railtwin.replays.figures import ListedFailure, ListedOutage, Side, Spread, TrainFigures
+from railtwin.replays.records import Period, Rates
+from railtwin.replays.study import Outcome, Run
+from twin.demand import expected_loads
+from twin.failures import Failure, elements_down
+from twin.kpis import Kpis, kpi_fields
+from twin.outages import CONNECTION
+from twin.results import Interval, figures
+from twin.scenario import Scenario
+from twin.spans import Span, exact, in_order
+from twin.tally import Era, scope_of, tally
+from twin.times import format_time
+
+ENOUGH_RUNS = 39  # with fewer, even the least and the most do not bound 95 % of draws
+_OF_RECORD = {"events", "rejected", "unmapped", "versions"}
+_SPREAD = [key.removesuffix("_ci") for key in Spread.model_fields]
+
+
+class Scene(NamedTuple):
+    """One side, for drawing."""
+
+    scenario: Scenario
+    start: float
+    end: float
+    spans: list[Span]
+
+
+def spread(values: Sequence[float]) -> Interval:
+    """The order statistics between which one more draw would fall, with a probability of at least 95 %."""
+    ordered, beyond = sorted(values), _beyond(len(values))
+    mean = min(max(fmean(ordered), ordered[0]), ordered[-1])
+    return min(ordered[beyond], mean), max(ordered[-1 - beyond], mean)
+
+
+def downtimes(outcome: Outcome) -> list[float]:
+    """The connection's, in each draw."""
+    outages = ([span for span in run.spans if span.kind == "outage"] for run in outcome.runs)
+    return [tally([], spans, *outcome.period)["connection.down"] / 1e6 for spans in outages]
+
+
+def median_run(outcome: Outcome) -> Run:
+    down = downtimes(outcome)
+    return outcome.runs[sorted(range(len(down)), key=down.__getitem__)[len(down) // 2]]
+
+
+def recorded_side(kpis: KpiResult, run: Run, period: Period) -> Side:
+    return Side(**kpis.model_dump(include={*Kpis.model_fields, *_OF_RECORD}), **_lists(run, period))
+
+
+def replayed_side(outcome: Outcome, kpis: KpiResult, rates: Rates) -> Side:
+    """`kpis` are the record's, and `rates` are those in force at the end."""
+    period, eras, median = outcome.period, outcome.eras, median_run(outcome)
+    design = design_at(outcome, period[1])
+    loads = expected_loads(design, rates, elements_down(median.spans, period[1])) if rates else {}
+    each = [
+        Kpis(**kpi_fields(design.spec, tally(eras, run.spans, *period), period, loads)).model_dump()
+        for run in outcome.runs
+    ]
+    fields = each[0]
+    if outcome.drawn:
+        fields = fields | {
+            "network": _pooled([one["network"] for one in each], period[1] - period[0]),
+            "connection": _pooled([one["connection"] for one in each]),
+            "services": {
+                name: _pooled([one["services"][name] for one in each]) for name in fields["services"]
+            },
+        }
+    return Side(**fields, **kpis.model_dump(include=_OF_RECORD), **_lists(median, period))
+
+
+def design_at(outcome: Outcome, time: float) -> Scenario:
+    return next((design for since, design in reversed(outcome.terms) if since <= time), outcome.terms[0][1])
+
+
+def by_train(runs: Sequence[Run], eras: list[Era], period: Period, drawn: bool) -> dict[str, TrainFigures]:
+    """Each train that runs in the period, in order of departure."""
+    names = list(eras[-1].spec.services)
+    trains = [s.subject for s in in_order(runs[0].spans) if s.kind == "trip" and _overlaps(s, period)]
+    sums: dict[str, list[Counter[str]]] = {train: [] for train in trains}
+    for run in runs:
+        outages = defaultdict(list)
+        for span in (span for span in run.spans if span.kind == "outage"):
+            outages[span.subject].append(span)
+        for train, found in sums.items():
+            found.append(tally(eras, outages[train], *period) if train in outages else Counter())
+    return {train: _train(found, names, drawn) for train, found in sums.items()}
+
+
+def _train(sums: list[Counter[str]], services: list[str], drawn: bool) -> TrainFigures:
+    down = [one["connection.down"] / 1e6 for one in sums]
+    counts = [one["connection.outages"] for one in sums]
+    return TrainFigures(
+        outages=fmean(counts) if len(set(counts)) > 1 else counts[0],
+        downtime_s=exact(fmean(down)),
+        downtime_s_ci=spread(down) if drawn else None,
+        services={
+            name: exact(fmean(one[f"{scope_of(name)}.down"] for one in sums) / 1e6) for name in services
+        },
+    )
+
+
+def _pooled(draws: list[dict[str, Any]], calendar: float | None = None) -> dict[str, Any]:
+    """One scope over all draws. A requirement is judged only if the draws in the interval agree on it."""
+    pooled = dict(draws[0])
+    for key in ("outages", "downtime_s", "resilience_loss_s", "budget_left_s"):
+        if pooled.get(key) is not None and len({one[key] for one in draws}) > 1:
+            pooled[key] = fmean(one[key] for one in draws)
+    pooled |= figures(pooled["downtime_s"], calendar or pooled["running_s"], pooled["outages"])
+    for key in (key for key in (*_SPREAD, "resilience_loss_s") if pooled.get(key) is not None):
+        pooled[f"{key}_ci"] = _interval(key, [one[key] for one in draws], pooled[key])
+    if "requirements" in pooled:
+        judged = {key: _agreed([one["requirements"][key] for one in draws]) for key in pooled["requirements"]}
+        verdicts = set(judged.values())
+        pooled |= {"requirements": judged, "meets": False if False in verdicts else True in verdicts or None}
+    return pooled
+
+
+def _interval(key: str, values: list[float | None], estimate: float) -> Interval:
+    """A draw with no outage has no MTTR, and an MTTF without bound."""
+    known = [value for value in values if value is not None]
+    ordered = sorted(known) + [math.inf] * (len(values) - len(known)) * (key == "mttf_h")
+    beyond = _beyond(len(ordered))
+    high = max(ordered[-1 - beyond], estimate)
+    return min(ordered[beyond], estimate), None if high == math.inf else high
+
+
+def _agreed(verdicts: list[bool | None]) -> bool | None:
+    ((verdict, count),) = Counter(verdicts).most_common(1)
+    return verdict if count >= len(verdicts) - _beyond(len(verdicts)) else None
+
+
+def _beyond(draws: int) -> int:
+    """How many lie beyond each end of the interval."""
+    return max((draws + 1) // (ENOUGH_RUNS + 1) - 1, 0)
+
+
+def _lists(run: Run, period: Period) -> Mapping[str, Any]:
+    outages = (s for s in run.spans if s.kind == "outage" and s.view == CONNECTION and _overlaps(s, period))
+    return {
+        "outages": [_outage(span, period) for span in in_order(outages)],
+        "failures": list(_failures(run.failures, period)),
+    }
+
+
+def _overlaps(span: Span, period: Period) -> bool:
+    return span.start < period[1] and span.end > period[0]
+
+
+def _outage(span: Span, period: Period) -> ListedOutage:
+    outage = span.outage()
+    return ListedOutage(
+        train=outage.train,
+        route=outage.route,
+        start=format_time(span.start),
+        end=format_time(span.end),
+        duration_s=exact(outage.duration),
+        downtime_s=exact(min(span.end, period[1]) - max(span.start, period[0])),
+        from_km=round(outage.start_place / 1000, 6),
+        to_km=round(outage.end_place / 1000, 6),
+        cause=list(outage.cause),
+    )
+
+
+def _failures(failures: Iterable[Failure], period: Period) -> Iterable[ListedFailure]:
+    for element, start, end, *_ in (failure for failure in failures if failure.touches(*period)):
+        ended = format_time(end) if end < 1e11 else None
+        yield ListedFailure(element=element, start=format_time(start), end=ended)

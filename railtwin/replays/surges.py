@@ -1,0 +1,37 @@
+"""Recorded traffic through the queues, under the recorded design and under the what-if's."""
+
+from collections.abc import Iterable
+
+from railtwin.replays.records import Period, Record
+from railtwin.traffic import TrafficFigures, replay_traffic
+from twin.errors import InputError
+from twin.events import Event
+from twin.failures import Failure, kind_of
+from twin.scenario import Scenario
+from twin.spans import just_after
+
+RUNS = 10
+ASSUMPTION = "For packets, pods are down just as listed under failures, and a failed node still offers room."
+
+
+def replay_surge(
+    record: Record, design: Scenario, failures: Iterable[Failure], period: Period, seed: int
+) -> TrafficFigures:
+    """Designs under one seed meet the same packets."""
+    start, end = period
+    rates = record.rates(start).items()
+    events = [Event(start, "traffic", service=name, site=site, rate=rate) for (name, site), rate in rates]
+    events += (event for page in record.pages(just_after(start), end, ["traffic"]) for event in page)
+    topology = design.topology
+    faults = [
+        (element, begins, min(ends, end))
+        for element, begins, ends, *_ in failures
+        if topology.element(element) and kind_of(topology, element) != "node"
+    ]
+    figures = replay_traffic(design, events, faults, start, end, runs=RUNS, seed=seed)
+    if figures is None:
+        raise InputError(
+            "the period holds no measured traffic, so no packets can be replayed and the autoscaler has no "
+            'say. Record "traffic" events, or use "railtwin stress".'
+        )
+    return figures
