@@ -18,6 +18,8 @@ class Tile(Data):
     meaning: str
     value: str
     detail: str
+    change: str | None = None
+    better: bool | None = None
     verdict: str | None = None
     meets: bool | None = None
     budget: str | None = None
@@ -44,7 +46,9 @@ def verdict(service: Verdict) -> str | None:
     """It names the requirements that are missed."""
     if missed := [key.replace("mttf", "MTTF") for key, met in service.requirements.items() if met is False]:
         return f"Misses {', '.join(missed)}"
-    return "Meets" if service.meets else "Not judged" if service.requirements else None
+    if service.meets:
+        return "Meets where judged" if None in service.requirements.values() else "Meets"
+    return "Not judged" if service.requirements else None
 
 
 def _tile(name: str, meaning: str, figures: NetworkKpis) -> Tile:

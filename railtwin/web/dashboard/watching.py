@@ -67,7 +67,7 @@ def watching_routes(source: Source, closing: threading.Event) -> APIRouter:
 
     @router.get("/frames", response_class=_Events, responses={200: {"model": Frame}})
     async def stream() -> _Events:
-        """Server-sent events: a frame twice a second. Each is whole, so a page that falls behind loses nothing."""
+        """Server-sent events: a frame twice a second. Each is whole, so a slow page loses nothing."""
         if len(streams) >= MOST_STREAMS:
             raise HTTPException(503, f"{MOST_STREAMS} dashboards are open already. Close one.")
         return _Events(events(), headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"})

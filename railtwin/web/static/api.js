@@ -26,7 +26,7 @@ export async function post(path, body) {
 }
 
 export async function remove(path) {
-  await request(path, { method: "DELETE" });
+  await request(path, { method: "DELETE", keepalive: true });
 }
 
 /** Saves the answer as a file, under the name that the twin gives it. */

@@ -25,7 +25,8 @@ export function showTiles(parent, tiles) {
         element,
         h("h3.clip", {}, tile.name),
         h("p.value.clip", {}, tile.value),
-        h("p.small.soft.clip", {}, tile.detail),
+        tile.change && h(`p.small.toned.clip.${{ true: "good", false: "bad", null: "plain" }[tile.better]}`, {}, tile.change),
+        h("p.small.soft.detail", {}, tile.detail),
         tile.verdict ? verdict(tile) : h("p.small.soft.meaning", {}, tile.meaning),
         tile.budget && budget(tile),
       );

@@ -14,7 +14,7 @@ export class Strip {
     this.spacing = places.length > 1 ? (places.at(-1) - places[0]) / (places.length - 1) || 1 : this.route.km || 1;
     // Each site has a slot, which reaches halfway to its neighbours.
     this.edges = [places[0] - this.spacing / 2, ...places.map((km, i) => (km + (places[i + 1] ?? km + this.spacing)) / 2)];
-    const margin = this.route.km / 80 || 0.5;
+    const margin = this.route.km / 50 || 0.5;
     const [first, last] = withUnits && places.length ? [this.edges[0], this.edges.at(-1)] : [0, 0];
     this.whole = [Math.min(-margin, first), Math.max(this.route.km + margin, last)];
     this.rows = withUnits ? this.#rows() : [];
@@ -45,7 +45,7 @@ export class Strip {
     const cones = clamp(height - count * rowHeight - 8.4 * rem, 1.6 * rem, 11 * rem);
     const top = Math.max((height - count * rowHeight - cones - 7.2 * rem) / 2, 0);
     const siteY = top + count * rowHeight + (count ? 2.6 : 2.2) * rem;
-    const [left, right] = [(count ? 8.2 : 3.6) * rem, width - 0.9 * rem];
+    const [left, right] = [(count ? 8.2 : 5) * rem, width - 0.9 * rem];
     Object.assign(this, { height, left, right, rowHeight, top, siteY, trackY: siteY + cones });
   }
 
@@ -77,10 +77,12 @@ export class Strip {
     this.#show(this.from - dx / this.scale, this.to - this.from);
   }
 
-  /** Shows a stretch, with a few sites on either side. */
   frame(from, to) {
-    const length = Math.min(Math.max(1.3 * (to - from), 12 * this.spacing), this.whole[1] - this.whole[0]);
-    this.#show((from + to - length) / 2, length);
+    this.#show(from, Math.min(to - from, this.whole[1] - this.whole[0]));
+  }
+
+  ticks() {
+    return ticks(Math.max(this.from, 0), Math.min(this.to, this.route.km), roundStep((4 * palette.rem) / this.scale));
   }
 
   sees({ x }) {
@@ -154,7 +156,7 @@ export class Strip {
     drawBreaks(context, trace(this.route.gaps), trace(dark));
     if (this.plan.stationary) return;
     const y = this.trackY + 2.7 * rem;
-    const marks = ticks(Math.max(this.from, 0), Math.min(this.to, this.route.km), roundStep((5 * rem) / this.scale));
+    const marks = this.ticks();
     stroke(context, palette.line, 1, () => {
       segment(context, this.x(Math.max(this.from, 0)), y, this.x(Math.min(this.to, this.route.km)), y);
       marks.forEach((km) => segment(context, this.x(km), y, this.x(km), y + 0.35 * rem));

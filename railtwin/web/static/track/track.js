@@ -9,18 +9,27 @@ import { MapView } from "./map.js";
 import { Strip } from "./strip.js";
 
 const HELP = "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
+const STRETCHES = { outage: "Train's outage", dark: "No service", gap: "No coverage" };
 const FEW_TRAINS = 60;
 
 export const lineOptions = (plan) => plan.lines.map((line, index) => [index, `Route ${plan.routes[line.route].id}`]);
 
-export function legend(states) {
-  const stretch = (kind, text) => h("li", {}, h(`span.swatch.${kind}`), text);
+export function zoomButtons(track) {
+  return h(
+    "span.group",
+    {},
+    button("−", () => track.zoom(0.5), { "aria-label": "Zoom out" }),
+    button("+", () => track.zoom(2), { "aria-label": "Zoom in" }),
+    button("Fit", () => track.fit()),
+  );
+}
+
+export function legend(states, stretches = ["dark", "gap"]) {
   return h(
     "ul.legend",
     { "aria-label": "Legend" },
     states.map((state) => h("li", {}, mark(state, true), MARKS[state].label)),
-    stretch("dark", "No service"),
-    stretch("gap", "No coverage"),
+    stretches.map((kind) => h("li", {}, h(`span.swatch.${kind}`), STRETCHES[kind])),
   );
 }
 
@@ -33,11 +42,12 @@ export class Track {
   #selected = null;
   #size = [0, 0];
   #dirty = true;
+  #rescaled = true;
   #request = 0;
 
   /** With `onPick` it is the main track of a view, and has a row for each kind of unit. */
-  constructor(plan, { onPick, onLayout, signal } = {}) {
-    Object.assign(this, { plan, onPick, onLayout, wheelZooms: Boolean(onPick) });
+  constructor(plan, { line = plan.geographic ? null : 0, onPick, onLayout, onMove, onRescale, signal }) {
+    Object.assign(this, { plan, onPick, onLayout, onMove, onRescale, wheelZooms: Boolean(onPick) });
     this.siteIndex = new Map(plan.sites.map((site, index) => [site.id, index]));
     this.layers = [h("canvas"), h("canvas")];
     this.tip = h("div.tip", { hidden: true, role: "status" });
@@ -47,7 +57,7 @@ export class Track {
     observer.observe(this.element);
     signal?.addEventListener("abort", () => observer.disconnect());
     onTheme(() => this.#resize(), signal);
-    this.show(plan.geographic ? null : 0);
+    this.show(line);
   }
 
   /** The buttons that switch and zoom it. */
@@ -59,14 +69,7 @@ export class Track {
       lines.hidden = layout === "map" || plan.lines.length < 2;
       this.show(layout === "map" ? null : +lines.value);
     });
-    const zoom = h(
-      "span.group",
-      {},
-      button("−", () => this.zoom(0.5), { "aria-label": "Zoom out" }),
-      button("+", () => this.zoom(2), { "aria-label": "Zoom in" }),
-      button("Fit", () => this.fit()),
-    );
-    return [lines, plan.geographic && layouts, !plan.stationary && zoom];
+    return [lines, plan.geographic && layouts, !plan.stationary && zoomButtons(this)];
   }
 
   /** The strip of one of the plan's lines or, for null, the map. */
@@ -78,7 +81,7 @@ export class Track {
   }
 
   setCondition(condition) {
-    if (JSON.stringify(condition) === JSON.stringify(this.#condition)) return;
+    if (condition === this.#condition || JSON.stringify(condition) === JSON.stringify(this.#condition)) return;
     this.#condition = condition;
     this.#redraw(true);
   }
@@ -95,17 +98,29 @@ export class Track {
 
   zoom(factor, x = this.#size[0] / 2, y = this.#size[1] / 2) {
     this.view.zoom(factor, x, y);
-    this.#redraw(true);
+    this.#moved();
   }
 
   pan(dx, dy) {
     this.view.pan(dx, dy);
-    this.#redraw(true);
+    this.#moved();
   }
 
   fit() {
     this.view.fit();
+    this.#moved();
+  }
+
+  showStretch(from, to) {
+    this.view.frame(from, to);
+    this.#rescaled = true;
     this.#redraw(true);
+  }
+
+  #moved() {
+    this.#rescaled = true;
+    this.#redraw(true);
+    this.onMove?.();
   }
 
   pick({ kind, id }) {
@@ -150,6 +165,7 @@ export class Track {
   #resize() {
     this.#size = [this.element.clientWidth, this.element.clientHeight];
     if (this.#size[0]) this.view.resize(...this.#size);
+    this.#rescaled = true;
     this.#redraw(true);
   }
 
@@ -164,7 +180,8 @@ export class Track {
     if (!this.#size[0]) return;
     if (this.#dirty) {
       this.#fixed = this.view.paint(prepare(this.layers[0], ...this.#size), { plan: this.plan, condition: this.#condition });
-      this.#dirty = false;
+      if (this.#rescaled) this.onRescale?.();
+      this.#dirty = this.#rescaled = false;
     }
     const context = prepare(this.layers[1], ...this.#size);
     this.#drawTrains(context);

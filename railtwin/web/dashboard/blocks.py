@@ -1,0 +1,46 @@
+"""A result's notes, tables and charts, as the page takes them."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from railtwin.presentation import Block, Chart, Note, Presented
+from railtwin.web.dashboard.workers import File
+from twin.results import Data
+
+_MOST_ROWS = 40  # the report has the rest
+
+
+class Shown(Data):
+    kind: Literal["note", "table", "chart"]
+    text: str
+    """A note's text, or the title of a table or a chart."""
+    tone: str = "plain"
+    columns: list[str] = []  # noqa: RUF012
+    rows: list[list[str]] = []  # noqa: RUF012
+    more_rows: int = 0
+    figure: dict[str, Any] | None = None
+    """For plotly.js."""
+
+
+def show(blocks: Iterable[Block]) -> list[Shown]:
+    from railtwin.reports.charts import figure
+
+    shown = []
+    for block in blocks:
+        if isinstance(block, Note):
+            shown.append(Shown(kind="note", text=block.text, tone=block.tone))
+        elif isinstance(block, Chart):
+            if any(y is not None for series in block.series for y in series.y):
+                shown.append(Shown(kind="chart", text=block.title, figure=figure(block)))
+        elif block.rows:
+            rows, more = [list(row) for row in block.rows[:_MOST_ROWS]], len(block.rows[_MOST_ROWS:])
+            shown.append(
+                Shown(kind="table", text=block.title, columns=[*block.columns], rows=rows, more_rows=more)
+            )
+    return shown
+
+
+def report(result: Presented, name: str) -> File:
+    from railtwin.reports import report_html
+
+    return File(f"{name}.html", "text/html", report_html(result).encode(errors="replace"))

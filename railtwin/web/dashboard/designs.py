@@ -1,0 +1,161 @@
+"""A worker's part in Explore: a design's exact figures beside the scenario's own, and its files."""
+
+import io
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from railtwin.parallel import Progress
+from railtwin.presentation import Block, Chart, Note, Series, Table, show_availability, show_number
+from railtwin.scenarios import load
+from railtwin.snapshots import write_snapshot
+from railtwin.web.dashboard.blocks import Shown, report, show
+from railtwin.web.dashboard.tiles import MEANINGS, SCOPES, Tile, rounded, spent, verdict
+from railtwin.web.dashboard.workers import Context, File, Outcome
+from twin.notes import counted
+from twin.results import Data, Figures, Verdict
+from twin.scenario import Scenario
+from twin.units import HOUR, MINUTE, YEAR
+
+if TYPE_CHECKING:
+    from railtwin.analysis import Analysis
+
+_LISTED = 6
+_UNCHANGED = "Unchanged"
+_AREAS: dict[str, Any] = {  # how each series of the chart is drawn
+    "This design": {"fill": "tozeroy", "fillcolor": "#3b8fe066", "line": {"color": "#0072b2", "width": 1}},
+    "The scenario": {"fill": "tozeroy", "fillcolor": "#8893a040", "line": {"width": 0}},
+}
+
+
+class ExactFigures(Data):
+    approximate: bool
+    tiles: list[Tile]
+    blocks: list[Shown]
+
+
+def exact_figures(settings: dict[str, Any], context: Context, progress: Progress) -> Outcome:
+    design = load(context.scenario, settings)
+    before, found = _as_it_is(context.scenario), _analysis(design, context)
+    blocks = [
+        *(Note(text, "warning") for text in design.warnings),
+        *_weak_places(found, before if settings else None),
+        *(Note(text, "aside") for text in found.assumptions),
+    ]
+    tiles = [*_tiles(design, found, before), _size(design, context.scenario)]
+    shown = show(blocks)
+    for trace in (trace for block in shown if block.figure for trace in block.figure["data"]):
+        area = _AREAS[trace["name"]]
+        trace |= area | {"line": area["line"] | {"shape": "hv"}}
+    return Outcome.of(ExactFigures(approximate=found.approximate, tiles=tiles, blocks=shown))
+
+
+def exact_report(settings: dict[str, Any], context: Context, progress: Progress) -> Outcome:
+    return Outcome(file=report(_analysis(load(context.scenario, settings), context), "analysis"))
+
+
+def scenario_file(settings: dict[str, Any], context: Context, progress: Progress) -> Outcome:
+    """One YAML file or, if the scenario has a timetable, a map or a site list, a zip that holds them too."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_snapshot(load(context.scenario, settings), main := Path(folder, "scenario.yaml"), "")
+        files = sorted(Path(folder).iterdir())
+        if files == [main]:
+            return Outcome(file=File(main.name, "application/yaml", main.read_bytes()))
+        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+            for file in files:
+                archive.write(file, file.name)
+    return Outcome(file=File("scenario.zip", "application/zip", packed.getvalue()))
+
+
+def _analysis(design: Scenario, context: Context) -> "Analysis":
+    return _as_it_is(design) if design is context.scenario else _as_it_is.__wrapped__(design)
+
+
+@lru_cache(1)
+def _as_it_is(scenario: Scenario) -> "Analysis":
+    from railtwin.analysis import Analysis, analyze
+
+    result = analyze(scenario)
+    assert isinstance(result, Analysis)
+    return result
+
+
+def _tiles(design: Scenario, found: "Analysis", before: "Analysis") -> Iterator[Tile]:
+    for key, name in SCOPES.items():
+        yield _tile(name, MEANINGS[key], getattr(found, key), getattr(before, key))
+    for name, service in found.services.items():
+        tile = _tile(name, "Survival time is not credited.", service, before.services[name])
+        allowed = design.spec.services[name].unavailability
+        if allowed is not None and service.unavailability is not None:
+            tile.budget = f"Budget: {rounded(allowed * YEAR)} a year"
+            tile.spent = spent(service.unavailability, allowed)
+        yield tile
+
+
+def _tile(name: str, meaning: str, now: Figures, before: Figures) -> Tile:
+    lines = [] if now.downtime_a_year_s is None else [f"Down {rounded(now.downtime_a_year_s)} a year"]
+    lines += [] if now.mttf_h is None else [f"MTTF {rounded(now.mttf_h * HOUR)}"]
+    value, old = show_availability(now.unavailability), show_availability(before.unavailability)
+    tile = Tile(name=name, meaning=meaning, value=value, detail="\n".join(lines) or "No figures")
+    tile.change = _UNCHANGED
+    if value != old and now.unavailability is not None and before.unavailability is not None:
+        tile.better = now.unavailability < before.unavailability
+        tile.change = f"{'▲' if tile.better else '▼'} was {old}"
+    if isinstance(now, Verdict):
+        tile.verdict, tile.meets = verdict(now), now.meets
+    return tile
+
+
+def _size(design: Scenario, before: Scenario) -> Tile:
+    detail = f"{counted(len(design.railway.sites), 'site')}\n{counted(sum(design.units.values()), 'part')}"
+    meaning = "The sum of the parts' costs." if design.cost else 'No part has a "cost".'
+    tile = Tile(name="Cost", meaning=meaning, value=show_number(design.cost or None, 3), detail=detail)
+    was = f"{'▲' if design.cost > before.cost else '▼'} was {show_number(before.cost, 3)}"
+    tile.change = _UNCHANGED if design.cost == before.cost else was
+    return tile
+
+
+def _weak_places(found: "Analysis", before: "Analysis | None") -> Iterator[Block]:
+    zones = sorted(found.zones, key=lambda zone: -round(zone.downtime_share or 0, 12))
+    several = len({zone.route for zone in zones}) > 1
+    if len(zones) > 1:
+        route = max(zones, key=lambda zone: zone.end_km).route
+        designs = [("This design", found), *([("The scenario", before)] if before else [])]
+        title = f"Downtime along {f'route {route}, the longest' if several else 'the line'}"
+        series = [_along(name, analysis, route) for name, analysis in designs]
+        yield Chart(
+            title, "steps", "km", "Minutes down a year", series, log_y=any(zone.gap for zone in zones)
+        )
+        rows = [
+            [
+                f"{zone.start_km:.1f} to {zone.end_km:.1f}" + f" of {zone.route}" * several,
+                ", ".join(zone.sites[:3]) + ", …" * (len(zone.sites) > 3) or "none: a gap",
+                rounded(zone.downtime_a_year_s),
+                _percent(zone.downtime_share),
+            ]
+            for zone in zones[:_LISTED]
+        ]
+        yield Table("Where trains lose most time", ["km", "Sites", "Down a year", "Share"], rows)
+    rows = [
+        [
+            part.element,
+            rounded(part.gain * YEAR),
+            _percent(part.downtime_share),
+            "yes" if part.single_point_of_failure else "no",
+        ]
+        for part in found.importance[:_LISTED]
+    ]
+    yield Table("What to mend first", ["Part", "Costs a year", "Share", "Single point"], rows)
+
+
+def _along(name: str, analysis: "Analysis", route: str) -> Series:
+    zones = [zone for zone in analysis.zones if zone.route == route]
+    minutes = [(zone.downtime_a_year_s or 0) / MINUTE or None for zone in (*zones, zones[-1])]
+    return Series(name, [*(zone.start_km for zone in zones), zones[-1].end_km], minutes)
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.3g} %"

@@ -1,0 +1,141 @@
+"""One side of a replay, as the page plays it: paths, outages, and each change of the network."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import shapely
+
+from railtwin.web.dashboard.conditions import Condition, Conditions
+from railtwin.web.dashboard.frames import show_cause
+from railtwin.web.dashboard.plan import Plan, draw_plan, km
+from railtwin.web.dashboard.tiles import rounded
+from twin.outages import CONNECTION
+from twin.results import Data
+from twin.spans import Span
+
+if TYPE_CHECKING:
+    from railtwin.replays import ReplayResult
+
+_MOST_PATHS = 2000
+_MOST_OUTAGES = 5000
+_MOST_STAGES = 500
+_TOLERANCE = 0.005  # in km, and in seconds, by which a path may be straightened
+
+
+class Path(Data):
+    train: str
+    route: int
+    points: list[tuple[float, float]]
+    """Seconds since 1970, and km."""
+
+
+class Loss(Data):
+    train: str
+    route: int
+    start: float
+    end: float
+    from_km: float
+    to_km: float
+    text: str
+
+
+class Stage(Data):
+    """It holds from `time` until the next one's."""
+
+    time: float
+    condition: Condition
+    text: str
+
+
+class Playback(Data):
+    plan: Plan
+    start: float
+    end: float
+    summary: str
+    paths: list[Path]
+    outages: list[Loss]
+    stages: list[Stage]
+    left_out: str | None
+    """What the drawing lacks, if there is too much to draw. The figures lack nothing."""
+
+
+def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Playback:
+    (scenario, start, end, spans), figures = result.scenes[side], getattr(result, side)
+    routes = {id: index for index, id in enumerate(scenario.railway.routes)}
+    lost = [
+        span for span in spans if span.kind == "outage" and span.view == CONNECTION and span.route in routes
+    ]
+    lost = sorted(
+        (s for s in lost if s.end > start and s.start < end), key=lambda span: span.start - span.end
+    )
+    hit = {span.subject for span in lost}
+    paths = sorted((p for p in figures.paths if p.route in routes), key=lambda path: path.train not in hit)
+    conditions = Conditions(scenario)
+    changes = list(_changes([span for span in spans if span.kind == "down"], start, end))
+    left_out = []
+    if len(paths) > _MOST_PATHS:
+        left_out.append(f"{_MOST_PATHS:,} of {len(paths):,} trips")
+    if len(lost) > _MOST_OUTAGES:
+        left_out.append(f"the longest {_MOST_OUTAGES:,} of {len(lost):,} outages")
+    if len(changes) > _MOST_STAGES:
+        end = changes[_MOST_STAGES][0]
+        left_out.append(f"the first {rounded(end - start)}")
+    connection = figures.connection
+    return Playback(
+        plan=draw_plan(scenario),
+        start=start,
+        end=end,
+        summary=f"{rounded(connection.downtime_s)} of service lost"
+        if connection.downtime_s
+        else "No service lost",
+        paths=[
+            Path(
+                train=path.train, route=routes[path.route], points=_straightened(start, path.time_s, path.km)
+            )
+            for path in paths[:_MOST_PATHS]
+        ],
+        outages=[_loss(span, routes[span.route]) for span in lost[:_MOST_OUTAGES]],
+        stages=[
+            Stage(
+                time=time,
+                condition=conditions.of(down),
+                text=f"Down: {show_cause(down)}" if down else "Nothing is down",
+            )
+            for time, down in changes[:_MOST_STAGES]
+        ],
+        left_out=f"Only {' and '.join(left_out)} are drawn." if left_out else None,
+    )
+
+
+def _changes(spans: list[Span], start: float, end: float) -> Iterator[tuple[float, list[str]]]:
+    """What is down at the start, and after each change, up to one more than is drawn."""
+    steps: dict[float, Counter[str]] = defaultdict(Counter, {start: Counter()})
+    for span in spans:
+        if span.start <= end and (span.open or span.end > start):
+            steps[max(span.start, start)][span.subject] += 1
+            if not span.open and span.end <= end:
+                steps[span.end][span.subject] -= 1
+    down = Counter[str]()
+    for time in sorted(steps)[: _MOST_STAGES + 1]:
+        down += steps[time]
+        yield time, sorted(down)
+
+
+def _straightened(start: float, times: list[float], places: list[float]) -> list[tuple[float, float]]:
+    points = np.c_[times, places]
+    if len(points) > 2:
+        points = shapely.get_coordinates(
+            shapely.LineString(points).simplify(_TOLERANCE, preserve_topology=False)
+        )
+    return [(round(start + time, 3), round(place, 4)) for time, place in points.tolist()]
+
+
+def _loss(span: Span, route: int) -> Loss:
+    first, last = km(span.start_place or 0), km(span.end_place or 0)
+    text = f"Train {span.subject}: cut off for {rounded(span.end - span.start)} from km {first:.1f}"
+    text += f", by {show_cause(span.cause)}" * bool(span.cause)
+    return Loss(
+        train=span.subject, route=route, start=span.start, end=span.end, from_km=first, to_km=last, text=text
+    )

@@ -1,0 +1,50 @@
+"""The routes of the Replay view."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+
+from railtwin.web.dashboard.jobs import Jobs, JobStatus, as_json
+from railtwin.web.dashboard.knobs import Knobs
+from railtwin.web.dashboard.replays import Listing, Period, WhatIf, compare, list_incidents, play, suggest
+from twin.errors import InputError
+
+
+def replaying_routes(knobs: Knobs, jobs: Jobs) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/incidents", response_model=Listing)
+    async def incidents(
+        request: Request,
+        days: Annotated[int | None, Query(ge=1, le=366, description="By default, the whole record.")] = None,
+        near_misses: bool = False,
+        count: Annotated[int, Query(ge=1, le=5000)] = 100,
+    ) -> Response:
+        """The latest incidents of the last days of the record."""
+        return as_json(
+            await jobs.answer("record", partial(list_incidents, days, near_misses, count), request)
+        )
+
+    @router.post("/playbacks", status_code=202)
+    async def start_playback(period: Period) -> JobStatus:
+        """Starts to read an incident as it was recorded."""
+        return jobs.start("record", partial(play, period))
+
+    @router.post("/what-ifs", status_code=202)
+    async def start_what_if(asked: WhatIf) -> JobStatus:
+        """Starts to replay an incident with something changed."""
+        settings: dict[str, Any] | list[str] = knobs.settings(asked.changes)
+        if asked.suggestion:
+            suggested = jobs.find(asked.suggestion.job).outcome.suggested
+            if asked.suggestion.index >= len(suggested):
+                raise InputError("There is no such suggestion. Open the incident again.")
+            settings = suggested[asked.suggestion.index]
+        return jobs.start("record", partial(compare, asked, settings))
+
+    @router.post("/suggestions", status_code=202)
+    async def start_suggestions(period: Period) -> JobStatus:
+        """Starts to look for the changes that would have saved the most."""
+        return jobs.start("advice", partial(suggest, period))
+
+    return router

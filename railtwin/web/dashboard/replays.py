@@ -1,0 +1,172 @@
+"""A worker's part in Replay: the incidents, a what-if beside the record, and the changes that it suggests."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+
+from railtwin.parallel import Progress
+from railtwin.presentation import Block, Chart, Table, show_number
+from railtwin.web.dashboard.blocks import Shown, report, show
+from railtwin.web.dashboard.frames import show_cause
+from railtwin.web.dashboard.knobs import Design
+from railtwin.web.dashboard.playback import Playback, playback
+from railtwin.web.dashboard.tiles import rounded
+from railtwin.web.dashboard.workers import Context, Outcome
+from twin.notes import counted
+from twin.results import Data
+from twin.times import format_time, parse_time
+from twin.units import DAY, HOUR
+
+if TYPE_CHECKING:
+    from railtwin.replays import Incident
+
+Id = Annotated[str, Field(min_length=1, max_length=1000)]
+
+
+class Period(Data):
+    incident: Id | None = None
+    """Without one, the last hour of the record."""
+
+
+class Suggested(Data):
+    job: Id
+    index: int = Field(ge=0)
+
+
+class WhatIf(Period, Design):
+    without: list[Id] = Field(default_factory=list, max_length=20)
+    """Elements that are taken not to have failed."""
+    repair_min: dict[Id, Annotated[float, Field(gt=0, le=100_000)]] = Field(
+        default_factory=dict, max_length=20
+    )
+    delay_min: float = Field(0, ge=-1440, le=1440)
+    slow_percent: float = Field(0, ge=0, le=90)
+    suggestion: Suggested | None = None
+    """A change that an earlier job suggested, in place of `changes`."""
+
+
+class Listed(Data):
+    id: str
+    start: float
+    open: bool
+    near_miss: bool
+    cause: str
+    effect: str
+    elements: list[str]
+
+
+class Listing(Data):
+    recorded: bool
+    """Whether the history has any event."""
+    incidents: list[Listed]
+    """Newest first."""
+    more: bool
+    near_misses: int
+
+
+class Comparison(Data):
+    recorded: Playback
+    what_if: Playback | None
+    blocks: list[Shown]
+
+
+class Suggestions(Data):
+    columns: list[str]
+    rows: list[list[str]]
+
+
+def list_incidents(days: int | None, near_misses: bool, count: int, context: Context, _: Progress) -> Outcome:
+    from railtwin.replays import incidents
+
+    found, start = [], None
+    if record := _extent(context):
+        start = None if days is None else format_time(max(record[1] - days * DAY, record[0]))
+        found = incidents(context.db, twin=context.twin, start=start).incidents[::-1]
+    wanted = [incident for incident in found if near_misses or not incident.near_miss]
+    listing = Listing(
+        recorded=record is not None,
+        incidents=[*map(_listed, wanted[:count])],
+        more=len(wanted) > count,
+        near_misses=sum(incident.near_miss for incident in found),
+    )
+    return Outcome.of(listing)
+
+
+def play(period: Period, context: Context, progress: Progress) -> Outcome:
+    from railtwin.replays import incidents, replay
+
+    result = replay(**_where(period, context), progress=progress)
+    blocks = incidents(**_where(period, context)).blocks() if period.incident else []
+    tables: list[Block] = [
+        block for block in blocks if isinstance(block, Table) and block.title != "Incidents"
+    ]
+    return Outcome.of(Comparison(recorded=playback(result, "recorded"), what_if=None, blocks=show(tables)))
+
+
+def compare(
+    asked: WhatIf, settings: dict[str, Any] | list[str], context: Context, progress: Progress
+) -> Outcome:
+    from railtwin.replays import replay
+
+    result = replay(
+        **_where(asked, context),
+        set=settings,
+        without=asked.without,
+        repair=[f"{id}={minutes:g} min" for id, minutes in asked.repair_min.items()],
+        delay=[f"{asked.delay_min:g} min"] if asked.delay_min else [],
+        slow=[f"{asked.slow_percent:g} %"] if asked.slow_percent else [],
+        progress=progress,
+    )
+    blocks = show(
+        block for block in result.blocks() if not isinstance(block, Chart)
+    )  # the page draws its own
+    both = Comparison(
+        recorded=playback(result, "recorded"), what_if=playback(result, "what_if"), blocks=blocks
+    )
+    return Outcome.of(both, file=report(result, "replay"))
+
+
+def suggest(period: Period, context: Context, progress: Progress) -> Outcome:
+    from railtwin.replays import replay
+
+    found = replay(**_where(period, context), suggest=True, paths=False, progress=progress).suggestions
+    rows = [
+        [item.change, rounded(item.saved_s), show_number(item.cost, 3), rounded(item.long_run_saved_a_year_s)]
+        for item in found
+    ]
+    table = Suggestions(columns=["Change", "Would have saved", "Cost", "Saves a train, a year"], rows=rows)
+    return Outcome.of(table, suggested=tuple(item.set for item in found))
+
+
+def _extent(context: Context) -> tuple[float, float] | None:
+    from railtwin.history import History
+
+    with History(context.db, context.twin) as history:
+        return history.period()
+
+
+def _where(period: Period, context: Context) -> dict[str, Any]:
+    where: dict[str, Any] = {"db": context.db, "twin": context.twin}
+    if period.incident is None and (record := _extent(context)):
+        return where | {"start": format_time(max(record[1] - HOUR, record[0])), "end": format_time(record[1])}
+    return where | {"incident": period.incident}
+
+
+def _listed(incident: "Incident") -> Listed:
+    if incident.near_miss:
+        effect = f"Near miss: {incident.title.rpartition(', but ')[2]}"
+    elif incident.downtime_s:
+        effect = f"{counted(len(incident.trains), 'train')} cut off, {rounded(incident.downtime_s)}"
+    else:
+        effect = (
+            f"{counted(len(incident.trains), 'train')} lost {show_cause([*incident.services]) or 'a service'}"
+        )
+    return Listed(
+        id=incident.id,
+        start=parse_time(incident.start),
+        open=incident.end is None,
+        near_miss=incident.near_miss,
+        cause=show_cause(incident.root_cause),
+        effect=effect,
+        elements=incident.root_cause[:5],
+    )

@@ -1,0 +1,82 @@
+"""The studies that a page may start. Each request is bounded, and a worker runs it."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from railtwin.parallel import Progress
+from railtwin.presentation import Presented
+from railtwin.scenarios import load
+from railtwin.web.dashboard.blocks import Shown, report, show
+from railtwin.web.dashboard.knobs import Design, Knobs
+from railtwin.web.dashboard.workers import Context, Outcome
+from twin.errors import InputError
+from twin.results import Data
+from twin.scenario import Scenario
+
+
+class Simulation(Design):
+    kind: Literal["simulation"]
+    years: float = Field(ge=0.01, le=100)
+    runs: int = Field(ge=1, le=1000)
+
+    def run(self, design: Scenario, progress: Progress) -> Presented:
+        from railtwin.simulation import simulate
+
+        return simulate(design, duration=f"{self.years:g} y", runs=self.runs, progress=progress)
+
+
+class Stress(Design):
+    kind: Literal["stress"]
+    seconds: float = Field(ge=1, le=600)
+    runs: int = Field(ge=1, le=100)
+
+    def run(self, design: Scenario, progress: Progress) -> Presented:
+        from railtwin.traffic import stress
+
+        return stress(design, duration=self.seconds, runs=self.runs, progress=progress)
+
+
+class Sweep(Design):
+    kind: Literal["sweep"]
+    knob: str = Field(max_length=1000)
+    first: float
+    last: float
+    steps: int = Field(ge=2, le=50)
+
+    def values(self, knobs: Knobs) -> list[Any]:
+        """Evenly spaced as the knob's slider is."""
+        knob = knobs.find(self.knob)
+        for end in (self.first, self.last):
+            knob.setting(end)
+        if self.first == self.last:
+            raise InputError("The sweep starts where it ends. Change one of the two.")
+        inner = (np.geomspace if knob.log else np.linspace)(self.first, self.last, self.steps)[1:-1].tolist()
+        low, high = sorted((self.first, self.last))
+        short = (
+            min(max(round(value) if knob.whole else float(f"{value:.3g}"), low), high) for value in inner
+        )
+        return [knob.setting(value) for value in dict.fromkeys([self.first, *short, self.last])]
+
+    def run(self, design: Scenario, progress: Progress, values: list[Any]) -> Presented:
+        from railtwin.studies import explore
+
+        return explore(design, {self.knob: values}, progress=progress)
+
+
+Study = Annotated[Simulation | Stress | Sweep, Field(discriminator="kind")]
+
+
+class Findings(Data):
+    blocks: list[Shown]
+
+
+def conduct(study: Simulation | Stress | Sweep, context: Context, progress: Progress) -> Outcome:
+    knobs = Knobs(context.scenario)
+    design = load(context.scenario, knobs.settings(study.changes))
+    if isinstance(study, Sweep):
+        result = study.run(design, progress, study.values(knobs))
+    else:
+        result = study.run(design, progress)
+    return Outcome.of(Findings(blocks=show(result.blocks())), file=report(result, study.kind))

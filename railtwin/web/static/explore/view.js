@@ -1,0 +1,76 @@
+// The Explore view.
+
+import { download, get, post } from "../api.js";
+import { showBlocks } from "../blocks.js";
+import { loadCharts } from "../charts.js";
+import { button, choice, empty, fill, h, panel, problem, setText } from "../dom.js";
+import { knobForm } from "../knobs.js";
+import { showTiles } from "../tiles.js";
+import { STUDIES, studyPane } from "./studies.js";
+
+export async function exploreView() {
+  loadCharts().catch(() => {}); // while the first figures are worked out; a chart reports any fault
+  const knobs = await get("knobs");
+  const form = knobForm(knobs, { onChange: refresh, isOpen: (group) => group !== "Healing" });
+  const reset = button("Reset", () => {
+    form.reset();
+    refresh();
+  });
+  const [tiles, blocks, trouble] = [h("ul.tiles", { "aria-label": "Exact figures" }), h("div.blocks"), h("div")];
+  const status = h("span.soft.small", { role: "status" });
+  const weak = h("div", {}, empty("", "Working out the exact figures…"));
+  const panes = { weak, ...Object.fromEntries(Object.keys(STUDIES).map((kind) => [kind, studyPane(kind, knobs, form.changes)])) };
+  const body = h("div.scroll", {}, weak);
+  const names = [["weak", "Weak places"], ...Object.entries(STUDIES).map(([kind, { title }]) => [kind, title])];
+
+  const saver = (label, path) => {
+    const control = button(label, async () => {
+      if (control.ariaBusy) return;
+      control.ariaBusy = "true";
+      await download(path, { changes: form.changes() }).catch((error) => fill(trouble, problem(error)));
+      control.ariaBusy = null;
+    });
+    return control;
+  };
+  const files = h("div.bar", {}, saver("Download scenario", "scenario"), saver("Download report", "report"));
+  const element = h(
+    "div.view.explore",
+    {},
+    panel("design", "Design", reset, h("div.scroll", {}, form.element), files),
+    h(
+      "div.column",
+      {},
+      tiles,
+      h("section.panel.findings", { "aria-label": "Findings" }, h("div.bar", {}, choice("Show", names, (name) => fill(body, panes[name])), status), trouble, body),
+    ),
+  );
+
+  // One request is under way at a time. When it is answered, the next takes the form as it then stands.
+  let working = false;
+  async function refresh() {
+    if (working) return;
+    working = true;
+    const changes = form.changes();
+    setText(status, "Working…");
+    [tiles, blocks].forEach((part) => part.classList.add("outdated"));
+    const isLatest = () => JSON.stringify(changes) === JSON.stringify(form.changes());
+    try {
+      const found = await post("exact", { changes });
+      if (!blocks.parentNode) fill(weak, blocks);
+      showTiles(tiles, found.tiles);
+      showBlocks(blocks, found.blocks);
+      fill(trouble);
+      [tiles, blocks].forEach((part) => part.classList.toggle("outdated", !isLatest()));
+      setText(status, `${found.approximate ? "Approximate" : "Exact"} long-run availability`);
+    } catch (error) {
+      if (!blocks.parentNode) fill(weak);
+      if (isLatest()) fill(trouble, problem(error, refresh));
+      setText(status, "No figures for this design");
+    }
+    working = false;
+    if (!isLatest()) refresh();
+  }
+
+  refresh();
+  return { element };
+}

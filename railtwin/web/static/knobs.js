@@ -1,0 +1,68 @@
+// A slider and a number for each value that the twin lets a page change.
+
+import { clamp } from "./canvas.js";
+import { h } from "./dom.js";
+import { number } from "./format.js";
+
+const STEPS = 100;
+
+function control(knob, onChange) {
+  const { low, high, log, whole } = knob;
+  const scale = whole ? { min: low, max: high, step: 1 } : { min: 0, max: STEPS, step: 1 };
+  const toSlider = (value) => (whole ? value : STEPS * (log ? Math.log(value / low) / Math.log(high / low) : Math.sqrt(value / high)));
+  const fromSlider = (place) => {
+    const value = log ? low * (high / low) ** (place / STEPS) : high * (place / STEPS) ** 2;
+    if (whole) return place;
+    return place === Math.round(toSlider(knob.value)) ? knob.value : clamp(+value.toPrecision(2), low, high);
+  };
+  const name = `${knob.group}: ${knob.label}`;
+  const slider = h("input", { type: "range", ...scale, "aria-label": `${name}, slider` });
+  const field = h("input", { type: "number", min: low, max: high, step: whole ? 1 : "any", required: true, "aria-label": name });
+  const label = h("span.clip", { title: `${knob.label}. The scenario has ${number(knob.value)} ${knob.unit}.` }, knob.label);
+  const element = h("div.knob", {}, label, slider, field, h("span.small.soft", {}, knob.unit));
+  const state = { element, knob, value: knob.value, reset: () => show(knob.value, true, true) };
+
+  function show(value, onSlider, inField) {
+    state.value = value;
+    if (onSlider) slider.value = toSlider(value);
+    if (inField) field.value = value;
+    slider.ariaValueText = `${number(value)} ${knob.unit}`;
+    element.classList.toggle("moved", value !== knob.value);
+  }
+
+  slider.oninput = () => {
+    show(fromSlider(+slider.value), false, true);
+    onChange();
+  };
+  field.oninput = () => {
+    if (!field.checkValidity()) return;
+    show(field.valueAsNumber, true, false);
+    onChange();
+  };
+  field.onchange = () => field.reportValidity();
+  field.onblur = () => show(state.value, false, true); // so that the form never differs from what was worked out
+  state.reset();
+  return state;
+}
+
+export function knobForm(knobs, { onChange = () => {}, isOpen }) {
+  const controls = knobs.map((knob) => control(knob, onChange));
+  const groups = [...new Set(knobs.map((knob) => knob.group))].map((group) =>
+    h(
+      "details.knobs",
+      { open: isOpen(group) },
+      h("summary", {}, group),
+      controls.filter(({ knob }) => knob.group === group).map(({ element }) => element),
+    ),
+  );
+  return {
+    element: h("div", {}, groups),
+    changes: () => Object.fromEntries(controls.filter(({ knob, value }) => value !== knob.value).map(({ knob, value }) => [knob.id, value])),
+    reset: () => controls.forEach((item) => item.reset()),
+  };
+}
+
+export function numberField(label, properties, unit) {
+  const input = h("input", { type: "number", step: "any", required: true, ...properties });
+  return { input, element: h("label.field", {}, h("span", {}, label), input, unit && h("span.small.soft", {}, unit)) };
+}

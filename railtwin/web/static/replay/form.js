@@ -1,0 +1,69 @@
+// The what-if form: other failures, other trains, or another design.
+
+import { button, fill, h, panel, select } from "../dom.js";
+import { knobForm, numberField } from "../knobs.js";
+
+const FATES = [["", "As recorded"], ["without", "Never fails"], ["repair", "Is repaired in…"]];
+
+function fateOf(id) {
+  const minutes = numberField("after", { value: 1, min: 0.01, max: 100000, "aria-label": `Minutes to repair ${id}` }, "min");
+  const fate = select(`What happens to ${id}`, FATES, show);
+  const element = h("div.fate", {}, h("span.clip", { title: id }, id), fate, minutes.element);
+  function show() {
+    minutes.element.hidden = minutes.input.disabled = fate.value !== "repair";
+    element.classList.toggle("moved", Boolean(fate.value));
+  }
+  show();
+  return { id, fate, minutes: minutes.input, element };
+}
+
+export function whatIfForm(knobs, { onCompare, onClear }) {
+  const design = knobForm(knobs.filter((knob) => knob.replays), { isOpen: (group) => group === "Sites" });
+  const trains = knobForm(
+    [
+      { id: "delay_min", group: "Trains", label: "Run later by", unit: "min", value: 0, low: -120, high: 120, whole: true },
+      { id: "slow_percent", group: "Trains", label: "Run slower by", unit: "%", value: 0, low: 0, high: 90, whole: true },
+    ],
+    { isOpen: () => false },
+  );
+  const failures = h("details.knobs", { open: true });
+  let fates = [];
+
+  function offer(elements) {
+    fates = elements.map(fateOf);
+    failures.hidden = !fates.length;
+    fill(failures, h("summary", {}, "Failures"), fates.map((item) => item.element));
+  }
+
+  function reset() {
+    [design, trains].forEach((part) => part.reset());
+    offer(fates.map((item) => item.id));
+  }
+
+  function submit(event) {
+    event.preventDefault();
+    const having = (value) => fates.filter(({ fate }) => fate.value === value);
+    onCompare({
+      changes: design.changes(),
+      ...trains.changes(),
+      without: having("without").map(({ id }) => id),
+      repair_min: Object.fromEntries(having("repair").map(({ id, minutes }) => [id, minutes.valueAsNumber])),
+    });
+  }
+
+  const clear = button("Reset", () => {
+    reset();
+    onClear();
+  });
+  const compare = h("button.primary", { disabled: true }, "Compare");
+  const body = h("div.scroll", {}, failures, design.element, trains.element);
+  offer([]);
+  return {
+    element: h("form", { onsubmit: submit }, panel("what-if", "What if…", [clear, compare], body)),
+    reset,
+    about(incident) {
+      compare.disabled = false;
+      offer(incident.elements);
+    },
+  };
+}

@@ -1,0 +1,123 @@
+// Plays the record, alone or beside a what-if, under one time slider.
+
+import { clamp } from "../canvas.js";
+import { button, h, select, setText } from "../dom.js";
+import { dateTime, roughly } from "../format.js";
+import { lastUpTo } from "../track/geometry.js";
+import { lineOptions, Track, zoomButtons } from "../track/track.js";
+import { between, Diagram } from "./diagram.js";
+
+const SPEEDS = [1, 2, 5, 10, 30, 60, 300, 1800, 10800, 86400];
+const USUAL_LENGTH = 30; // seconds that a whole playback takes, at most, at the speed that is offered first
+const SLIDER_STEPS = 500;
+
+function trainsAt({ paths, outages }, time) {
+  const lost = new Set(outages.filter(({ start, end }) => start <= time && time < end).map((outage) => outage.train));
+  return paths
+    .filter(({ points }) => points[0][0] <= time && time <= points.at(-1)[0])
+    .map((path) => ({
+      name: path.train,
+      route: path.route,
+      km: between(path, time, time)[0][1],
+      direction: Math.sign(path.points.at(-1)[1] - path.points[0][1]) || 1,
+      connected: !lost.has(path.train),
+    }));
+}
+
+/** The line on which most went wrong, and the stretch of it. */
+function scene({ plan, outages, stages }) {
+  const stretches = [...outages.map((o) => [o.route, o.from_km, o.to_km]), ...stages.flatMap((stage) => stage.condition.dark)];
+  const sites = new Set(stages.flatMap((stage) => Object.keys(stage.condition.sites).map(Number)));
+  const places = plan.lines.map((line) => [
+    ...stretches.filter(([route]) => route === line.route).flatMap(([, ...ends]) => ends),
+    ...line.cells.filter((cell) => sites.has(cell.site)).map((cell) => cell.km),
+  ]);
+  const line = places.reduce((best, own, index) => (own.length > places[best].length ? index : best), 0);
+  const sorted = places[line].sort((a, b) => a - b);
+  return { line, stretch: sorted.length && plan.lines[line].cells.length > 30 ? [sorted[0], sorted.at(-1)] : null };
+}
+
+export function player(sides, signal) {
+  const period = { start: Math.min(...sides.map(([, side]) => side.start)), end: Math.max(...sides.map(([, side]) => side.end)) };
+  period.end = Math.max(period.end, period.start + 1);
+  const length = period.end - period.start;
+  let time = period.start;
+  let playing = 0;
+
+  const views = sides.map(([title, side]) => {
+    const view = { side, now: h("p.small.soft.clip") };
+    view.track = new Track(side.plan, { line: 0, signal, onMove: () => follow(view), onRescale: () => view.diagram.paint() });
+    view.diagram = new Diagram(side, view.track, period, { onSeek: seek, signal });
+    const heading = h("div.bar", {}, h("h3", {}, title), h(`span.toned.${side.outages.length ? "bad" : "good"}`, {}, side.summary), view.now);
+    view.element = h("section.take", { "aria-label": title }, heading, view.track.element, view.diagram.element, side.left_out && h("p.small.soft.padded", {}, side.left_out));
+    return view;
+  });
+
+  /** Both sides show the same stretch. */
+  function follow(leader) {
+    const { from, to } = leader.track.view;
+    views.filter((view) => view !== leader).forEach((view) => view.track.showStretch(from, to));
+  }
+
+  const slider = h("input", { type: "range", min: 0, max: SLIDER_STEPS, step: 1, "aria-label": "Time" });
+  slider.oninput = () => seek(period.start + (length * slider.value) / SLIDER_STEPS);
+  const clock = h("time");
+  const toggle = button("Play", () => (playing ? pause() : play()), { className: "primary" });
+  const speed = select("Speed", SPEEDS.map((factor) => [factor, factor === 1 ? "Real time" : `${roughly(factor)} a second`]));
+  speed.value = SPEEDS.find((factor) => length / factor <= USUAL_LENGTH) ?? SPEEDS.at(-1);
+
+  const [[, recorded]] = sides;
+  const { line, stretch } = scene(recorded);
+  const showLine = (index) => views.forEach(({ side, track }) => track.show(Math.min(index, side.plan.lines.length - 1)));
+  const lines = select("Route", lineOptions(recorded.plan), (index) => showLine(+index));
+  lines.value = line;
+  showLine(line);
+  if (stretch) {
+    const margin = 6 * views[0].track.view.spacing;
+    views.forEach(({ track }) => track.showStretch(stretch[0] - margin, stretch[1] + margin));
+  }
+
+  function seek(moment) {
+    time = clamp(moment, period.start, period.end);
+    slider.value = Math.round(((time - period.start) / length) * SLIDER_STEPS);
+    setText(clock, (slider.ariaValueText = `${dateTime(time)} UTC`));
+    for (const { side, track, diagram, now } of views) {
+      const stage = side.stages[Math.max(lastUpTo(side.stages, time, (item) => item.time), 0)];
+      setText(now, stage.text);
+      track.setCondition(stage.condition);
+      track.setTrains(trainsAt(side, time));
+      diagram.setTime(time);
+    }
+  }
+
+  function play() {
+    if (time >= period.end) seek(period.start);
+    setText(toggle, "Pause");
+    let last = null;
+    const step = (now) => {
+      seek(time + (Math.min(now - (last ?? now), 250) / 1000) * speed.value);
+      last = now;
+      if (time >= period.end || !element.isConnected) pause();
+      else playing = requestAnimationFrame(step);
+    };
+    playing = requestAnimationFrame(step);
+  }
+
+  function pause() {
+    cancelAnimationFrame(playing);
+    playing = 0;
+    setText(toggle, "Play");
+  }
+
+  const tools = [recorded.plan.lines.length > 1 && lines, !recorded.plan.stationary && zoomButtons(views[0].track)];
+  const element = h(
+    "div.player",
+    {},
+    h("div.bar.transport", {}, toggle, slider, clock, speed, tools),
+    h("div.takes", {}, views.map((view) => view.element)),
+  );
+  // It opens on the first outage, which is what the incident is about.
+  const first = recorded.outages.reduce((a, b) => (b.start < a.start ? b : a), recorded.outages[0]);
+  seek(first ? (Math.max(first.start, period.start) + Math.min(first.end, period.end)) / 2 : period.start);
+  return element;
+}
