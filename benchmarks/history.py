@@ -148,9 +148,11 @@ def main() -> None:
             file, total = Path(folder, f"{size}.jsonl"), total + size
             write(events, size, file)
             bare, ours = store_only(file), afresh(ingest, file, db, twin)
+            with History(db, twin) as history:
+                assert history.counts().events == total, "some events were set aside"
             print(
-                f"to {total:,} events: {size / ours.wall:,.0f} a second, {size / ours.cpu:,.0f} a CPU second, "
-                f"{ours.cpu / bare.cpu:.1f} times the CPU of storing only; peak {ours.megabytes:.0f} MB",
+                f"to {total:,} events: {size / ours.wall:,.0f} a second, {size / ours.cpu:,.0f} a CPU "
+                f"second, {ours.cpu / bare.cpu:.1f} times the CPU of storing only; peak {ours.megabytes:.0f} MB",
                 flush=True,
             )
             timings.append(afresh(queries, db, twin))

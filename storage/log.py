@@ -56,7 +56,9 @@ def append(connection: Connection, twin: int, entries: Sequence[Entry]) -> tuple
     old = {micros(event.time) for entry in entries for event in entry.events if event.time <= latest}
     seen = {(at, key) for at, key in _among(connection, _KEYS, twin, old)}
     troubles = _Troubles(connection, twin, counts, entries)
-    fresh, event_rows, message_rows = [], [], []
+    fresh: list[Event] = []
+    event_rows: list[tuple[Any, ...]] = []
+    message_rows: list[tuple[Any, ...]] = []
     for entry in entries:
         number, known = entry.number or counts.messages + len(message_rows) + 1, len(fresh)
         for event in entry.events:
@@ -107,7 +109,8 @@ class _Troubles:
             return False
         known = self.after.pop(digest := _digest(entry.message.payload), None)
         if troubled:
-            self.after[digest] = known[0] if known else number, *map(json.dumps, entry[2:4])
+            first = known[0] if known else number
+            self.after[digest] = first, json.dumps(entry.rejected), json.dumps(entry.unmapped)
         return bool(troubled) and not known
 
     def write(self) -> tuple[int, int]:

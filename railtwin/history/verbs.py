@@ -37,7 +37,7 @@ def ingest(
 ) -> IngestResult:
     """Records telemetry files, in any order, as if they had arrived live. "-" is standard input."""
     scenario = load(source)
-    names = [os.fspath(files)] if isinstance(files, str | os.PathLike) else [*map(os.fspath, files)]
+    names = [os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
     for name in names:
         if name != "-" and (Path(name).is_dir() or not os.access(name, os.R_OK)):
             problem = (
