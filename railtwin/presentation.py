@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from twin.scenario import Scenario
+    from twin.schema.services import ServiceSpec
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Table:
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
+    summary: bool = False
+    """A report keeps it with the verdict, as it does a short table that comes first."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,8 @@ class Series:
     low: Sequence[float | None] | None = None
     high: Sequence[float | None] | None = None
     labels: Sequence[str] | None = None
-    kind: Literal["lines", "steps", "points", "limit"] | None = None
-    """In place of the chart's kind. A `limit` is a dashed line, such as a requirement."""
+    kind: Literal["lines", "steps", "points", "limit", "choice"] | None = None
+    """In place of the chart's kind. A `limit` is a dashed line, and a `choice` is a point that stands out."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,10 @@ class Presented(Data):
     def rows(self) -> list[dict[str, Any]]:
         """The main table, flat and unrounded."""
         raise NotImplementedError
+
+    def _required(self) -> Mapping[str, "ServiceSpec"]:
+        """The services whose requirements a report lists beside the verdict."""
+        return self._scenario.spec.services if self._scenario else {}
 
     def missed(self) -> bool:
         """Whether some requirement is not met, for `--strict`."""
@@ -139,8 +146,30 @@ def show_availability(unavailability: float | None) -> str:
     return f"{whole}.{rest:0{places}d} %"
 
 
-def show_verdict(meets: bool | None) -> str:
-    return {True: "meets", False: "MISSES", None: "not judged"}[meets]
+def show_required(unavailability: float | None) -> str:
+    """An availability with the digits that it was written with."""
+    if unavailability is None:
+        return "-"
+    return f"{100 - 100 * unavailability:.13f}".rstrip("0").rstrip(".") + " %"
+
+
+def show_verdict(meets: bool | None, requirements: Mapping[str, bool | None] | None = None) -> str:
+    """With the `requirements` as judged, it names those that are missed and owns up to any left open."""
+    judged = requirements or {}
+    if meets is False:
+        return f"MISSES {_names(judged, False)}".rstrip()
+    if meets and _undecided(judged):
+        return f"meets {_names(judged, True)}; {_undecided(judged)} not judged"
+    return "not judged" if meets is None else "meets where judged" if None in judged.values() else "meets"
+
+
+def _undecided(requirements: Mapping[str, bool | None]) -> str:
+    """Those left open, other than the latency, which only one method ever judges."""
+    return _names({key: met for key, met in requirements.items() if key != "latency"}, None)
+
+
+def _names(requirements: Mapping[str, bool | None], outcome: bool | None) -> str:
+    return " and ".join(key for key, met in requirements.items() if met is outcome).replace("mttf", "MTTF")
 
 
 def verdict_notes(services: Mapping[str, Verdict]) -> list[Block]:
@@ -148,12 +177,13 @@ def verdict_notes(services: Mapping[str, Verdict]) -> list[Block]:
     notes: list[Block] = []
     for name, service in services.items():
         parts = [
-            f"{verb} {' and '.join(keys).replace('mttf', 'MTTF')}"
+            f"{verb} {names}"
             for outcome, verb in ((False, "misses"), (True, "meets"), (None, "is not judged on"))
-            if (keys := [key for key, judged in service.requirements.items() if judged is outcome])
+            if (names := _names(service.requirements, outcome))
         ]
         if parts:
-            tone: Any = {True: "good", False: "bad", None: "warning"}[service.meets]
+            good = service.meets and not _undecided(service.requirements)
+            tone: Any = "good" if good else "bad" if service.meets is False else "warning"
             notes.append(Note(f"{name} {'; '.join(parts)}.", tone))
     return notes
 
@@ -174,13 +204,30 @@ def figures_table(result: Any, title: str = "Figures") -> Table:
             show_hours(figures.mttf_h),
             show_hours(figures.mttr_h),
             show_duration(figures.downtime_a_year_s),
-            show_verdict(figures.meets) if isinstance(figures, Verdict) else "",
+            show_verdict(figures.meets, figures.requirements) if isinstance(figures, Verdict) else "",
         ]
         for name, figures in named_figures(result)
     ]
     return Table(
         title, ["", "Availability", "Unavailability", "MTTF", "MTTR", "Down a year", "Verdict"], rows
     )
+
+
+def requirements_table(services: Mapping[str, "ServiceSpec"]) -> Table:
+    """What each service asks for, without the columns that none has a value in."""
+    cells = {
+        name: {
+            "Availability": show_required(spec.unavailability),
+            "MTTF": show_duration(spec.mttf),
+            "Latency": show_duration(spec.latency),
+            "Survival time": show_duration(spec.survival_time or None),
+        }
+        for name, spec in services.items()
+    }
+    heads = list(dict.fromkeys(head for row in cells.values() for head in row))
+    heads = [head for head in heads if any(row[head] != "-" for row in cells.values())]
+    rows = [[name, *map(row.__getitem__, heads)] for name, row in cells.items() if set(row.values()) != {"-"}]
+    return Table("What is required", ["", *heads], rows)
 
 
 def flatten(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

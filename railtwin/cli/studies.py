@@ -158,5 +158,3 @@ def _run(
     for remark in result._remarks:
         print(remark, file=sys.stderr)
     emit(result, json, report, csv, strict)
-    if result.interrupted:
-        raise typer.Exit(1)

@@ -47,7 +47,8 @@ def figure(chart: Chart) -> dict[str, Any]:
 def _curve(chart: Chart, series: Series, index: int) -> list[dict[str, Any]]:
     kind, colour = series.kind or chart.kind, _COLOURS[index % len(_COLOURS)]
     shape = "hv" if kind == "steps" else "linear"
-    trace = _trace(series) | {
+    trace: dict[str, Any] = _trace(series)
+    trace |= {
         "type": "scatter",
         "x": _values(series.x),
         "y": _values(series.y),
@@ -59,8 +60,11 @@ def _curve(chart: Chart, series: Series, index: int) -> list[dict[str, Any]]:
         return [
             trace | {"mode": "lines", "line": {"color": _INK, "width": 1, "dash": _DASHES[1 + index % 3]}}
         ]
+    if kind == "choice":
+        star = {"symbol": "star", "size": 18, "color": "#ffd23f", "line": {"color": _INK, "width": 1.5}}
+        return [trace | {"mode": "markers", "marker": star}]
     if kind == "points":
-        trace["marker"]["size"] = 12 if len(series.x) == 1 else 8 if len(series.x) < 200 else 5
+        trace["marker"]["size"] = 8 if len(series.x) < 200 else 5
         return [trace | {"mode": "markers"} | _whiskers(series, "error_y")]
     if series.low is None or series.high is None:
         return [trace]
@@ -119,6 +123,8 @@ def _axis(label: str) -> dict[str, Any]:
     return {
         "title": {"text": _plain(label), "standoff": 10},
         "automargin": True,
+        "ticks": "outside",
+        "tickcolor": _GRID,
         "gridcolor": _GRID,
         "zerolinecolor": "#b8c2cc",
         "exponentformat": "e",
@@ -132,8 +138,9 @@ def _log_scale(chart: Chart) -> dict[str, Any]:
     values = _positive(chart) or [1]
     low, high = math.log10(min(values)), math.log10(max(values))
     scale = {"type": "log", "tickformat": ",.4~g" if -4 < low <= high < 4 else ".3~e", "hoverformat": ".4~g"}
-    if high - low < 1:
+    if high - low < (2 if chart.kind == "bars" else 1):  # a bar's length misleads on a log scale
         return scale | {"type": "linear", "rangemode": "tozero"}
+    scale |= _axis(f"{chart.y_label} (log scale)")
     steps = (1, 2, 5) if high - low < 3 else (1,)
     powers = range(math.floor(low) - 1, math.ceil(high) + 2, 1 + int(high - low) // 10)
     ticks = [float(f"{step}e{power}") for power in powers if abs(power) < 300 for step in steps]

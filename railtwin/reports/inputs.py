@@ -29,7 +29,7 @@ def describe_inputs(result: Presented) -> dict[str, Any]:
         facts["Scenario fingerprint"] = scenario.fingerprint
         facts["Files beside the scenario"] = ", ".join(name for _, name in file_paths(data)) or None
     return {
-        "command": shlex.join(words) if command else None,
+        "command": list(map(shlex.quote, words)) if command else None,
         "facts": {name: value for name, value in facts.items() if value is not None},
         "scenario": text,
         "scenario_file": SCENARIO_FILE,

@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import re
 from functools import cache
 from itertools import takewhile
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from railtwin.presentation import Block, Chart, Note, Presented, Table
+from railtwin.presentation import Block, Chart, Note, Presented, Table, requirements_table
 from railtwin.reports.charts import figure
 from railtwin.reports.inputs import describe_inputs
 from railtwin.reports.saving import File, save
@@ -26,6 +27,17 @@ _KINDS = {
     "sensitivity": "Sensitivity to uncertain inputs",
     "replay": "Replay of the record",
 }
+_TERMS = {
+    "network": "up while all the covered track has a working site and the core works. Over calendar time.",
+    "connection": "what trains get, over the time that they run.",
+    "MTTF": "the mean time in service between one outage and the next.",
+    "MTTR": "the mean length of an outage.",
+    "Down a year": "the downtime in 8,760 hours. For a connection or a service, these are hours of running.",
+    "Survival time": "the longest outage that a service rides through.",
+    "Birnbaum": "the probability that the connection hangs on that one part.",
+    "Dead stretch probability": "that a departing train faces a dead stretch longer than the survival time.",
+}
+_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=%|(?:y|d|h|min|s|ms|µs|km|kWh)\b)")
 
 
 def write_report(result: Presented, file: File) -> None:
@@ -44,6 +56,7 @@ def report_html(result: Presented) -> str:
         inputs=describe_inputs(result),
         plotly=_plotly() if sections["charts"] else "",
         most_rows=_PAGE_ROWS,
+        terms=_terms(sections["verdict"] + sections["details"]),
         **sections,
     )
 
@@ -64,7 +77,27 @@ def _sections(result: Presented) -> dict[str, Any]:
     lead = len(list(takewhile(lambda block: isinstance(block, Note), rest)))
     if lead < len(rest) and isinstance(table := rest[lead], Table) and len(table.rows) <= _SHORT_TABLE:
         lead += 1
-    return {"verdict": rest[:lead], "asides": asides, "charts": charts, "details": rest[lead:]}
+    verdict = rest[:lead] + [block for block in rest[lead:] if _is_summary(block)]
+    if (required := requirements_table(result._required())).rows:
+        verdict.append(required)
+    details = [block for block in rest[lead:] if not _is_summary(block)]
+    return {"verdict": verdict, "asides": asides, "charts": charts, "details": details}
+
+
+def _terms(blocks: list[Block]) -> dict[str, str]:
+    """The meanings of the terms that head a column or a row."""
+    tables = [block for block in blocks if isinstance(block, Table)]
+    used = {text for table in tables for text in (*table.columns, *(row[0] for row in table.rows if row))}
+    return {term: meaning for term, meaning in _TERMS.items() if term in used}
+
+
+def _units_kept(cell: str) -> str:
+    """A long cell may wrap, but not between a number and its unit."""
+    return _BEFORE_A_UNIT.sub("\xa0", cell) if len(str(cell)) > 14 else cell
+
+
+def _is_summary(block: Block) -> bool:
+    return isinstance(block, Table) and block.summary
 
 
 def _is_empty(block: Block) -> bool:
@@ -87,6 +120,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.tests["table"] = lambda block: isinstance(block, Table)
+    templates.filters["units_kept"] = _units_kept
     return templates
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import random
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from railtwin.studies.masts import Mast, candidate_masts, with_masts
 from railtwin.studies.space import Axis, Settings, show_value
 from twin.errors import InputError, suggest
 from twin.scenario import Scenario
+from twin.settings import assign, parse_path
 
 Point = tuple[int, ...]  # the index of each axis's value, then 0 or 1 for each spare, then for each mast
 
@@ -73,7 +75,7 @@ class Choices:
     def design(self, point: Point) -> tuple[Settings, list[str]]:
         """The settings that make this design, and the same in words."""
         settings = self._varied(point)
-        changes = [f"set {path}={show_value(value)}" for path, value in settings.items()]
+        changes = [f"set {path}={show_value(settings[path])}" for path in self._changed(settings)]
         flags = point[len(self.axes) :]
         if not any(flags) or not (layout := self._layout(settings)):
             return settings, changes
@@ -90,6 +92,16 @@ class Choices:
             settings["sites"] = with_masts(layout.scenario, masts)
             changes += [f"add a mast at {mast.name}" for mast in masts]
         return settings, changes
+
+    def _changed(self, settings: Settings) -> Iterator[str]:
+        """The paths whose values are not those that the scenario has already."""
+        data = self.scenario.document.data
+        for path, value in settings.items():
+            before = data
+            with suppress(InputError):  # the design is then invalid, and its row says why
+                data, _ = assign(data, parse_path(path), value)
+            if data != before:
+                yield path
 
     def _varied(self, point: Point) -> Settings:
         return {axis.path: axis.values[index] for axis, index in zip(self.axes, point, strict=False)}

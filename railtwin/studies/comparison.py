@@ -22,6 +22,7 @@ from railtwin.studies.space import Axis, on_one_scale, show_settings, show_value
 if TYPE_CHECKING:
     from railtwin.studies.exploration import Compared, Exploration
 
+_FEW_ROWS = 16
 _MOST_ROWS = 200
 _MOST_LINES = 8
 _MOST_BARS = 30
@@ -57,26 +58,30 @@ def compare(result: "Exploration") -> Iterator[Block]:
     if not solved:
         return
     yield _verdict(solved, numbers)
+    if not result.interrupted:
+        yield from _idle_axes(solved, axes, result.engine)
     yield from caveats(solved, result.engine)
     if invalid := [design for design in designs if design.error]:
         yield Note(f"No figures for {len(invalid):,} of the designs: see why below.", "warning")
 
-    def table(title: str, shown: Sequence[Design]) -> Table:
+    def table(title: str, shown: Sequence[Design], summary: bool = False) -> Table:
         cells = [[str(numbers[id(each)]), *map(show_value, each.set.values())] for each in shown]
-        return design_table(title, ["#", *short_paths([axis.path for axis in axes])], cells, shown)
+        return design_table(title, ["#", *short_paths([axis.path for axis in axes])], cells, shown, summary)
 
+    if len(designs) > _FEW_ROWS and (cheapest := _cheapest(solved)):
+        yield table("The design to choose", [cheapest], summary=True)
     if len(designs) > _MOST_ROWS:
         yield table("The designs that no other beats on both cost and downtime", front(solved)[:_MOST_ROWS])
         yield table(f"The first {_MOST_ROWS} designs; --csv and --json have them all", designs[:_MOST_ROWS])
     else:
-        yield table("Designs", designs)
+        yield table("Designs" + ", with 95 % intervals" * (result.engine != "analyze"), designs)
     measures = list(_measures(solved, result.engine))
+    for measure in measures:
+        yield from _against_values(result, solved, measure)
     if result.engine != "analyze" and len(solved) > 1:
         yield from _differences(solved[:_MOST_ROWS], measures, numbers)
     reasons = [[str(numbers[id(each)]), show_settings(each.set), each.error or ""] for each in invalid]
     yield Table("Designs without figures", ["#", "Design", "Why"], reasons[:_MOST_ROWS])
-    for measure in measures:
-        yield from _against_values(result, solved, measure)
     if len({rounded(design.cost) for design in solved}) > 1 and result.engine != "stress":
         cheapest = _cheapest(solved)
         yield front_chart(solved, cheapest, lambda design: show_settings(design.set), result._scenario)
@@ -95,11 +100,41 @@ def _verdict(solved: Sequence[Design], numbers: dict[int, int]) -> Note:
         rank = "cheapest" if best.cost or best.cpu_seconds else "best"
         return Note(f"{count} The {rank} is #{numbers[id(best)]} ({show_settings(best.set)}){price}.", "good")
     if missing == len(solved):
-        return Note(f"None of the {missing:,} designs meets the requirements.", "bad")
+        never = ", and ".join(_never_met(solved))
+        why = f" Every one misses {never}." if never else ""
+        return Note(f"None of the {missing:,} designs meets the requirements.{why}", "bad")
     if any(service.requirements for design in solved for service in design.services.values()):
-        rest = f"{missing:,} miss them, and {len(solved) - missing:,} could not be judged"
+        rest = (
+            f"{missing:,} miss{'es' * (missing == 1)} them, and {len(solved) - missing:,} could not be judged"
+        )
         return Note(f"No design is shown to meet the requirements: {rest}.", "warning")
     return Note(f"{len(solved):,} designs are compared. No service states a requirement to judge them by.")
+
+
+def _never_met(solved: Sequence[Design]) -> Iterator[str]:
+    for name, service in solved[0].services.items():
+        keys = [
+            key.replace("mttf", "MTTF")
+            for key in service.requirements
+            if all(design.figure("services", name, "requirements", key) is False for design in solved)
+        ]
+        if keys:
+            yield f"the {' and '.join(keys)} of {name}"
+
+
+def _idle_axes(solved: Sequence[Design], axes: Sequence[Axis], engine: str) -> Iterator[Note]:
+    """A value that the engine does not read would otherwise pass for one that does not matter."""
+    figures = [design.model_dump_json(exclude={"set", "difference"}) for design in solved]
+    for axis in axes:
+        first: dict[str, str] = {}
+        pairs = zip(solved, figures, strict=True)
+        alike = all(first.setdefault(_others(design, axis), own) == own for design, own in pairs)
+        if alike and len(first) < len(solved) and len(set(map(show_value, axis.values))) > 1:
+            yield Note(f'{axis.path} changes none of the figures that "{engine}" gives.', "warning")
+
+
+def _others(design: Design, axis: Axis) -> str:
+    return show_settings({path: value for path, value in design.set.items() if path != axis.path})
 
 
 def _measures(solved: Sequence[Design], engine: str) -> Iterator[_Measure]:
@@ -130,19 +165,23 @@ def _against_values(result: "Exploration", solved: Sequence[Design], measure: _M
         yield Chart(title, "lines", label, measure.label, series, spans_decades(series))
     elif len(solved) <= _MOST_BARS:
         series = [measure.series(title, _labels(solved), solved)]
-        yield Chart(title, "bars", "", measure.label, series, spans_decades(series))
+        yield Chart(title, "bars", _heading(solved[0]), measure.label, series, spans_decades(series))
 
 
 def _lines(solved: Sequence[Design], along: Axis, places: list[float], measure: _Measure) -> list[Series]:
     place = dict(zip(map(show_value, along.values), places, strict=True))
     groups: dict[str, list[Design]] = {}
     for design in sorted(solved, key=lambda design: place[show_value(design.set[along.path])]):
-        others = {path: value for path, value in design.set.items() if path != along.path}
-        groups.setdefault(show_settings(others) or measure.title, []).append(design)
+        groups.setdefault(_others(design, along) or measure.title, []).append(design)
     return [
         measure.series(name, [place[show_value(design.set[along.path])] for design in group], group)
         for name, group in groups.items()
     ]
+
+
+def _heading(design: Design) -> str:
+    """What `_labels` are the values of."""
+    return ", ".join(short_paths(list(design.set)))
 
 
 def _labels(designs: Sequence[Design]) -> list[str]:
@@ -171,7 +210,7 @@ def _differences(
             yield Chart(
                 f"{measure.title}, less that of {show_settings(baseline.set)}",
                 "bars",
-                "",
+                _heading(baseline),
                 measure.label,
                 [series],
             )

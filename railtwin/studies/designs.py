@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from railtwin.parallel import Progress
-from railtwin.presentation import flatten
+from railtwin.presentation import Note, flatten
 from railtwin.scenarios import load
 from railtwin.studies.space import Settings, show_value
 from twin.errors import InputError
 from twin.results import Data
 from twin.scenario import Scenario
+from twin.settings import parse_path
 from twin.units import HOUR, YEAR
 
 Engine = Literal["analyze", "simulate", "stress"]
@@ -21,6 +22,8 @@ Record = dict[str, Any]  # a design's figures as plain data, which workers send 
 
 _KEPT = {"network", "connection", "services", "markov", "packets", "cpu_seconds", "cpu_seconds_ci"}
 _ESTIMATED = {"analyze": (), "simulate": ("availability", "mttf"), "stress": ("latency",)}
+_RAILWAY = ("track", "sites", "trains")
+_MOST_RAILWAYS = 32
 _FAR = 1e30  # the strain of a requirement that nothing finite would meet
 _SAME = 1e-9  # figures that differ by a smaller share differ by rounding
 
@@ -97,6 +100,21 @@ class Method:
     scenario: Scenario
     engine: Engine = "analyze"
     options: dict[str, Any] = field(default_factory=dict)
+    _railways: dict[str, Scenario] = field(default_factory=dict)
+
+    def load(self, settings: Settings) -> Scenario:
+        """A railway from a map is slow to lay out, so designs that differ only in equipment share one."""
+        ground = {path: value for path, value in settings.items() if parse_path(path)[0] in _RAILWAY}
+        if not self.scenario.survey.track or len(ground) in (0, len(settings)):
+            return load(self.scenario, settings)
+        if (key := json.dumps(ground)) not in self._railways:
+            if len(self._railways) >= _MOST_RAILWAYS:
+                del self._railways[next(iter(self._railways))]
+            try:
+                self._railways[key] = load(self.scenario, ground)
+            except InputError:  # the other settings may mend it
+                return load(self.scenario, settings)
+        return load(self._railways[key], {p: value for p, value in settings.items() if p not in ground})
 
 
 def evaluate_all(method: Method, batch: Sequence[Settings]) -> list[Record]:
@@ -107,7 +125,7 @@ def evaluate(method: Method, settings: Settings, progress: Progress | None = Non
     """A design that is invalid has only an `error`. One that the engine cannot solve has its cost too."""
     record: Record = {}
     try:
-        scenario = load(method.scenario, settings)
+        scenario = method.load(settings)
         power = scenario.power
         record = {"cost": scenario.cost, "power_w": power, "energy_a_year_kwh": power * YEAR / HOUR / 1000}
         result, runs = _solve(method, scenario, progress)
@@ -122,9 +140,9 @@ def evaluate(method: Method, settings: Settings, progress: Progress | None = Non
         "approximate": getattr(result, "approximate", False),
         "extras": {
             "runs": runs,
-            "warnings": scenario.warnings,
+            "warnings": scenario.warnings + (result.warnings if method.engine == "simulate" else []),
             "strains": _strains(scenario, services) if method.engine == "analyze" else {},
-            "assumptions": list(getattr(result, "assumptions", ())),
+            "assumptions": _assumed(result),
         },
     }
 
@@ -148,6 +166,12 @@ def _solve(method: Method, scenario: Scenario, progress: Progress | None) -> tup
     if getattr(result, "interrupted", False) or getattr(result, "stopped", False):
         raise KeyboardInterrupt
     return result, result.by_run()
+
+
+def _assumed(result: Any) -> list[str]:
+    if hasattr(result, "assumptions"):
+        return list(result.assumptions)
+    return [block.text for block in result.blocks() if isinstance(block, Note) and block.tone == "aside"]
 
 
 def _meets(services: dict[str, Any], engine: Engine) -> bool | None:

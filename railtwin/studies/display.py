@@ -47,12 +47,14 @@ def caveats(designs: Sequence[Design], engine: str) -> Iterator[Note]:
                     unjudged.setdefault(key, {})[name] = None
     for key, names in unjudged.items():
         if key == "latency":
-            why = "more runs may settle it" if engine == "stress" else "that takes stress"
+            why = (
+                "more runs may settle it" if engine == "stress" else 'that takes packet simulation ("stress")'
+            )
         elif engine == "analyze":
             why = "give every part a life and a repair time"
         else:
-            why = "more runs may settle it" if engine == "simulate" else "that takes analyze or simulate"
-        some = " for every design" * why.startswith("more")
+            why = "more runs may settle it" if engine == "simulate" else 'that takes "analyze" or "simulate"'
+        some = " in some designs" * why.startswith("more")
         yield Note(
             f"The {key.replace('mttf', 'MTTF')} of {' and '.join(names)} is not judged{some}: {why}.",
             "warning",
@@ -62,13 +64,17 @@ def caveats(designs: Sequence[Design], engine: str) -> Iterator[Note]:
 
 
 def design_table(
-    title: str, heads: Sequence[str], cells: Sequence[Sequence[str]], designs: Sequence[Design]
+    title: str,
+    heads: Sequence[str],
+    cells: Sequence[Sequence[str]],
+    designs: Sequence[Design],
+    summary: bool = False,
 ) -> Table:
     """Each design's own `cells`, and then the figures that any of them has."""
     columns = [(head, [show(design) for design in designs]) for head, show in _columns(designs)]
     filled = [(head, texts) for head, texts in columns if set(texts) - {"-"}]
     rows = [[*own, *(texts[index] for _, texts in filled)] for index, own in enumerate(cells)]
-    return Table(title, [*heads, *(head for head, _ in filled)], rows)
+    return Table(title, [*heads, *(head for head, _ in filled)], rows, summary)
 
 
 def _columns(designs: Sequence[Design]) -> Iterator[Column]:
@@ -84,17 +90,27 @@ def _columns(designs: Sequence[Design]) -> Iterator[Column]:
     if not estimated:
         yield column("Availability", show_availability, scope, "unavailability")
     yield column("Down a year", lambda share: show_duration(share * YEAR), scope, "unavailability")
-    yield column("MTTF", show_hours, scope, "mttf_h")
+    names = list(dict.fromkeys(name for design in designs for name in design.services))
+
+    def own_figure(name: str, key: str) -> bool:
+        return any(_differs(d.figure("services", name, key), d.figure(scope, key)) for d in designs)
+
+    def requires(name: str, key: str) -> bool:
+        return any(key in (design.figure("services", name, "requirements") or ()) for design in designs)
+
+    own_mttf = [name for name in names if requires(name, "mttf") and own_figure(name, "mttf_h")]
+    if not names or own_mttf != names:
+        yield column("MTTF", show_hours, scope, "mttf_h")
     yield column("First failure", show_hours, "markov", "first_failure_h")
     yield column("CPU-seconds", show_number, "cpu_seconds")
-    for name in dict.fromkeys(name for design in designs for name in design.services):
+    for name in names:
         own = ("services", name)
-        if any(
-            _differs(d.figure(*own, "unavailability"), d.figure(scope, "unavailability")) for d in designs
-        ):
+        if own_figure(name, "unavailability"):
             yield column(
                 f"{name} down a year", lambda share: show_duration(share * YEAR), *own, "unavailability"
             )
+        if name in own_mttf:
+            yield column(f"{name} MTTF", show_hours, *own, "mttf_h")
         if all(design.figure(*own, "meets") is None for design in designs):
             yield column(f"{name} dead stretch", show_number, *own, "dead_stretch_probability")
         yield column(f"{name} latency", lambda ms: show_duration(ms / 1000), *own, "latency_ms")
@@ -107,7 +123,7 @@ def _columns(designs: Sequence[Design]) -> Iterator[Column]:
 def _verdict(name: str) -> Callable[[Design], str]:
     def show(design: Design) -> str:
         service = design.services.get(name)
-        return show_verdict(service.meets) if service and service.requirements else "-"
+        return show_verdict(service.meets, service.requirements) if service and service.requirements else "-"
 
     return show
 
@@ -119,11 +135,12 @@ def _estimate(design: Design, show: Callable[[Any], str], keys: tuple[str, ...])
         return f"under {show(high)}"
     if value is None:
         return f"over {show(low)}" if low else "-"
-    return (
-        show(value)
-        if low is None or high is None or low == high
-        else f"{show(value)} ({show(low)} to {show(high)})"
-    )
+    if low is None or high is None or low == high:
+        return show(value)
+    texts = [show(number) for number in (value, low, high)]
+    if len({text.partition(" ")[2] for text in texts}) == 1:  # one unit, which is then said once
+        texts[1:] = [text.partition(" ")[0] for text in texts[1:]]
+    return "{} ({} to {})".format(*texts)
 
 
 def _differs(one: float | None, other: float | None) -> bool:
@@ -140,14 +157,17 @@ def front_chart(
 
     priced = [design for design in designs if design.downtime() is not None]
     series = [
-        points("Meets" if best else "Designs", [design for design in priced if design.meets is not False]),
-        points("Misses", [design for design in priced if design.meets is False]),
+        points("Meets", [design for design in priced if design.meets]),
+        points("Misses a requirement", [design for design in priced if design.meets is False]),
         points("Least downtime for the money", front(priced), "steps"),
-        points("Cheapest that meets", [best] if best else []),
+        points("Cheapest that will do", [best] if best else [], "choice"),
     ]
+    series.append(points("Not judged", [design for design in priced if design.meets is None]))
     costs = [design.cost or 0 for design in priced]
     series += requirement_lines(scenario, priced, min(costs, default=0), max(costs, default=0))
-    return Chart("Cost against downtime", "points", "Cost", DOWNTIME, series, spans_decades(series))
+    return Chart(
+        "Cost against downtime", "points", "Cost", f"Downtime, {DOWNTIME}", series, spans_decades(series)
+    )
 
 
 def requirement_lines(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from railtwin.parallel import Progress
 from railtwin.presentation import Block
@@ -36,7 +36,7 @@ class Exploration(StudyResult):
     engine: Engine
     designs: int
     """How many combinations there are. `results` has fewer only after an interruption."""
-    results: list[Compared]
+    results: list[Compared] = Field(repr=False)
 
     _axes: list[Axis] = PrivateAttr(default_factory=list)
 

@@ -1,28 +1,24 @@
 """`optimize`: the cheapest design that meets every service's requirements."""
 
-import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from railtwin.parallel import Progress
 from railtwin.presentation import Block
-from railtwin.reports.saving import File, check_target, save
+from railtwin.reports.saving import File, check_target
 from railtwin.scenarios import Source, load
 from railtwin.studies.choices import Choices
 from railtwin.studies.designs import Method, assumptions, front, rounded
 from railtwin.studies.exploration import without_empty_columns
 from railtwin.studies.obstacles import Limit, find_limits
+from railtwin.studies.output import write_design
 from railtwin.studies.search import Candidate, Search, rank
 from railtwin.studies.space import MOST_DESIGNS, Vary, as_flags, read_vary, to_axes
 from railtwin.studies.study import Study, StudyResult, check_paths
-from twin.document import file_paths
 from twin.errors import InputError
 from twin.scenario import Scenario
-from twin.settings import assign
-from twin.yamltext import dump_yaml
 
 BUDGET = 5000
 
@@ -40,7 +36,7 @@ class Optimization(StudyResult):
     evaluated: int
     invalid: int
     """Of those evaluated, how many have no figures."""
-    front: list[Candidate]
+    front: list[Candidate] = Field(repr=False)
     """The designs found that no other beats on both cost and downtime, cheapest first."""
     closest: Candidate | None = None
     """If `best` is null, the design that misses by least."""
@@ -122,10 +118,15 @@ def optimize(
         search.run()
     result = _conclude(scenario, search.found, size, size <= budget, study.interrupted)
     result._remarks = study.remarks()
+    if add_masts:
+        result.assumptions.append(
+            f"New masts are tried at {choices.masts:,} places on the track. Each has the radius of the "
+            "nearest site and a site's usual parts, and costs what those parts cost."
+        )
     flags = {"vary": as_flags(vary, axes), "double": double, "add_masts": add_masts or None}
     result.record_inputs(scenario, "optimize", **flags, budget=budget, seed=seed)
     if output is not None and result.best:
-        _write_scenario(load(scenario, result.best.set), output, scenario)
+        write_design(scenario, result.best, output)
     if output is not None:
         result._remarks.append(
             f"Wrote {output}." if result.best else f"No design will do, so {output} is not written."
@@ -163,13 +164,7 @@ def _conclude(
         best=best,
         proven=not doubt,
         search="full" if full and not interrupted else "partial",
-        designs=len(found)
-        if full and not interrupted
-        else size
-        if size < 2**53
-        else float(size)
-        if size < 1e308
-        else None,
+        designs=len(found) if full and not interrupted else _for_json(size),
         evaluated=len(found),
         invalid=len(found) - len(solved),
         front=front(solved),
@@ -182,15 +177,5 @@ def _conclude(
     return result
 
 
-def _write_scenario(design: Scenario, file: File, source: Scenario) -> None:
-    data = design.document.data
-    for keys, name in file_paths(design.document.data):
-        try:
-            data, _ = assign(
-                data,
-                keys,
-                Path(os.path.relpath(Path(name).resolve(), Path(file).resolve().parent)).as_posix(),
-            )
-        except ValueError:  # on another drive, so the full path stays
-            continue
-    save(file, dump_yaml(data), source)
+def _for_json(size: int) -> float | int | None:
+    return size if size < 2**53 else float(size) if size < 1e308 else None

@@ -1,6 +1,8 @@
 """The result of a search for people to read: what to build, or what stands in the way."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from railtwin.presentation import (
@@ -12,7 +14,9 @@ from railtwin.presentation import (
     show_availability,
     show_hours,
     show_number,
+    show_required,
 )
+from railtwin.studies.designs import Design, Method, evaluate
 from railtwin.studies.display import caveats, design_table, front_chart, show_cost
 from railtwin.studies.obstacles import Limit
 from railtwin.studies.search import Candidate
@@ -22,7 +26,6 @@ if TYPE_CHECKING:
     from railtwin.studies.optimization import Optimization
 
 _MOST_ROWS = 25
-_MOST_CHANGES = 4
 
 
 def recommend(result: "Optimization") -> Iterator[Block]:
@@ -41,7 +44,9 @@ def recommend(result: "Optimization") -> Iterator[Block]:
         )
     which = "the design" if result.best else "the closest design"
     yield Table(f"Changes in {which}", ["Change", "Where, or to what"], _changes(chosen))
-    yield design_table(f"Figures of {which}", [], [[]], [chosen])
+    standing = Design.from_record({}, evaluate(Method(scenario), {}))
+    names = [["As it stands"], [which.capitalize()]]
+    yield design_table("Before and after", [""], names, [standing, chosen], summary=True)
 
     designs = result._shortlist()
     if len(designs) > _MOST_ROWS:
@@ -95,11 +100,8 @@ def _limit(limit: Limit) -> Note:
         (show_hours, "an MTTF") if limit.requirement == "mttf" else (show_availability, "an availability")
     )
     (required,), (reached,) = limit.required.values(), limit.reached.values()
-    if limit.requirement == "availability":
-        required_text = f"{100 - 100 * required:.13f}".rstrip("0").rstrip(".") + " %"
-    else:
-        required_text = show(required)
-    text = f"{limit.service} needs {name} of {required_text}. "
+    needed = show(required) if limit.requirement == "mttf" else show_required(required)
+    text = f"{limit.service} needs {name} of {needed}. "
     text += (
         "Only designs that miss something else reach it."
         if limit.met_alone
@@ -131,12 +133,14 @@ def _changes(design: Candidate) -> list[list[str]]:
 
 
 def _label(design: Candidate) -> str:
-    kinds = {"double ": "doubled", "add a mast ": "added"}
     values = [change.removeprefix("set ") for change in design.changes if change.startswith("set ")]
     values = [value.removeprefix("functions.").replace(".needs.", ".") for value in values]
-    spares, masts = (sum(change.startswith(start) for change in design.changes) for start in kinds)
-    counts = [f"{spares} doubled"] * bool(spares) + [f"{masts} new mast{'s' * (masts > 1)}"] * bool(masts)
-    return ", ".join(values + counts) or "unchanged"
+    parts = Counter(change.partition("/")[2] for change in design.changes if change.startswith("double "))
+    if parts:
+        values.append("double " + ", ".join(f"{part} × {count}" for part, count in sorted(parts.items())))
+    if masts := sum(change.startswith("add a mast ") for change in design.changes):
+        values.append(f"{masts} new mast{'s' * (masts > 1)}")
+    return ", ".join(values) or "unchanged"
 
 
 def _charts_of(design: Candidate, scenario: Scenario) -> Iterator[Chart]:
@@ -144,4 +148,6 @@ def _charts_of(design: Candidate, scenario: Scenario) -> Iterator[Chart]:
     from railtwin.analysis import analyze
     from railtwin.scenarios import load
 
-    yield from (block for block in analyze(load(scenario, design.set)).blocks() if isinstance(block, Chart))
+    for block in analyze(load(scenario, design.set)).blocks():
+        if isinstance(block, Chart):
+            yield replace(block, title=f"{block.title}, in the design")

@@ -95,7 +95,8 @@ def to_axes(written: Mapping[str, list[Any]], combined: bool = True) -> list[Axi
     size = math.prod(sizes) if combined else max(sizes)
     if size > MOST_DESIGNS:
         factors = f" ({' × '.join(f'{n:,}' for n in sizes)})" if combined and len(sizes) > 1 else ""
-        fix = "Give fewer values, or search them with optimize." if factors else "Give fewer values."
+        searchable = factors and max(sizes) <= MOST_DESIGNS
+        fix = "Give fewer values, or search them with optimize." if searchable else "Give fewer values."
         raise InputError(
             f"makes {size:,} designs{factors}, and the limit is {MOST_DESIGNS:,}. {fix}", "--vary"
         )
@@ -159,7 +160,7 @@ def _items(given: Any) -> list[Any]:
         # The round trip turns tuples, paths and numpy's numbers into what YAML would have given.
         items = json.loads(json.dumps(list(islice(given, 10 * MOST_DESIGNS)), default=_plain))
     else:
-        items = None
+        items = json.loads(json.dumps([given], default=_plain))
     if not isinstance(items, list) or not items:
         raise InputError('has no values. Write "a,b,c", "12..20" or a YAML list.')
     return items

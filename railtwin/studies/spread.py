@@ -1,5 +1,6 @@
 """The result of `sensitivity` for people to read."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -17,8 +18,9 @@ def describe_spread(result: "Sensitivity") -> Iterator[Block]:
         yield Note(f"Interrupted after {result.evaluated:,} designs.", "warning")
     for name, service in result.services.items():
         if (share := service.share_meeting) is not None:
-            count = "all" if share == 1 else f"{100 * share:.3g} % of" if share else "none of"
-            text = f"{name} meets its requirements in {count} the {len(drawn):,} draws."
+            count = "all" if share == 1 else f"{round(share * len(drawn)):,} of" if share else "none of"
+            percent = f" ({math.floor(1000 * share) / 10:g} %)" * (0 < share < 1)
+            text = f"{name} meets its requirements in {count} the {len(drawn):,} draws{percent}."
             yield Note(text, "good" if share == 1 else "bad")
     yield from caveats(drawn, "analyze")
     scopes = [(name, scope) for name, scope in result._scopes() if scope.unavailability]
@@ -27,7 +29,7 @@ def describe_spread(result: "Sensitivity") -> Iterator[Block]:
     name = drawn[0].scope()
     main = getattr(result, name)
     ranked = sorted(main.sobol.items(), key=lambda item: -item[1].total)
-    if ranked:
+    if len(ranked) > 1:
         yield Note(f"Of the uncertain inputs, {ranked[0][0]} matters most to the {SCOPES[name]}'s downtime.")
     heads = ["", "Availability", "5 to 95 %", "Down a year", "5 to 95 %", "MTTF", "5 to 95 %"]
     yield Table("Medians, and the range of nine draws in ten", heads, [_row(*scope) for scope in scopes])
@@ -42,15 +44,10 @@ def describe_spread(result: "Sensitivity") -> Iterator[Block]:
     title = f"Shares of the variance of the {SCOPES[name]}'s downtime (Sobol)"
     yield Table(title, ["Input", "Drawn from", "By itself", "With interactions"], rows)
     paths, indices = [path for path, _ in ranked], [index for _, index in ranked]
-    bars = [
-        Series(
-            label,
-            paths,
-            [getattr(i, key) for i in indices],
-            *([getattr(i, f"{key}_ci")[end] for i in indices] for end in (0, 1)),
-        )
-        for label, key in (("By itself", "first"), ("With interactions", "total"))
-    ]
+    bars = []
+    for label, key in (("By itself", "first"), ("With interactions", "total")):
+        low, high = zip(*(getattr(index, f"{key}_ci") for index in indices), strict=True)
+        bars.append(Series(label, paths, [getattr(index, key) for index in indices], low, high))
     yield Chart(title, "bars", "", "Share of the variance", bars)
     downtimes = sorted(design.figure(name, "unavailability") * MINUTES for design in drawn)
     reached = [100 * (index + 1) / len(downtimes) for index in range(len(downtimes))]

@@ -1,8 +1,9 @@
 """Works out the designs of a study, here or on workers, and keeps its journal."""
 
+import json
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -16,9 +17,11 @@ from railtwin.studies.designs import Design, Method, Record, evaluate, evaluate_
 from railtwin.studies.journal import Journal
 from railtwin.studies.space import Axis, Settings, show_settings
 from twin.document import file_paths
-from twin.errors import InputError
+from twin.errors import InputError, suggest
 from twin.results import Result
 from twin.scenario import Scenario
+from twin.schema.services import ServiceSpec
+from twin.settings import parse_path, split_setting
 
 _MOST_WARNINGS = 8
 _TASK_S = 0.2  # quick designs go to a worker in batches of about this long
@@ -32,6 +35,15 @@ class StudyResult(Result, Presented):
     assumptions: list[str] = []  # noqa: RUF012
 
     _remarks: list[str] = PrivateAttr(default_factory=list)
+
+    def _required(self) -> Mapping[str, ServiceSpec]:
+        """Less the services that are varied, whose requirements differ from design to design."""
+        varied = {parse_path(split_setting(text)[0])[:2] for text in self._inputs.get("vary", ())}
+        return {
+            name: spec
+            for name, spec in super()._required().items()
+            if not varied & {("services",), ("services", name)}
+        }
 
     def _closing(self, designs: Sequence[Design]) -> list[Block]:
         """The warnings about these designs, and the assumptions."""
@@ -137,8 +149,14 @@ def _portable(scenario: Scenario, settings: Settings) -> Settings:
 
 
 def check_paths(scenario: Scenario, axes: Sequence[Axis]) -> None:
-    """Refuses a misspelt path at once, which would otherwise make every design invalid."""
+    """Refuses a misspelt path at once, which would otherwise make every design invalid, or all alike."""
     for path, values in axes:
+        section, *keys = parse_path(path)
+        if section == "parts" and keys and keys[0] not in scenario.spec.parts:
+            users = json.dumps([axis for axis in axes if parse_path(axis.path)[0] != "parts"])
+            if json.dumps(keys[0])[1:-1] not in users:
+                problem = f'"{keys[0]}" is not a part. {suggest(keys[0], scenario.spec.parts)}'
+                raise InputError(problem, f"--vary {path}")
         try:
             load(scenario, {path: values[0]})
         except InputError as error:

@@ -5,9 +5,11 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count, islice
+from pathlib import Path
 
 import pytest
 
+from railtwin import explore
 from railtwin.parallel import Pool
 from tests.support.fixtures import ROOT
 from tests.support.tasks import count_calls
@@ -71,7 +73,16 @@ def test_ctrl_c_reaches_a_script_without_a_main_guard_and_stops_its_workers(tmp_
         os.kill(worker, 0)
 
 
-def test_a_cluster_outlives_a_killed_worker(dask_cluster):
+def test_a_cluster_runs_a_study_and_outlives_a_killed_worker(dask_cluster, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")  # which is not the workers' folder
+    Path("sites.csv").write_text("id,km\na,25\nb,75\n")
+    vary = {"sites.file": ["sites.csv"], "sites.radius": ["20 km", "no", "30 km"]}
+    study = explore("reference-line", vary, scheduler=dask_cluster.address)
+    assert [design.error is None for design in study.results] == [True, False, True]
+    assert study.to_json() == explore("reference-line", vary).to_json()
+
     with Pool(count_calls, [], scheduler=dask_cluster.address) as pool:
         assert pool.slots == 2
         results = pool.map(count())

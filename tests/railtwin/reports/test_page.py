@@ -4,9 +4,10 @@ import shlex
 import pytest
 
 from railtwin import InputError, load
-from railtwin.presentation import Chart, Note, Presented, Series, Table
+from railtwin.presentation import Chart, Note, Presented, Series, Table, show_verdict, verdict_notes
 from railtwin.reports import csv_text, report_html
 from railtwin.reports.charts import figure
+from twin.results import Verdict
 
 MARKUP = '</script><a href="x">A&B</a> <b>é</b>'
 
@@ -50,9 +51,10 @@ def test_a_report_draws_offline_and_keeps_text_as_text(result, page, tmp_path):
         "#verdict td",
         ".xtitle",
         ".legendtext",
-        "figure:nth-of-type(2) .ytick",
+        "figure:nth-of-type(2) .ytick text",
     ):
         assert page.locator(place).first.text_content() == MARKUP
+    assert "train-control 99.999 % 30 d 100 ms 500 ms" in " ".join(page.inner_text("#verdict").split())
     assert page.locator("a:not(.download), b").count() == 0
 
     command = "railtwin simulate scenario.yaml --seed 0 --for '1 y' --rare"
@@ -111,3 +113,18 @@ def test_a_bad_target_is_refused_and_the_scenario_is_never_overwritten(result, t
             result.to_csv(target)
     assert source.read_text() == "extends: reference-line\n"
     assert list(tmp_path.iterdir()) == [source]
+
+
+@pytest.mark.parametrize(
+    ("meets", "judged", "cell", "tone"),
+    [
+        (True, {"availability": True}, "meets", "good"),
+        (True, {"availability": True, "latency": None}, "meets where judged", "good"),
+        (True, {"availability": None, "mttf": True}, "meets MTTF; availability not judged", "warning"),
+        (False, {"availability": None, "mttf": False}, "MISSES MTTF", "bad"),
+        (None, {"latency": None}, "not judged", "warning"),
+    ],
+)
+def test_a_verdict_never_hides_a_requirement_left_open(meets, judged, cell, tone):
+    assert show_verdict(meets, judged) == cell
+    assert verdict_notes({"data": Verdict(meets=meets, requirements=judged)})[0].tone == tone

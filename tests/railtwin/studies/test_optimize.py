@@ -1,0 +1,176 @@
+import shutil
+from itertools import product
+
+import pytest
+
+from railtwin import InputError, analyze, load, optimize
+from railtwin.analysis import headline
+from railtwin.studies.masts import candidate_masts, with_masts
+from tests.support.fixtures import ROOT
+
+# Cells of different sizes, so that no two spares are worth the same.
+SITES = [{"at": f"{at} km"} for at in (0, 7, 16, 22, 31.5)]
+SHORT = {
+    "track.length": "35 km",
+    "sites": {"radius": "5 km", "list": SITES},
+    "functions": {
+        "ru": {"role": "ru", "needs": {"radio": 1}},
+        "du": {"role": "du", "needs": {"app": 1, "server": 1}},
+        "upf": {"role": "core", "needs": {"app": 1, "server": "1 of 2"}},
+    },
+    "services": {"control": {"availability": "99.996 %", "mttf": "20 d"}},
+}
+SPARES = [f"functions.du.needs_at.{site}.server" for site in range(1, 6)] + ["functions.upf.needs.app"]
+DOUBLE = ["du/server", "upf/app"]
+
+
+@pytest.fixture(scope="module")
+def line():
+    return load("reference-line", SHORT)
+
+
+@pytest.fixture(scope="module")
+def every_design(line):
+    """The cost, unavailability and MTTF of each way to double, without the search's help."""
+    found = []
+    for needs in product([1, "1 of 2"], repeat=len(SPARES) + 1):
+        result = headline(load(line, dict(zip([*SPARES, "functions.du.needs.app"], needs, strict=True))))
+        found.append((result.cost, result.connection.unavailability, result.connection.mttf_h))
+    return found
+
+
+def search(line, **options):
+    return optimize(line, {"functions.du.needs.app": [1, "1 of 2"]}, double=DOUBLE, **options)
+
+
+def test_a_small_space_is_searched_in_full(line, every_design):
+    result = search(line)
+    assert (result.proven, result.search, result.designs, result.evaluated) == (True, "full", 128, 128)
+    cheapest = min(design for design in every_design if design[1] <= 4e-5 and design[2] >= 480)
+    assert (result.best.cost, result.best.connection.unavailability) == pytest.approx(cheapest[:2])
+    unbeaten = sorted(
+        one[:2]
+        for one in every_design
+        if not any(other[0] <= one[0] and other[1] < one[1] for other in every_design)
+    )
+    assert [design.cost for design in result.front] == [cost for cost, _ in unbeaten]
+    assert [design.downtime() for design in result.front] == pytest.approx([down for _, down in unbeaten])
+    assert "It is proven best" in str(result)
+
+
+@pytest.mark.parametrize(("down", "days"), [(7e-5, 10), (4e-5, 20), (2e-5, 40), (5e-6, 100)])
+def test_a_partial_search_finds_the_best_but_does_not_claim_it(line, every_design, down, days):
+    required = {"availability": f"{100 - 100 * down:.6f} %", "mttf": f"{days} d"}
+    result = search(load(line, {"services.control": required}), budget=40)
+    assert (result.proven, result.search, result.designs) == (False, "partial", 128)
+    assert result.evaluated <= 40
+    assert result.best.cost == min(cost for cost, u, mttf in every_design if u <= down and mttf >= 24 * days)
+    assert "not proven best" in str(result)
+
+
+def test_a_search_resumes_and_ends_as_it_would_have(line):
+    def stop(done):
+        if done > 0.2:
+            raise KeyboardInterrupt
+
+    stopped = search(line, budget=100, progress=stop)
+    assert (stopped.interrupted, stopped.proven, stopped.evaluated) == (True, False, 21)
+    resumed = search(line, budget=100)
+    assert resumed._remarks == ["Resumed, with 21 designs from an earlier run."]
+    assert resumed.to_json() == search(line, budget=100).to_json()
+
+
+def test_when_nothing_will_do_it_says_what_limits_it(cli, tmp_path):
+    output = tmp_path / "best.yaml"
+    words = ["optimize", "reference-line", "--vary", "sites.count=12,21", "--output", output]
+    result = cli(*words, "--json").json
+    assert (result["best"], result["proven"], result["closest"]["set"]) == (None, True, {"sites.count": 21})
+    (limit,) = result["limits"]
+    assert (limit["service"], limit["requirement"]) == ("train-control", "mttf")
+    assert limit["required"] == {"mttf_h": 720}
+    # With two cells everywhere, a train hangs on one UPF app and one CU-UP app, each failing every 52 d.
+    assert limit["reached"]["mttf_h"] == pytest.approx(26 * 24, rel=0.06)
+    assert [cause["element"] for cause in limit["causes"]] == ["upf/app", "cu-up/app"]
+    assert [cause["share"] for cause in limit["causes"]] == pytest.approx([0.5, 0.5], abs=0.03)
+    done = cli(*words, "--strict")
+    assert done.status == 1
+    assert "train-control needs an MTTF of 30 d" in done.out
+    assert not output.exists()
+
+
+def test_a_gap_is_named_as_the_limit_and_a_mast_closes_it(line):
+    gapped = load(line, {"sites.list.2": None, "services.control": {"availability": "99.9 %"}})
+    (limit,) = optimize(gapped, double="upf/app").limits
+    assert (limit.causes[0].element, round(limit.causes[0].share, 2)) == ("gaps in coverage", 1)
+    best = optimize(gapped, add_masts=1).best
+    assert best.changes == ["add a mast at km 14.5"]
+    assert best.cost == gapped.cost + 60 + 8 + 1
+    assert not load(gapped, best.set).railway.gaps
+
+
+def test_a_value_that_the_scenario_has_already_is_no_change():
+    vary = [f"functions.{need}=1,1 of 2" for need in ("ru.needs.radio", "transport.needs.fibre")]
+    best = optimize(load("tele-action", {"services.tele-action.availability": "99.9 %"}), vary).best
+    assert best.changes == ["set functions.ru.needs.radio=1 of 2"]
+
+
+def test_listing_the_sites_of_a_map_changes_no_figure():
+    branch = load("branch-line")
+    listed = load(branch, {"sites": with_masts(branch, [])})
+    assert headline(listed).connection.model_dump() == pytest.approx(headline(branch).connection.model_dump())
+    added = load(branch, {"sites": with_masts(branch, candidate_masts(branch)[:1])})
+
+    def units(scenario):
+        serving = zip(scenario.topology.site_ids, scenario.topology.serving, strict=True)
+        return {(site, function.id) for site, functions in serving for function in functions}
+
+    assert units(branch) < units(added)
+
+
+def test_the_written_scenario_gives_the_same_figures_from_any_folder(tmp_path, monkeypatch):
+    project = tmp_path / "project"
+    shutil.copytree(ROOT / "configs/branch-line-gtfs", project / "feed")
+    (project / "out").mkdir()
+    (project / "line.yaml").write_text(
+        "extends: branch-line\ntrack: {gtfs: feed}\n"
+        "services: {train-control: {availability: 99.9938 %, mttf: 15 d}}\n"
+    )
+    monkeypatch.chdir(project)
+    best = optimize("line.yaml", double="upf/app", add_masts=1, output="out/best.yaml").best
+    assert [change.split()[0] for change in best.changes] == ["double", "add"]
+    monkeypatch.chdir(tmp_path)
+    moved = project.rename(tmp_path / "moved")
+    written = analyze(moved / "out/best.yaml")
+    assert written.cost == best.cost
+    assert written.connection.model_dump() == pytest.approx(best.connection.model_dump(), rel=1e-12)
+
+
+def test_a_real_route_gets_spares_where_its_trains_are(shared, tmp_path, monkeypatch):
+    required = {"services.train-control": {"availability": "99.995 %"}}
+    caltrain = load(shared / "scenarios/caltrain.yaml", required)
+    best = optimize(caltrain, double="du/server", budget=44, output=tmp_path / "best.yaml").best
+    # The servers are in series, so the fewest that will do are the most important ones.
+    before = analyze(caltrain)
+    gains = [
+        part.gain for part in before.importance if part.element.startswith("du") and "server" in part.element
+    ]
+    needed = next(n for n in range(22) if before.connection.unavailability - sum(gains[:n]) <= 5e-5)
+    assert best.cost == caltrain.cost + 8 * needed
+    monkeypatch.chdir("/")
+    assert headline(tmp_path / "best.yaml").connection.unavailability == best.connection.unavailability
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options", "message"),
+    [
+        ("reference-line", {}, "nothing to choose"),
+        ("reference-line", {"double": "sever"}, 'Did you mean "server"'),
+        ("reference-line", {"double": "du", "budget": 10}, "too few for 24 choices.*Give 48 or more"),
+        ("tele-action", {"add_masts": 1}, "no track"),
+        ("dual-path", {"vary": "markov.parameters.mu=1,2"}, "Markov chain"),
+        ("reference-line", {"double": "upf", "output": "no/such/best.yaml"}, "no folder"),
+    ],
+)
+def test_mistakes_are_refused(scenario, options, message):
+    with pytest.raises(InputError, match=message):
+        optimize(scenario, **options)
