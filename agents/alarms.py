@@ -46,6 +46,12 @@ class Alarms:
                 holds.update({(time, id): step for id, step in changes})
         return holds
 
+    def retire(self, time: float) -> list[Span]:
+        """Drops the saved heartbeats and rates of what this scenario lacks, since no more can come."""
+        gone = {key: self._lines.pop(key).base for key in list(self._lines) if not self._matters(key)}
+        missed = {key[1]: since for key, since in gone.items() if key[0] == "heartbeat" and since < time}
+        return [Span("unknown", element, since, time) for element, since in missed.items()]
+
     def take(self, events: Iterable[Event]) -> Holds:
         """Fits these events in. Returns how that alters what holds elements down, and when."""
         groups: dict[Key, list[Event]] = defaultdict(list)
@@ -54,6 +60,8 @@ class Alarms:
         holds: Holds = Counter()
         for key, group in groups.items():
             if key not in self._lines:
+                if not self._matters(key):
+                    continue
                 self._lines[key] = Timeline(self._rules[key[0]], None)
             for sign, outputs in zip((-1, 1), self._lines[key].take(group), strict=True):
                 for time, output in outputs:
@@ -83,7 +91,8 @@ class Alarms:
                 del self._lines[key]
 
     def degraded(self) -> list[str]:
-        return sorted(id for id, _, raised in self._states("alarms") if raised.degraded_since is not None)
+        ids = (id for id, _, raised in self._states("alarms") if raised.degraded_since is not None)
+        return sorted(filter(self.scenario.topology.element, ids))
 
     def unknown(self, now: float) -> list[str]:
         return sorted(id for id, _, missed in self._states("heartbeat") if missed <= now)
@@ -91,6 +100,13 @@ class Alarms:
     def rates(self) -> dict[tuple[str, str | None], float]:
         """The latest packets a second, by service and site."""
         return {(service, site): rate for service, site, rate in self._states("rate")}
+
+    def _matters(self, key: Key) -> bool:
+        """Alarms always do, as a later version of the scenario may have their element."""
+        (kind, subject, site), topology = key, self.scenario.topology
+        if kind == "rate":
+            return subject in self.scenario.spec.services and (site is None or site in topology.site_ids)
+        return kind != "heartbeat" or bool(topology.element(subject) or topology.microservice(subject))
 
     def _states(self, kind: str) -> list[tuple[str, str | None, Any]]:
         states = ((key, line.state) for key, line in self._lines.items() if key[0] == kind)

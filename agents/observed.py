@@ -53,10 +53,11 @@ class Observed:
         )
         self._start_is_set = bool(saved) or start is not None
         self._blind_since: float | None = saved["blind_since"] if saved else None
-        self._cut_short: list[Span] = []  # of saved trips that cannot go on under this scenario
+        self._cut_short: list[Span] = []  # of what was saved, and cannot go on under this scenario
         if saved:
             self.journal.revise(self.alarms.refit(self.floor))
             self._resume_trains(saved)
+            self._cut_short += self.alarms.retire(self.floor)
         elif start is not None:
             self.now = exact(start)
             if isinstance(self.trains, TimetabledTrains):

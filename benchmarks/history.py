@@ -152,7 +152,7 @@ def main() -> None:
                 assert history.counts().events == total, "some events were set aside"
             print(
                 f"to {total:,} events: {size / ours.wall:,.0f} a second, {size / ours.cpu:,.0f} a CPU "
-                f"second, {ours.cpu / bare.cpu:.1f} times the CPU of storing only; peak {ours.megabytes:.0f} MB",
+                f"second, {ours.cpu / bare.cpu:.1f} times the bare CPU; peak {ours.megabytes:.0f} MB",
                 flush=True,
             )
             timings.append(afresh(queries, db, twin))

@@ -197,6 +197,30 @@ def test_a_scenario_with_redundancy_ends_what_the_last_had_down(watch):
     assert times(twin, "network") == [(0, 60)]
 
 
+def test_a_site_that_is_taken_away_does_not_leave_the_twin_blind(watch):
+    beat, rate = at(0, "heartbeat", element="ru-12", interval=20.0), {"site": "12", "rate": 5.0}
+    before = watch(
+        beat, at(0, "traffic", service="train-control", **rate), at(60, "degraded", element="ru-12")
+    )
+    twin = watch(scenario=load(LINE, {"sites.count": 11}), saved=before.save())
+    twin.advance(T0 + 100)
+    assert times(twin, "blind") == times(twin, "unknown") == [(30, 60)]
+    assert (twin.alarms.unknown(twin.now), twin.alarms.degraded(), twin.alarms.rates()) == ([], [], {})
+
+
+def test_a_network_outage_has_every_cause_that_kept_it_going(watch):
+    spells = [
+        ("ru-2", 0, 20),
+        ("du-9/app-1", 10, 40),
+        ("upf/server-1", 5, 50),
+        ("amf", 30, 35),
+        ("ru-2", 60, 70),
+    ]
+    twin = watch(*(at(t, type, element=id) for id, a, b in spells for t, type in [(a, "down"), (b, "up")]))
+    causes = [span.cause for span in twin.spans() if span.kind == "network"]
+    assert causes == [("amf", "du-9/app-1", "ru-2"), ("ru-2",)]
+
+
 @pytest.mark.parametrize("scenario", [BUSY, TIMETABLED], ids=["positions", "timetable"])
 def test_order_batches_and_restarts_change_nothing(watch, scenario):
     for seed in range(12):
