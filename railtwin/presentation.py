@@ -90,7 +90,10 @@ class Presented(Data):
         return isinstance(services, dict) and any(service.meets is False for service in services.values())
 
     def record_inputs(self, scenario: "Scenario | None", command: str, **options: Any) -> None:
-        """Keeps what a report needs in order to say how to repeat this result. Options are named as flags."""
+        """Keeps what a report needs in order to say how to repeat this result.
+
+        Options are named as flags. `argument` is what follows the command, if that is not the scenario.
+        """
         self._scenario, self._inputs = scenario, {"command": command, **options}
 
     def to_json(self) -> str:

@@ -18,8 +18,11 @@ def describe_inputs(result: Presented) -> dict[str, Any]:
     """The command, a table of facts, and the scenario with every change and `extends` merged in."""
     options, scenario = dict(result._inputs), result._scenario
     command = options.pop("command", None)
-    stored = options.get("db") is not None  # the database holds the scenario
-    words = ["railtwin", command, *([SCENARIO_FILE] if scenario and not stored else []), *_flags(options)]
+    given = options.pop("argument", None) or []
+    arguments = list(given) if isinstance(given, list | tuple) else [str(given)]
+    if scenario and not arguments and options.get("db") is None:  # a record holds its own scenario
+        arguments = [SCENARIO_FILE]
+    words = ["railtwin", command, *arguments, *_flags(options)]
     facts = {"Version": f"railtwin {version('railtwin')}", "Method": getattr(result, "method", None)}
     facts["Seed"] = options.get("seed")
     text = None

@@ -7,6 +7,7 @@ from railtwin import InputError, load
 from railtwin.presentation import Chart, Note, Presented, Series, Table, show_verdict, verdict_notes
 from railtwin.reports import csv_text, report_html
 from railtwin.reports.charts import figure
+from railtwin.reports.inputs import describe_inputs
 from twin.results import Verdict
 
 MARKUP = '</script><a href="x">A&B</a> <b>é</b>'
@@ -80,6 +81,11 @@ def test_a_report_keeps_no_password(result):
     assert "s3cr" not in page
     assert "ann:***@db/twin" in page
     assert "a.b=[1]" in page
+
+
+def test_an_argument_takes_the_place_of_the_scenario(result):
+    result.record_inputs(result._scenario, "replay", argument="night.json", seed=0)
+    assert describe_inputs(result)["command"] == ["railtwin", "replay", "night.json", "--seed", "0"]
 
 
 def test_whiskers_reach_the_ends_of_the_interval():
