@@ -1,6 +1,7 @@
 """The embedded broker: amqtt on a thread of its own, for this machine only. It keeps nothing on disk."""
 
 import asyncio
+import io
 import logging
 import socket
 import threading
@@ -10,8 +11,9 @@ from typing import Any, Self
 
 from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker as Amqtt
+from amqtt.mqtt.packet import PUBLISH
 
-from connectors.mqtt import Broker
+from connectors.mqtt import USUAL_PORT, Broker
 
 HOST = "127.0.0.1"
 _CONFIG = {
@@ -19,19 +21,18 @@ _CONFIG = {
     "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
 }
 
-logging.getLogger("amqtt").addHandler(
-    logging.NullHandler()
-)  # it logs a traceback for each client that leaves
+# It logs a traceback for each client that leaves.
+logging.getLogger("amqtt").addHandler(logging.NullHandler())
 
 
 class EmbeddedBroker:
     """Listens on `port`, or on a free one if that is taken.
 
-    While `holds(client id)` is true, nothing is read from that client. That is the back-pressure which amqtt
+    While `holds(client id)` is true, that client's next message waits. That is the back-pressure which amqtt
     lacks: it would acknowledge every message at once, and keep them all in memory.
     """
 
-    def __init__(self, port: int = 1883, holds: Callable[[str], bool] = lambda id: False) -> None:
+    def __init__(self, port: int = USUAL_PORT, holds: Callable[[str], bool] = lambda id: False) -> None:
         self.holds = holds
         try:
             self._socket = socket.create_server((HOST, port))
@@ -82,6 +83,11 @@ class _Amqtt(Amqtt):
         reader.session = session
         await super()._handle_client_session(reader, writer, session, *others)
 
+    async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
+        """amqtt would give a new client what is retained under everyone else's subscriptions."""
+        if any(other is session for other, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
 
 class _PacedReader(StreamReaderAdapter):
     """Reads a client's next packet only when its last message has been passed on.
@@ -93,12 +99,23 @@ class _PacedReader(StreamReaderAdapter):
         super().__init__(reader)
         self.holds = holds
         self.session: Any = None
+        self._header = b""  # as much of the next packet's as has been read
+        self._packet = io.BytesIO()
 
     async def read(self, n: int = -1) -> bytes:
-        if session := self.session:
+        if (data := self._packet.read(n)) or not n:
+            return data
+        while len(self._header) < 2 or (self._header[-1] & 0x80 and len(self._header) < 5):
+            await self._settle()
+            self._header += await super().read(1)
+        while self.session and self._header[0] >> 4 == PUBLISH and self.holds(self.session.client_id):
+            await asyncio.sleep(0.005)
+        length = sum((byte & 0x7F) << 7 * index for index, byte in enumerate(self._header[1:]))
+        self._packet, self._header = io.BytesIO(self._header + await super().read(length)), b""
+        return self._packet.read(n)
+
+    async def _settle(self) -> None:
+        if self.session and not self._header:
             await asyncio.sleep(0)
-            while session.delivered_message_queue.qsize():
+            while self.session.delivered_message_queue.qsize():
                 await asyncio.sleep(0)
-            while self.holds(session.client_id):
-                await asyncio.sleep(0.005)
-        return await super().read(n)

@@ -9,14 +9,15 @@ from urllib.parse import urlsplit
 from uuid import uuid4
 
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from twin.errors import InputError
 
 KEEPALIVE = 30
 PATIENCE = 30.0  # seconds to wait for a broker that does not answer
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+USUAL_PORT = 1883
+_PORTS = {"mqtt": USUAL_PORT, "mqtts": 8883}
 _WINDOW = 200  # messages that a publisher may have unacknowledged
 _LOGIN = "RAILTWIN_MQTT_USERNAME and RAILTWIN_MQTT_PASSWORD"
 
@@ -48,14 +49,12 @@ def parse_broker(url: str) -> Broker:
     raise InputError('is not a broker. Write "mqtt://HOST:PORT", or "mqtts://HOST:PORT" for TLS.', "--broker")
 
 
-def new_client(broker: Broker, id: str, protocol: MQTTProtocolVersion, **options: Any) -> Client:
-    """A client with the credentials and certificates that the environment gives."""
-    client = Client(CallbackAPIVersion.VERSION2, id, protocol=protocol, **options)
+def secure(client: Client, broker: Broker) -> None:
+    """Gives a client the credentials and certificates that the environment names."""
     if username := os.environ.get("RAILTWIN_MQTT_USERNAME"):
         client.username_pw_set(username, os.environ.get("RAILTWIN_MQTT_PASSWORD"))
     if broker.tls:
         client.tls_set_context(_tls_context())
-    return client
 
 
 class _TlsSocket(ssl.SSLSocket):
@@ -103,7 +102,8 @@ class Publisher:
     def __init__(self, broker: Broker, patience: float = PATIENCE) -> None:
         self.broker, self.patience = broker, patience
         self.id = f"railtwin-{uuid4().hex[:14]}"
-        self._client = client = new_client(broker, self.id, MQTTProtocolVersion.MQTTv311)
+        self._client = client = Client(CallbackAPIVersion.VERSION2, self.id)
+        secure(client, broker)
         client.on_connect, client.on_disconnect = self._connected, self._disconnected
         client.on_publish = self._acknowledged
         client.max_inflight_messages = _WINDOW

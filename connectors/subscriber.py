@@ -4,16 +4,16 @@ import select
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import MQTTProtocolVersion
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from connectors.mqtt import KEEPALIVE, PATIENCE, Broker, new_client, refused, unanswered, unreachable
+from connectors.bulk import BulkClient
+from connectors.mqtt import KEEPALIVE, PATIENCE, Broker, refused, secure, unanswered, unreachable
 from connectors.topics import Topics
 from twin.units import DAY
 
@@ -21,7 +21,8 @@ _SESSION = round(30 * DAY)  # how long a broker keeps messages for a twin that i
 # Each commit frees one window of messages, so Mosquitto's default of 20 would cap the rate. MQTT 5 lets
 # the subscriber choose. What is in flight waits in the broker and the socket, not in this process.
 _WINDOW = 20_000
-_BATCH, _BATCH_BYTES = 1_000, 8_000_000
+_BATCH, _BATCH_BYTES = 4_000, 8_000_000
+_GATHER = 0.01  # the least time from one commit to the next, which spares the disk a write for each message
 _RETRY = 0.5
 _MQTT5_PATIENCE = 5.0
 _OLD_BROKER = 132  # "Unsupported protocol version"
@@ -40,15 +41,17 @@ class Subscriber:
     batch is whatever arrived during the last commit.
     """
 
-    def __init__(self, broker: Broker, id: str, topics: Topics, mqtt5: bool = True) -> None:
+    def __init__(self, broker: Broker, id: str, topics: Topics, embedded: bool = False) -> None:
         self.broker, self.id, self.topics = broker, id, topics
         self.subscribed = False
         self.problem: str | None = None
         """Why it is not subscribed, once it has been."""
-        self._mqtt5 = mqtt5
+        self._mqtt5 = not embedded
+        # The embedded broker never sends a message again, so a slow commit must not cost the connection.
+        self._keepalive = 0 if embedded else KEEPALIVE
         self._maybe_old = False  # a broker without MQTT 5 says so, hangs up, or stays silent
         self._answered = False
-        self._client: Client | None = None
+        self._client: BulkClient | None = None
         self._failure: ConnectionError | None = None
         self._batch: list[Delivery] = []
         self._owed: list[int] = []  # the ids to acknowledge, which hold only on this connection
@@ -73,8 +76,11 @@ class Subscriber:
                     self.problem = str(error)
                     stopping.wait(_RETRY)
             self._read(0.0 if self._count else 0.1)
+            began, some = time.monotonic(), self._count and not self._full
             if not self._hand_over(store):
                 stopping.wait(_RETRY)
+            elif some:
+                stopping.wait(began + _GATHER - time.monotonic())
 
     def drain(self, store: Callable[[list[Delivery]], bool], quiet: float) -> None:
         """Stores what still arrives, until nothing has for `quiet` seconds."""
@@ -98,14 +104,14 @@ class Subscriber:
             properties = Properties(PacketTypes.CONNECT)
             properties.SessionExpiryInterval, properties.ReceiveMaximum = _SESSION, _WINDOW
             options = {"clean_start": False, "properties": properties}
-            client = new_client(self.broker, self.id, MQTTProtocolVersion.MQTTv5)
+            client = BulkClient(CallbackAPIVersion.VERSION2, self.id, protocol=MQTTProtocolVersion.MQTTv5)
         else:
-            client = new_client(self.broker, self.id, MQTTProtocolVersion.MQTTv311, clean_session=False)
-        client.manual_ack_set(True)
+            client = BulkClient(CallbackAPIVersion.VERSION2, self.id, clean_session=False)
+        secure(client, self.broker)
         client.on_connect, client.on_subscribe = self._connected, self._confirmed
-        client.on_message, client.on_disconnect = self._received, self._disconnected
+        client.on_disconnect = self._disconnected
         try:
-            client.connect(self.broker.host, self.broker.port, KEEPALIVE, **options)
+            client.connect(self.broker.host, self.broker.port, self._keepalive, **options)
         except OSError as error:
             raise unreachable(self.broker, error) from None
         self._client, self._answered, self._maybe_old = client, False, True
@@ -130,11 +136,15 @@ class Subscriber:
         first = self._count
         if not getattr(connection, "pending", bool)():  # TLS may hold bytes that select cannot see
             select.select([connection], [connection] if client.want_write() else [], [], wait)
-        while not self._full:
-            count = self._count
-            client.loop_read()
-            if self._count == count:
-                break
+        while not self._full and (publications := client.receive()) is not None:
+            now = time.time()
+            for topic, payload, id in publications:
+                if id:
+                    self._owed.append(id)
+                if self.topics.wanted(topic):
+                    self._batch.append(Delivery(topic, payload, now))
+                    self._bytes += len(payload)
+            self._count += len(publications)
         client.loop_write()
         client.loop_misc()
         return self._count > first
@@ -144,8 +154,7 @@ class Subscriber:
             return False
         owed, self._batch, self._owed, self._count, self._bytes = self._owed, [], [], 0, 0
         if self._client:
-            for id in owed:
-                self._client.ack(id, 1)
+            self._client.acknowledge(owed)
         return True
 
     def _connected(self, client: Client, _: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
@@ -161,15 +170,6 @@ class Subscriber:
             if reason.is_failure:
                 problem = f'{self.broker} refused the topic "{filter}" ({reason}). Check its access rules.'
                 self._failure, self.problem = ConnectionError(problem), problem
-
-    def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
-        self._count += 1
-        if message.qos:
-            self._owed.append(message.mid)
-        with suppress(UnicodeDecodeError):
-            if self.topics.wanted(topic := message.topic):
-                self._batch.append(Delivery(topic, bytes(message.payload), time.time()))
-                self._bytes += len(message.payload)
 
     def _disconnected(self, *_: Any) -> None:
         self.subscribed, self.problem = False, f"The connection to {self.broker} was lost."

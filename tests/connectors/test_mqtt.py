@@ -5,10 +5,12 @@ from contextlib import closing, contextmanager
 
 import pytest
 
+from connectors import bulk, subscriber
 from connectors.broker import EmbeddedBroker
 from connectors.mqtt import Broker, Publisher, parse_broker
 from connectors.subscriber import Subscriber
 from connectors.topics import Topics
+from tests.support.live import listening
 from tests.support.servers import Mosquitto, eventually
 from twin.errors import InputError
 
@@ -17,7 +19,7 @@ NUMBERS = [b"%d" % number for number in range(1500)]
 
 
 @contextmanager
-def receiving(broker, accepts=lambda: True, mqtt5=True):
+def receiving(broker, accepts=lambda: True, embedded=False):
     """Gives the payloads that were stored, and those that were offered."""
     stored, offered, stopping = [], set(), threading.Event()
 
@@ -27,9 +29,9 @@ def receiving(broker, accepts=lambda: True, mqtt5=True):
             stored.extend(item.payload for item in batch)
         return accepted
 
-    with closing(Subscriber(broker, "test", TOPICS, mqtt5)) as subscriber:
-        subscriber.connect()
-        thread = threading.Thread(target=subscriber.run, args=(store, stopping))
+    with closing(Subscriber(broker, "test", TOPICS, embedded)) as session:
+        session.connect()
+        thread = threading.Thread(target=session.run, args=(store, stopping))
         thread.start()
         try:
             yield stored, offered
@@ -101,6 +103,36 @@ def test_what_was_not_stored_comes_again_and_what_was_does_not(mosquitto):
     assert stored == [b"last"]
 
 
+@pytest.mark.parametrize(("chunk", "embedded"), [(1, False), (7, True), (1000, False)])
+def test_messages_are_whole_however_the_stream_is_cut(mosquitto, monkeypatch, chunk, embedded):
+    monkeypatch.setattr(bulk, "_CHUNK", chunk)
+    monkeypatch.setattr(bulk, "_LONGEST", 20_000)
+    broker = parse_broker(mosquitto.url)
+    payloads = [bytes(index % 256 for index in range(size)) for size in (0, 1, 97, 98, 99, 100, 17_000)]
+    with receiving(broker, embedded=embedded) as (stored, _):
+        send(broker, [*payloads, b"x" * 25_000, b"after"])
+        with_properties = ["-V", "5", "-D", "publish", "user-property", "key", "v" * 200, "-m", "at QoS 0"]
+        subprocess.run(["mosquitto_pub", "-L", f"{broker}/{TOPICS.telemetry}", *with_properties], check=True)
+        eventually(lambda: b"at QoS 0" in stored)
+    *whole, too_long, after, _ = stored
+    assert whole == payloads and after == b"after"
+    assert set(too_long) == set(b"x") and 19_900 < len(too_long) < 20_000
+
+
+def test_a_backlog_stays_with_the_broker_while_nothing_can_be_stored(mosquitto, monkeypatch):
+    monkeypatch.setattr(subscriber, "_BATCH", 100)
+    monkeypatch.setattr(subscriber, "_RETRY", 0.001)
+    monkeypatch.setattr(bulk, "_CHUNK", 1000)
+    broker, answers, mended = parse_broker(mosquitto.url), [], threading.Event()
+    with receiving(broker, accepts=lambda: answers.append(0) or mended.is_set()) as (stored, offered):
+        send(broker, NUMBERS)
+        tries = len(answers)
+        eventually(lambda: len(answers) > tries + 20)
+        assert 100 <= len(offered) < 140
+        mended.set()
+        eventually(lambda: stored == NUMBERS)
+
+
 def test_the_shipped_configuration_keeps_a_long_queue_over_a_restart(mosquitto):
     broker = parse_broker(mosquitto.url)
     with receiving(broker):
@@ -170,7 +202,7 @@ def test_the_embedded_broker_takes_a_free_port_and_drops_nothing_when_a_publishe
     with socket.create_server(("127.0.0.1", 0)) as taken, EmbeddedBroker(taken.getsockname()[1]) as embedded:
         broker = embedded.address
         assert broker.host == "127.0.0.1" and broker.port != taken.getsockname()[1]
-        with receiving(broker, mqtt5=False) as (stored, _):
+        with receiving(broker, embedded=True) as (stored, _):
             send(broker, NUMBERS[:200])
             at_qos_0 = ["mosquitto_pub", "-L", f"{broker}/{TOPICS.telemetry}", "-l"]
             subprocess.run(at_qos_0, input=b"\n".join([*NUMBERS[200:400], b""]), check=True)
@@ -178,17 +210,28 @@ def test_the_embedded_broker_takes_a_free_port_and_drops_nothing_when_a_publishe
     assert stored == NUMBERS[:400]
 
 
-def test_the_embedded_broker_holds_publishers_up():
+def test_the_embedded_broker_gives_retained_messages_only_to_their_subscribers():
+    with EmbeddedBroker(0) as embedded, Publisher(embedded.address) as publisher:
+        publisher.offer("a", b"1", retain=True)
+        with listening(embedded.address, "a") as first:
+            eventually(lambda: first)
+            with listening(embedded.address, "b") as second:
+                publisher.send("b", b"2")
+                assert eventually(lambda: second) == [2]
+
+
+def test_the_embedded_broker_holds_publishers_up_and_nobody_else():
     free = threading.Event()
     with (
         EmbeddedBroker(0, holds=lambda id: id != "test" and not free.is_set()) as embedded,
-        receiving(embedded.address, mqtt5=False) as (stored, _),
+        receiving(embedded.address, embedded=True) as (stored, _),
         Publisher(embedded.address, 0.3) as publisher,
     ):
-        publisher.send(TOPICS.telemetry, b"held")
+        publisher.send(TOPICS.telemetry, b"1")
         with pytest.raises(ConnectionError, match="acknowledged nothing"):
             publisher.flush()
         assert not stored
         publisher.patience = 60
-        free.set()
-        eventually(lambda: stored == [b"held"])
+        with listening(embedded.address, TOPICS.telemetry) as heard:
+            free.set()
+            eventually(lambda: stored == [b"1"] and heard == [1])

@@ -7,10 +7,11 @@ import sys
 from contextlib import closing, contextmanager, suppress
 
 import httpx
-from paho.mqtt.enums import MQTTProtocolVersion
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
 
 from agents.feed import Feed
-from connectors.mqtt import Publisher, new_client, parse_broker
+from connectors.mqtt import Publisher, parse_broker
 from railtwin import load
 from railtwin.history import Message, Recorder
 from railtwin.monitoring.service import Service
@@ -48,8 +49,8 @@ def send(broker, payloads, twin="default"):
 def listening(broker, topic):
     """Gives a list that fills with the JSON that is published."""
     address, heard, subscribed = parse_broker(str(broker)), [], []
-    client = new_client(address, "", MQTTProtocolVersion.MQTTv311)
-    client.on_message = lambda _, __, item: item.topic == topic and heard.append(json.loads(item.payload))
+    client = Client(CallbackAPIVersion.VERSION2)
+    client.on_message = lambda _, __, item: heard.append(json.loads(item.payload))
     client.on_subscribe = lambda *_: subscribed.append(True)
     client.connect(address.host, address.port)
     client.subscribe(topic, 1)
