@@ -98,7 +98,10 @@ def live(
 @app.command(epilog="Example: railtwin publish monday.jsonl --broker mqtt://127.0.0.1:1883 --speed 60")
 def publish(
     files: Annotated[
-        list[str], Argument(metavar="FILE...", help="Telemetry in any format; - is standard input.")
+        list[str],
+        Argument(
+            metavar="FILE...", help="Telemetry in any format, or a shipped incident; - is standard input."
+        ),
     ],
     broker: Annotated[
         str, Option("--broker", metavar="URL", help="mqtt://HOST:PORT, or mqtts:// for TLS.")

@@ -4,7 +4,8 @@ import math
 import os
 import shlex
 import sys
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import TextIO
@@ -17,6 +18,7 @@ from railtwin.monitoring.console import Console, costs
 from railtwin.monitoring.service import Service
 from railtwin.monitoring.watching import stop_requests, watch
 from railtwin.scenarios import load
+from storage.urls import Address
 from twin.errors import InputError
 from twin.units import seconds
 
@@ -45,10 +47,12 @@ def demo(
     if not 0 < speed <= _FASTEST:
         raise InputError(f"{speed:g} is out of range. Use more than 0, and at most {_FASTEST:,}.", "--speed")
     scenario = load(FOLDER / "cloud-line.yaml")
-    db, twin = (_new_file(), twin) if db is None else (db, _new_twin(db, twin))
-    service = Service(scenario, db, twin, broker, host, port)
-    with stop_requests() as asked, closing(SimulatedRailway(scenario, speed, seed)) as railway:
-        service.simulated = railway
+    with (
+        stop_requests() as asked,
+        _new_record(db, twin) as (db, twin),
+        closing(SimulatedRailway(scenario, speed, seed)) as railway,
+    ):
+        service = Service(scenario, db, twin, broker, host, port, railway)
         with Console(log or sys.stderr) as console, service:
             console.introduce(service)
             console.say(f"A simulated railway feeds it at {speed:g} times real time, on a very bad day.")
@@ -71,6 +75,19 @@ def _feed(service: Service, railway: SimulatedRailway) -> None:
         railway.run(publisher, service.topics.telemetry, service.stopping)
 
 
+@contextmanager
+def _new_record(db: Address | None, twin: str) -> Iterator[tuple[Address, str]]:
+    if db is not None:
+        yield db, _new_twin(db, twin)
+        return
+    file = _new_file()
+    try:
+        yield file, twin
+    finally:
+        if os.path.isfile(file) and not os.path.getsize(file):  # an option was refused
+            os.remove(file)
+
+
 def _new_file() -> str:
     names = (f"demo-{number}.db" if number > 1 else "demo.db" for number in count(1))
     while True:
@@ -79,7 +96,7 @@ def _new_file() -> str:
             return name
 
 
-def _new_twin(db: str | os.PathLike[str], twin: str) -> str:
+def _new_twin(db: Address, twin: str) -> str:
     for name in (f"{twin}-{number}" if number > 1 else twin for number in count(1)):
         try:
             History(db, twin=name).close()

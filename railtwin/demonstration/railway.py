@@ -34,7 +34,7 @@ OPENING = (
     Mishap(260, "upf/forward-1", 90),
     Mishap(310, "upf/forward-2"),  # the second of a pair: every train loses service
     Mishap(400, "edge-6/node-1", 150),  # a site's DU goes with its server
-    Mishap(540, "cu-cp-1/rrc-1"),  # trains stay connected, but cannot hand over or be called
+    Mishap(470, "cu-cp-1/rrc-1", 150),  # trains stay connected, until they have to hand over
 )
 
 
@@ -66,7 +66,9 @@ class SimulatedRailway:
         while not stopping.wait(_TICK):
             # After a stall, as when a laptop has slept, it goes on from where it was.
             step, last = min(time.monotonic() - last, 10 * _TICK), time.monotonic()
-            until = min(self._elapsed + step * self.speed, time.time() - self.start)
+            until = self._elapsed + step * self.speed
+            if until > (present := time.time() - self.start):
+                until, self.speed = present, min(self.speed, 1.0)
             while self._elapsed < until and not stopping.is_set():
                 self._elapsed = min(until, self._next.at)
                 with self._lock:

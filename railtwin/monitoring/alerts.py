@@ -85,6 +85,7 @@ def outage_alerts(scenario: Scenario, foreseen: Iterable[Foreseen], now: float) 
             critical=bool(services) or not specs,
             cause=sorted({id for item in items for id in item.outage.cause}),
             services=services,
+            time=format_time(now),
             train=outage.train,
             route=outage.route,
             km=km,

@@ -1,12 +1,14 @@
 """The live twin in a terminal: a summary that is redrawn in place, or plain lines for a log."""
 
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING, Self, TextIO
 
 from rich.console import Console as RichConsole
 from rich.console import Group
 from rich.live import Live
 
+from connectors.mqtt import USUAL_PORT
 from railtwin.cli.terminal import draw
 from railtwin.history import KpiResult
 from railtwin.monitoring.alerts import Announcer
@@ -47,7 +49,10 @@ class Console:
         if self._live:
             self._rich.print(draw(Note(text)), soft_wrap=True)
         else:
-            print("".join(char if char.isprintable() else "?" for char in text), file=self._out, flush=True)
+            with suppress(
+                OSError
+            ):  # a log on a full disk, or one whose reader has gone, must not stop the twin
+                print("".join(c if c.isprintable() else "?" for c in text), file=self._out, flush=True)
 
     def print(self, block: Block) -> None:
         self._rich.print(draw(block))
@@ -62,6 +67,8 @@ class Console:
         )
         self.say(f"  Webhook    {service.web.url}/api/telemetry")
         self.say(f"  History    {service.database}")
+        if service.embedded and service.broker.port != USUAL_PORT:
+            self.say(f"Port {USUAL_PORT} is taken, so tell publishers to use port {service.broker.port}.")
 
     def show(self, snapshot: Snapshot) -> None:
         if snapshot.revision == self._shown:

@@ -1,14 +1,15 @@
 """The live twin's centre: every way in records through it, and every way out reads its snapshot."""
 
+import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
-from agents.lookahead import Course, Lookahead
-from agents.sightings import sight
-from agents.weakness import Weakness, WeakPoint
+from agents.lookahead import Lookahead
+from agents.weakness import Weakness
 from railtwin.history import KpiResult, Message, Recorded, Recorder, StateResult, StorageError
 from railtwin.monitoring import alerts
 from railtwin.monitoring.alerts import Alert, alert
@@ -20,6 +21,9 @@ from twin.units import show_duration
 
 _RECENT = 100
 _PROBE = 5.0  # seconds without telemetry after which the database is tried, to see if it has gone or is back
+_STUCK = 30.0  # seconds after which a database that has not answered counts as away
+_BACKLOG = 1_000  # messages in one batch, which show that more are waiting
+_BACKLOG_SHARE = 0.02  # of the time, for each chore, until they are cleared
 _ROUTINE = ("position", "heartbeat", "traffic")
 
 
@@ -34,24 +38,25 @@ class Simulated(Protocol):
 
 
 class _Chore:
-    """Work that is redone when the twin has changed, but that takes at most a tenth of the time."""
+    """Work that is redone when the twin has changed, but that takes at most a `share` of the time."""
 
-    def __init__(self, work: Callable[[], None], pause: float) -> None:
-        self.work, self.pause = work, pause
+    def __init__(self, work: Callable[[], None], pause: float, share: float) -> None:
+        self.work, self.pause, self.share = work, pause, share
         self._done_for: int | None = None
-        self._next = 0.0
+        self._ended, self._cost = -math.inf, 0.0
 
-    def run(self, changes: int, force: bool) -> None:
-        if changes != self._done_for and (force or time.monotonic() >= self._next):
+    def run(self, changes: int, force: bool, backlog: bool) -> None:
+        rest = max(self.pause, self._cost / (_BACKLOG_SHARE if backlog else self.share))
+        if changes != self._done_for and (force or time.monotonic() >= self._ended + rest):
             began = time.thread_time()
             with suppress(StorageError):  # the last figures stand, and the next call tries again
                 self.work()
                 self._done_for = changes
-            self._next = time.monotonic() + max(self.pause, 9 * (time.thread_time() - began))
+            self._ended, self._cost = time.monotonic(), time.thread_time() - began
 
 
 class Monitor:
-    """`record` and `snapshot` are for any thread. One thread calls `refresh`."""
+    """`record` and `snapshot` are for any thread. One thread calls `compute`, and another `refresh`."""
 
     snapshot: Snapshot
 
@@ -60,36 +65,65 @@ class Monitor:
         self.db = db
         """For slow reads, which would hold telemetry up if they used `recorder`. It may hold a password."""
         self.broker_problem: Callable[[], str | None] = lambda: None
-        self.storage_problem: str | None = None
         self.simulated = simulated
         self.messages = 0
+        self._storage_error: str | None = None
+        self._turn_began = math.inf
+        self._backlog = False
+        self._queue = threading.Lock()
         self._lag: float | None = None
         self._heard = self._tried = time.monotonic()
         self._recent: deque[Event] = deque(maxlen=_RECENT)
         self._lookahead, self._weakness = Lookahead(self.scenario), Weakness(self.scenario)
-        self._weak: tuple[dict[str, Cause], list[WeakPoint]] = {}, []
+        self._weighed: dict[str, Cause] = {}  # the failures that `_weak_points` follow from
+        self._weak_points: list[Alert] = []
         self._state: StateResult = recorder.state()
         self._kpis: KpiResult = recorder.kpis()
         self._counts = recorder.counts()
         self._windows: dict[str, KpiResult] = {}
-        self._alerts: list[Alert] = []
+        self._outages: list[Alert] = []
+        self._elements: list[Alert] = []
         self._events: list[dict[str, Any]] = []
-        self._chores = [_Chore(self._look, 0.2), _Chore(self._measure, 1.0)]
+        self._chores = [
+            _Chore(self._look, 0.2, 0.1),
+            _Chore(self._weigh, 0.2, 0.1),
+            _Chore(self._measure, 1.0, 0.05),
+        ]
         self._revision = 0
+        self.compute()
         self.refresh()
+
+    @property
+    def storage_problem(self) -> str | None:
+        if time.monotonic() - self._turn_began > _STUCK:
+            return f"{self.recorder.database.name}: the database has been busy for over {_STUCK:g} s."
+        return self._storage_error
+
+    @contextmanager
+    def turn(self) -> Iterator[Recorder]:
+        """The recorder, for this thread alone. Its own lock is not fair, so reads could starve telemetry."""
+        with self._queue:
+            self.recorder.lock.acquire()
+        self._turn_began = time.monotonic()
+        try:
+            yield self.recorder
+        finally:
+            self._turn_began = math.inf
+            self.recorder.lock.release()
 
     def record(self, messages: Sequence[Message]) -> Recorded:
         """Returns once they are committed. After a `StorageError`, the same ones may be given again."""
-        with self.recorder.lock:
+        with self.turn() as recorder:
             try:
-                done = self.recorder.record(messages)
+                done = recorder.record(messages)
             except StorageError as error:
-                self.storage_problem = str(error)
+                self._storage_error = str(error)
                 raise
             finally:
                 self._tried = time.monotonic()
-            self.storage_problem, self._heard = None, self._tried if messages else self._heard
+            self._storage_error, self._heard = None, self._tried if messages else self._heard
             self.messages += len(messages)
+            self._backlog = len(messages) >= _BACKLOG
             if done.events:
                 now = self.simulated.now() if self.simulated else time.time()
                 self._lag = max(now - max(event.time for event in done.events), 0.0)
@@ -111,16 +145,21 @@ class Monitor:
             unmapped=counts.unmapped,
         )
 
-    def refresh(self, force: bool = False) -> Snapshot:
-        """Makes a new snapshot. Without `force`, its costly parts may be a moment old."""
+    def compute(self, force: bool = False) -> None:
+        """Works out the state, the alerts and the figures. Without `force`, it may leave them for later."""
         if time.monotonic() - self._tried > _PROBE:
             with suppress(StorageError):
                 self.record([])
-        if self.storage_problem is None:
+        if self._storage_error is None:
+            backlog = self._backlog and time.monotonic() - self._heard < 1.0
             for chore in self._chores:
-                chore.run(self.messages, force)
+                chore.run(self.messages, force, backlog)
+
+    def refresh(self) -> None:
+        """Makes a new snapshot of what was last worked out. Like `health`, it waits for nothing."""
         health = self.health()
-        found = [*self._feed_alerts(health), *self._alerts, *alerts.verdict_alerts(self._kpis.services)]
+        found = [*self._feed_alerts(health), *self._outages, *self._weak_points, *self._elements]
+        found += alerts.verdict_alerts(self._kpis.services)
         for item in found:
             item.time = item.time or self._state.time
         self._revision += 1
@@ -136,41 +175,46 @@ class Monitor:
             alerts=found,
             events=self._events,
         )
-        return self.snapshot
 
     def close(self) -> None:
         self._lookahead.close()
         self._weakness.close()
 
     def _look(self) -> None:
-        with self.recorder.lock:  # copies are taken here, and run once the recorder is free again
-            observed, state = self.recorder.observed, self.recorder.state()
-            now, recent, self._counts = observed.now, list(self._recent), self.recorder.counts()
-            courses = [Course.of(double.train, sight(double).speed) for double in observed.doubles()]
-            failed, down = dict(observed.network.failed), observed.network.down
-        if failed != self._weak[0]:
-            self._weak = failed, self._weakness.weak_points(failed)
+        with self.turn() as recorder:
+            state, recent, self._counts = recorder.state(), list(self._recent), recorder.counts()
+            failed, down = dict(recorder.observed.network.failed), recorder.observed.network.down
+        with self.turn() as recorder:  # copies are taken here, and run once the recorder is free again
+            observed = recorder.observed
+            ahead = observed.courses(), observed.now, observed.network.down
+        outages = list(alerts.outage_alerts(self.scenario, self._lookahead.outages(*ahead), ahead[1]))
         causes = {id: down.get(id) or failed.get(id, ()) for id in state.down}
-        self._alerts = [
-            *alerts.outage_alerts(self.scenario, self._lookahead.outages(courses, now, down), now),
-            *alerts.weak_point_alerts(self.scenario, self._weak[1]),
-            *alerts.element_alerts(causes, down, state.unknown),
-        ]
-        self._state, self._events = state, [event.to_json() for event in reversed(recent)]
+        elements = list(alerts.element_alerts(causes, down, state.unknown))
+        events = [event.to_json() for event in reversed(recent)]
+        self._state, self._outages, self._elements, self._events = state, outages, elements, events
+
+    def _weigh(self) -> None:
+        with self.turn() as recorder:
+            failed = dict(recorder.observed.network.failed)
+        if failed != self._weighed:
+            points = self._weakness.weak_points(failed)
+            self._weighed, self._weak_points = failed, list(alerts.weak_point_alerts(self.scenario, points))
 
     def _measure(self) -> None:
-        kpis = self.recorder.kpis()
-        self._windows = {name: self.recorder.kpis(last=length) for name, length in WINDOWS.items()}
-        self._kpis = kpis
+        def over(last: float | None) -> KpiResult:
+            with self.turn() as recorder:
+                return recorder.kpis(last=last)
+
+        self._kpis, self._windows = over(None), {name: over(length) for name, length in WINDOWS.items()}
 
     def _feed_alerts(self, health: Health) -> Iterator[Alert]:
         if problem := self.storage_problem:
             yield alert(
                 "storage_failed", "", f"Telemetry is held back until it can be stored. {problem}", True
             )
-        if problem := self.broker_problem():
+        elif problem := self.broker_problem():  # a long wait for the database costs the connection too
             yield alert("broker_lost", "", problem, True)
-        elif health.quiet and health.storing:
+        elif health.quiet:
             limit = show_duration(self.scenario.spec.telemetry.stale_after)
             yield alert(
                 "feed_quiet", "", f"No telemetry for over {limit}. The twin may be out of date.", True

@@ -14,6 +14,7 @@ from connectors.topics import Topics
 from railtwin.presentation import Block, Note, Presented
 from twin.errors import InputError
 from twin.results import Method, Result
+from twin.units import DAY
 
 File = str | os.PathLike[str]
 
@@ -41,8 +42,9 @@ def publish(
     twin: str = "default",
     speed: float | None = None,
 ) -> PublishResult:
-    """Sends the messages of these files unchanged, one file after another. `-` is standard input.
+    """Sends the messages of these files unchanged, one file after another.
 
+    `-` is standard input, and a shipped incident may be given by its name.
     With `speed`, they go at that multiple of the pace at which they were recorded; otherwise at once.
     """
     names = [os.fspath(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
@@ -51,9 +53,7 @@ def publish(
             f"{speed:g} is not a speed. Write 1 for the recorded pace, or 60 for more.", "--speed"
         )
     address, topic = parse_broker(broker), Topics(twin).telemetry
-    for name in names:
-        if os.path.isdir(name) or not (name == "-" or os.access(name, os.R_OK)):
-            raise InputError("is not a file that can be read. Check the path.", name)
+    names = [_readable(name) for name in names]  # nothing is sent unless all can be
     payloads = (message.payload for name in names for message in _messages(name))
     count = 0
     with Publisher(address) as publisher:
@@ -65,15 +65,25 @@ def publish(
     return result
 
 
+def _readable(name: str) -> str:
+    if name == "-" or (os.access(name, os.R_OK) and not os.path.isdir(name)):
+        return name
+    if os.path.exists(name):
+        raise InputError("is not a file that can be read. Check the path.", name)
+    from railtwin.replays.files import find_incident
+
+    return str(find_incident(name))
+
+
 def _messages(name: str) -> Iterator[Message]:
     return split_messages(sys.stdin.buffer) if name == "-" else read_messages(name)
 
 
 def _paced(payloads: Iterable[bytes], speed: float) -> Iterator[bytes]:
-    """A message that has no time, or is out of order, goes at once."""
+    """A message that has no time, is out of order or is over a day in the future goes at once."""
     origin: tuple[float, float] | None = None
     for payload in payloads:
-        if (instant := sent_at(payload)) is not None:
+        if (instant := sent_at(payload)) is not None and instant < time.time() + DAY:
             first, began = origin = origin or (instant, time.monotonic())
             time.sleep(max(began + (instant - first) / speed - time.monotonic(), 0.0))
         yield payload

@@ -1,5 +1,6 @@
 """A running twin: its broker, its ways in and out, and their threads."""
 
+import gc
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -20,6 +21,9 @@ from twin.results import Data
 from twin.scenario import Scenario
 
 _TICK = 0.25
+# At Python's usual thresholds, searching the recent events for garbage takes a quarter of the time, and stops
+# the twin for some tenths of a second several times a minute.
+_GARBAGE = (10_000, 2, 50)
 
 
 class Service:
@@ -33,6 +37,7 @@ class Service:
         broker: str | None = None,
         host: str = LOCAL,
         port: int | None = None,
+        simulated: Simulated | None = None,
     ) -> None:
         scenario.require_network("live")
         self.scenario, self.db, self.twin, self.port = scenario, db, twin, port
@@ -45,7 +50,7 @@ class Service:
         self.failure: BaseException | None = None
         """What stopped one of its threads. Leaving the `with` block raises it."""
         self._own_clients: set[str] = set()
-        self.simulated: Simulated | None = None
+        self.simulated = simulated
         self._busy = False  # whether the subscriber has a batch that is not stored yet
         self._draining = False
         self._announcer = Announcer()
@@ -53,6 +58,8 @@ class Service:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
+            stack.callback(gc.set_threshold, *gc.get_threshold())
+            gc.set_threshold(*_GARBAGE)
             self.web = stack.enter_context(WebServer(self.access.host, self.port))
             # The writer's lock comes before the broker, so that a second writer never takes over the session.
             recorder = stack.enter_context(Recorder(self.scenario, self.db, twin=self.twin))
@@ -61,9 +68,7 @@ class Service:
             self.broker = self._named_broker or self._start_broker(stack)
             self._publisher = publisher = Publisher(self.broker, patience=1.0)
             id = f"railtwin-{recorder.identity}"
-            subscriber = stack.enter_context(
-                closing(Subscriber(self.broker, id, self.topics, not self.embedded))
-            )
+            subscriber = stack.enter_context(closing(Subscriber(self.broker, id, self.topics, self.embedded)))
             self._own_clients = {id, publisher.id}
             subscriber.connect()
             stack.callback(publisher.__enter__().close)
@@ -71,7 +76,8 @@ class Service:
             self._threads: list[threading.Thread] = []
             stack.callback(self._stop, subscriber)
             self.start("subscriber", subscriber.run, self._store_deliveries, self.stopping)
-            self.start("refresh", self._keep_fresh)
+            self.start("compute", self._repeat, self.monitor.compute, _TICK / 2)
+            self.start("announce", self._repeat, self._announce, _TICK)
             self.web.serve(live_app(self.monitor, self.access, self.web.closing))
             stack.callback(self.web.close)
             self._stack = stack.pop_all()
@@ -118,7 +124,7 @@ class Service:
         if self.embedded:  # what it has accepted would be lost with it
             self._draining = True
             subscriber.drain(self._store_deliveries, _TICK)
-        self.monitor.refresh(force=True)
+        self.monitor.compute(force=True)
         self._announce()
         with suppress(ConnectionError):
             self._publisher.flush()
@@ -137,14 +143,14 @@ class Service:
             return False
         return True
 
-    def _keep_fresh(self) -> None:
+    def _repeat(self, work: Callable[[], None], pause: float) -> None:
         while not self.stopping.is_set():
-            self.monitor.refresh()
-            self._announce()
-            self.stopping.wait(_TICK)
+            work()
+            self.stopping.wait(pause)
 
     def _announce(self) -> None:
         """Publishes what has changed. What the broker cannot take now is worked out afresh next time."""
+        self.monitor.refresh()
         snapshot, publisher = self.monitor.snapshot, self._publisher
         if not publisher.connected:
             return

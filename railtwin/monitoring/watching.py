@@ -3,11 +3,12 @@
 import math
 import os
 import signal
+import stat
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, TextIO
 
 from railtwin.scenarios import Source, load
@@ -44,8 +45,16 @@ def live(
         console.introduce(service)
         if stdin:
             service.read(sys.stdin.buffer, console.say)
+        elif _input_is_piped():
+            console.say("Standard input is not read. To take telemetry from it, add --stdin.")
         watch(service, console, length, asked)
     return service.monitor.snapshot.kpis
+
+
+def _input_is_piped() -> bool:
+    with suppress(OSError):
+        return stat.S_IFMT(os.fstat(0).st_mode) in (stat.S_IFIFO, stat.S_IFREG)
+    return False
 
 
 def watch(service: "Service", console: "Console", length: float, asked: Callable[[], bool]) -> None:

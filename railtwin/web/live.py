@@ -1,13 +1,16 @@
 """The routes of a live twin that other programs call."""
 
+import asyncio
+import threading
 import time
 from typing import TYPE_CHECKING, Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
 
-from railtwin.history import KpiResult, Message, StateResult
+from railtwin.history import History, KpiResult, Message, StateResult
 from railtwin.monitoring.alerts import Alert
 from railtwin.monitoring.metrics import exposition
 from railtwin.monitoring.snapshot import Health
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from railtwin.monitoring.monitor import Monitor
 
 _SHOWN = 20
+_BODIES = 8  # that are read at once. Other senders wait, so memory stays bounded while the database is slow
 _ANY_BODY = {"requestBody": {"required": True, "content": {"*/*": {"schema": {"format": "binary"}}}}}
 
 
@@ -35,7 +39,7 @@ class Receipt(Data):
 
 
 def live_routes(monitor: "Monitor") -> APIRouter:
-    router, recorder = APIRouter(), monitor.recorder
+    router, looking_back, room = APIRouter(), threading.Lock(), asyncio.Semaphore(_BODIES)
 
     @router.get("/healthz", responses={503: {"model": Health}})
     async def health(response: Response) -> Health:
@@ -47,7 +51,12 @@ def live_routes(monitor: "Monitor") -> APIRouter:
     @router.get("/api/state")
     def state(at: str | None = None) -> StateResult:
         """The twin at a moment, as `railtwin state` prints it. By default, at the latest event."""
-        return recorder.state(_instant(at, "at"))
+        if (instant := _instant(at, "at")) is None:
+            with monitor.turn() as recorder:
+                return recorder.state()
+        # This runs the agents from a checkpoint, so telemetry must not have to wait for it.
+        with looking_back, History(monitor.db, monitor.twin) as history:
+            return history.state(instant)
 
     @router.get("/api/kpis")
     def kpis(
@@ -57,7 +66,8 @@ def live_routes(monitor: "Monitor") -> APIRouter:
     ) -> KpiResult:
         """Figures over a period, as `railtwin kpis` prints them. By default, over the whole record."""
         window = None if last is None else seconds(last, "last")
-        return recorder.kpis(_instant(start, "from"), _instant(end, "to"), window)
+        with monitor.turn() as recorder:
+            return recorder.kpis(_instant(start, "from"), _instant(end, "to"), window)
 
     @router.get("/api/alerts")
     async def alerts() -> list[Alert]:
@@ -65,14 +75,19 @@ def live_routes(monitor: "Monitor") -> APIRouter:
         return monitor.snapshot.alerts
 
     @router.get("/metrics", response_class=Response)
-    def metrics() -> Response:
+    async def metrics() -> Response:
         """Figures and feed health, for Prometheus."""
         return Response(exposition(monitor.snapshot, monitor.health()), media_type=CONTENT_TYPE_LATEST)
 
     @router.post("/api/telemetry", openapi_extra=_ANY_BODY)
     async def telemetry(request: Request) -> Receipt:
         """The webhook. It takes every format that the twin reads, and answers after the commit."""
-        return await run_in_threadpool(_record, monitor, await request.body())
+        async with room:
+            try:
+                body = await request.body()
+            except ClientDisconnect:
+                raise InputError("The body was cut off. Send it again.") from None
+            return await run_in_threadpool(_record, monitor, body)
 
     return router
 

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 from twin.errors import InputError
 
 USUAL_PORT = 8000
-_CONNECTIONS = 200  # more at once are answered with 503, which bounds the memory that bodies can take
+_CONNECTIONS = 200  # more at once are answered with 503
 
 
 class WebServer:
@@ -61,11 +61,11 @@ class WebServer:
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
+    if port is not None and not 0 <= port <= 65535:
+        raise InputError(f"{port} is not a port. Use 1 to 65535, or 0 for any free one.", "--port")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         return socket.create_server((host, USUAL_PORT if port is None else port), family=family)
-    except OverflowError:
-        raise InputError(f"{port} is not a port. Use 1 to 65535, or 0 for any free one.", "--port") from None
     except OSError as error:
         if error.errno not in (errno.EADDRINUSE, errno.EACCES):
             raise InputError(f'"{host}" is not an address of this machine. Check it.', "--host") from None

@@ -5,8 +5,9 @@ import signal
 
 import pytest
 
+from railtwin.monitoring import monitor
 from tests.support.fixtures import unavailable
-from tests.support.live import LINE, Command, busy_day, listening, send, serving, undisturbed
+from tests.support.live import LINE, Command, busy_day, event, listening, send, serving, undisturbed
 from tests.support.servers import eventually
 
 DAY = busy_day()
@@ -23,7 +24,8 @@ def kinds(alerts):
 
 
 def test_kill_9(mosquitto, own_postgres, expected):
-    command = ["live", LINE, "--broker", mosquitto.url, "--db", own_postgres.url, "--twin", "killed"]
+    db = own_postgres.url.replace("@", ":hush@")
+    command = ["live", LINE, "--broker", mosquitto.url, "--db", db, "--twin", "killed"]
     with Command(*command) as twin:
         send(mosquitto.url, DAY[:THIRD], "killed")
         twin.web.reaches(THIRD)
@@ -36,12 +38,12 @@ def test_kill_9(mosquitto, own_postgres, expected):
     with Command(*command) as twin:
         assert twin.web.reaches(len(DAY)) == expected
         assert twin.ends(signal.SIGTERM) == 0
-    assert "Traceback" not in twin.printed
+    assert "Traceback" not in twin.printed and "hush" not in twin.printed
 
 
 def test_a_broker_restart(mosquitto, own_postgres, expected):
     with serving(own_postgres.url, twin="rebrokered", broker=mosquitto.url) as (service, web):
-        with service.monitor.recorder.lock:  # these are delivered, and not acknowledged
+        with service.monitor.turn():  # these are delivered, and not acknowledged
             send(mosquitto.url, DAY[:THIRD], "rebrokered")
             mosquitto.stop()
         eventually(lambda: ("broker_lost", "raised") in kinds(web.read("/api/alerts")))
@@ -74,10 +76,26 @@ def test_a_database_that_goes_away_and_returns(mosquitto, own_postgres, expected
         eventually(lambda: ("storage_failed", "cleared") in kinds(alerts))
 
 
-def test_a_full_disk_under_sqlite(mosquitto, tmp_path, expected):
+def test_a_database_that_hangs_is_reported(mosquitto, own_postgres, expected, monkeypatch):
+    with (
+        serving(own_postgres.url, twin="stalled", broker=mosquitto.url) as (_, web),
+        listening(mosquitto.url, "railtwin/stalled/alerts") as alerts,
+    ):
+        with own_postgres.connect() as connection, monkeypatch.context() as patch:
+            connection.execute("LOCK TABLE railtwin_events")
+            patch.setattr(monitor, "_STUCK", 0.1)
+            send(mosquitto.url, DAY, "stalled")
+            eventually(lambda: ("storage_failed", "raised") in kinds(alerts))
+            eventually(lambda: web.get("/healthz").status_code == 503)
+        assert web.reaches(len(DAY)) == expected
+
+
+def test_a_full_disk_under_sqlite(mosquitto, tmp_path, expected, monkeypatch):
     """A limit on the size of files makes writes fail as a full disk does, and needs no privilege."""
     if not hasattr(resource, "prlimit"):
         unavailable("this system cannot limit a running process")
+    monkeypatch.setenv("RAILTWIN_MQTT_USERNAME", "twin")
+    monkeypatch.setenv("RAILTWIN_MQTT_PASSWORD", "hush-hush")
     with Command("live", LINE, "--broker", mosquitto.url, "--db", tmp_path / "full.db") as twin:
         send(mosquitto.url, DAY[:THIRD])
         twin.web.reaches(THIRD)
@@ -87,6 +105,8 @@ def test_a_full_disk_under_sqlite(mosquitto, tmp_path, expected):
         twin.prints("held back until it can be stored")
         resource.prlimit(twin.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         assert twin.web.reaches(len(DAY)) == expected
+    assert "u'twin'" in mosquitto.log.read_text() and "hush-hush" not in twin.printed
+    assert not any(b"hush-hush" in file.read_bytes() for file in tmp_path.glob("full.db*"))
 
 
 def test_a_full_disk_under_postgresql(mosquitto, own_postgres, expected):
@@ -106,6 +126,7 @@ def test_a_full_disk_under_postgresql(mosquitto, own_postgres, expected):
 
 def test_two_twins_side_by_side_and_a_second_writer(mosquitto, own_postgres, expected, tmp_path, cli):
     other, shared = busy_day(seed=2, hours=1), {"db": own_postgres.url, "broker": mosquitto.url}
+    shared["set"] = {"telemetry.topics": ["railtwin/core/telemetry/#"]}
     with serving(twin="north", **shared) as (_, north), serving(twin="Süd 1", **shared) as (_, south):
         second = cli(
             "live", LINE, "--twin=north", "--port=0", f"--db={shared['db']}", f"--broker={mosquitto.url}"
@@ -116,6 +137,9 @@ def test_two_twins_side_by_side_and_a_second_writer(mosquitto, own_postgres, exp
         send(mosquitto.url, DAY[THIRD:], "north")
         assert north.reaches(len(DAY)) == expected
         assert south.reaches(len(other)) == undisturbed(other, tmp_path) != expected
+        send(mosquitto.url, [event(4 * 3600, "down", element="upf", alarm="shared")], "core")
+        assert "upf" in north.reaches(len(DAY) + 1)[0]["down"]
+        assert "upf" in south.reaches(len(other) + 1)[0]["down"]
     assert "already connected" not in mosquitto.log.read_text()
 
 
