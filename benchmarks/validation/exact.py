@@ -50,7 +50,10 @@ def _seven_zones() -> Source:
     station, line = railtwin.analyze("base-station").markov, railtwin.analyze("seven-zones")
     single, double, trip = line.zones[0], line.zones[1], line.connection
     states = {"intact": "9.99772e-1", "server": "1.99954e-4", "app1-app2-server": "3.85715e-14"}
-    entering = "The paper counts only failures in the train's zone. Meeting a zone that is already down is 19 times as common"
+    entering = (
+        "The paper counts only failures in the train's zone. Meeting a zone that is already down is "
+        "19 times as common"
+    )
     return Source(
         _LI,
         "`base-station` is the chain of eight states, and `seven-zones` is the line.",
@@ -83,8 +86,8 @@ def _tele_action() -> Source:
             Figure("Radios {}, fibres {}, switches {}".format(*counts), percent, 100 * ours, slack=2)
         )
     note = (
-        "`tele-action`: availability in %. The parts' own availabilities are printed to eight decimals, so the "
-        "last digit can differ by two."
+        "`tele-action`: availability in %. The parts' own availabilities are printed to eight decimals, so "
+        "the last digit can differ by two."
     )
     return Source("Li, thesis, 2023, Table 5.2", note, figures)
 
@@ -148,9 +151,9 @@ def _relay_chain() -> Source:
     formula = "The paper's formula is an approximation"
     return Source(
         "Giroire and Maureira, IEEE T-ITS 2017",
-        "`relay-chain`: the probability of a dead stretch. The bus line is 30 km, with 613 sites. The paper's "
-        "formula ignores the ends of the line, where two failures are enough, so the scenario has spare sites "
-        "beyond both ends.",
+        "`relay-chain`: the probability of a dead stretch. The bus line is 30 km, with 613 sites. The "
+        "paper's formula ignores the ends of the line, where two failures are enough, so the scenario has "
+        "spare sites beyond both ends.",
         [
             Figure("Train", "1.9e-6", dead({}), formula),
             Figure("Bus at 30 km/h", "1.1e-6", dead(bus), formula),

@@ -1,6 +1,8 @@
 """Exact figures, for a network or a Markov chain."""
 
-from collections.abc import Iterable
+import gc
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from railtwin.analysis.markov import MarkovAnalysis
@@ -29,7 +31,7 @@ def analyze(scenario: Source, *, at: Times = ()) -> Analysis | MarkovAnalysis:
     """
     scenario, times = load(scenario), _times(at)
     result: Analysis | MarkovAnalysis
-    with scenario.document.locating():
+    with scenario.document.locating(), _collector_paused():
         if scenario.spec.markov:
             chain = Chain(scenario.spec.markov)
             result = MarkovAnalysis(markov=chain.figures(), timeline=chain.timeline(times))
@@ -52,7 +54,7 @@ def headline(scenario: Source) -> Analysis:
     scenario = load(scenario)
     scenario.require_network("a study of designs")
     with scenario.document.locating():
-        result = Analysis(**_verdicts(scenario, Solution(scenario, importance=False), timeline=False))
+        result = Analysis(**_verdicts(scenario, Solution(scenario, brief=True), timeline=False))
     result.record_inputs(scenario, "analyze")
     return result
 
@@ -66,8 +68,21 @@ def _verdicts(scenario: Scenario, solution: Solution, timeline: bool) -> dict[st
         "services": solution.services(),
         "cost": scenario.cost,
         "power_w": scenario.power,
+        "energy_a_year_kwh": scenario.power * units.YEAR / units.HOUR / 1000,
         "assumptions": [*inexact, *assumptions(scenario, timeline)],
     }
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A long line makes millions of objects and no cycles. Searching them takes a fifth of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _times(at: Times) -> list[float]:

@@ -56,7 +56,7 @@ class MarkovAnalysis(Presented, Result):
 
     def rows(self) -> list[dict[str, Any]]:
         """The timeline if there is one, and otherwise the steady state."""
-        return [flatten(item.model_dump()) for item in self.timeline or [self.markov]]
+        return [flatten(item.model_dump()) for item in self.timeline] or [flatten(self.markov.model_dump())]
 
     def _over_time(self) -> Iterator[Block]:
         if not self.timeline:

@@ -1,9 +1,9 @@
 """The exact figures of a network, and how they are shown."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby, islice
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import Field
 
@@ -25,7 +25,7 @@ from twin.results import Figures, Method, Result
 from twin.units import HOUR, YEAR, show_duration
 
 _LISTED = 10  # rows of a ranking; the JSON has them all
-_ROUTES_DRAWN = 6
+T = TypeVar("T")
 
 
 class Analysis(Presented, Result):
@@ -38,6 +38,7 @@ class Analysis(Presented, Result):
     services: dict[str, ServiceFigures]
     cost: float
     power_w: float
+    energy_a_year_kwh: float
     assumptions: list[str]
     timeline: list[Moment] = Field(default_factory=list, repr=False)
     causes: list[Cause] = Field(default_factory=list, repr=False)
@@ -50,6 +51,7 @@ class Analysis(Presented, Result):
             *self._warnings(),
             figures_table(self, "Approximate figures" if self.approximate else "Exact figures"),
             *(Note(text, "aside") for text in self.assumptions if not text.startswith("Approximate")),
+            *self._bill(),
             *self._trips(),
             *self._over_time(),
             *self._causes(),
@@ -70,6 +72,12 @@ class Analysis(Presented, Result):
             )
         yield from (Note(text, "warning") for text in self.assumptions if text.startswith("Approximate"))
 
+    def _bill(self) -> Iterator[Block]:
+        cost = [f"cost {show_number(self.cost)}"] * bool(self.cost)
+        energy = [f"use {show_number(self.energy_a_year_kwh)} kWh a year"] * bool(self.power_w)
+        if cost or energy:
+            yield Note(f"The parts {' and '.join(cost + energy)}.")
+
     def _trips(self) -> Iterator[Block]:
         rows = [
             [name, *map(show_number, (item.outages_per_trip, item.in_zone_failures_per_trip, dead))]
@@ -88,16 +96,20 @@ class Analysis(Presented, Result):
         if not self.timeline:
             return
         moments = sorted(self.timeline, key=attrgetter("time_h"))
-        curves: list[tuple[str, list[float | None]]] = [
+        curves: list[tuple[str, Sequence[float | None]]] = [
             ("network", [moment.network.unavailability for moment in moments]),
             ("connection", [moment.connection.unavailability for moment in moments]),
         ]
+        stretches: dict[tuple[float | None, ...], list[str]] = {}
         for name in self.services:
             own = [moment.services[name] for moment in moments]
             if (downs := [item.unavailability for item in own]) != curves[1][1]:
-                curves.append((name, [*downs]))
+                curves.append((name, downs))
             if own[0].dead_stretch_probability is not None:
-                curves.append((f"{name}, dead stretch", [item.dead_stretch_probability for item in own]))
+                stretches.setdefault(tuple(item.dead_stretch_probability for item in own), []).append(name)
+        for chances, names in stretches.items():
+            whose = f": {', '.join(names)}" if len(stretches) > 1 else ""
+            curves.append((f"dead stretch{whose}", chances))
         hours = [moment.time_h for moment in moments]
         rows = [
             [show_hours(time), *(show_number(values[index]) for _, values in curves)]
@@ -118,18 +130,9 @@ class Analysis(Presented, Result):
             yield Note(f"{title}: {', '.join(f'{name} {_percent(share)}' for name, share in shares)}.")
             bars = Series("Share", [name for name, _ in shares], [100 * share for _, share in shares])
             yield Chart(title, "bars", "Kind of part", "% of train downtime", [bars])
-        rows = [
-            [
-                part.element,
-                _percent(part.downtime_share),
-                show_number(part.birnbaum),
-                show_duration(part.gain * YEAR),
-                "yes" if part.single_point_of_failure else "no",
-            ]
-            for part in self.importance[:_LISTED]
-        ]
-        columns = ["Part", "Share of downtime", "Birnbaum", "Gain a year if perfect", "Single point"]
-        yield Table(f"What to mend first{_of(len(self.importance), 'parts')}", columns, rows)
+        rows = _joined(self.importance, _part_cells, lambda part: part.element, _part_kind)
+        columns = ["Part", "Share of downtime, each", "Birnbaum", "Gain a year if perfect", "Single point"]
+        yield Table(f"What to mend first{_of(rows, len(self.importance), 'parts')}", columns, rows[:_LISTED])
         singles = [part.element for part in self.importance if part.single_point_of_failure]
         more = f" and {len(singles) - _LISTED:,} more" if len(singles) > _LISTED else ""
         yield Note(f"Single points of failure: {', '.join(singles[:_LISTED]) or 'none'}{more}.")
@@ -137,34 +140,61 @@ class Analysis(Presented, Result):
     def _places(self) -> Iterator[Block]:
         if len(self.zones) < 2:
             return
-        worst = sorted(self.zones, key=lambda zone: -round(zone.downtime_share or 0, 12))[:_LISTED]
-        rows = [
-            [
-                zone.route,
-                f"{zone.start_km:.3f} to {zone.end_km:.3f}",
-                ", ".join(zone.sites[:5]) + ", ..." * (len(zone.sites) > 5) or "none: a gap",
-                show_number(zone.unavailability),
-                show_hours(zone.mttf_h),
-                show_hours(zone.mttr_h),
-                _percent(zone.downtime_share),
-            ]
-            for zone in worst
-        ]
-        columns = ["Route", "km", "Sites", "Unavailability", "MTTF", "MTTR", "Share of downtime"]
-        yield Table(f"Where trains lose most time{_of(len(self.zones), 'zones')}", columns, rows)
-        series = []
-        for route, members in islice(groupby(self.zones, attrgetter("route")), _ROUTES_DRAWN):
-            zones = list(members)
-            hours = [(zone.downtime_a_year_s or 0) / HOUR or None for zone in (*zones, zones[-1])]
-            series.append(Series(route, [*(zone.start_km for zone in zones), zones[-1].end_km], hours))
-        some = len({zone.route for zone in self.zones}) > _ROUTES_DRAWN
-        title = f"Downtime along the {f'{_ROUTES_DRAWN} longest routes' if some else 'line'}"
-        yield Chart(title, "steps", "km", "Hours down a year", series, log_y=True)
+        worst = sorted(self.zones, key=lambda zone: -round(zone.downtime_share or 0, 10))
+        rows = _joined(worst, _zone_cells, _zone_name, attrgetter("route"))
+        columns = ["Zone", "Unavailability", "MTTF", "MTTR", "Share of downtime, each"]
+        title = f"Where trains lose most time{_of(rows, len(self.zones), 'zones')}"
+        yield Table(title, columns, rows[:_LISTED])
+        # Routes mostly share their track, and drawn together they hide one another.
+        routes = [list(zones) for _, zones in groupby(self.zones, attrgetter("route"))]
+        zones = max(routes, key=lambda zones: sum(zone.time_share for zone in zones))
+        edges = [*(zone.start_km for zone in zones), zones[-1].end_km]
+        hours = [(zone.downtime_a_year_s or 0) / HOUR or None for zone in (*zones, zones[-1])]
+        if any(hours):
+            title = f"Downtime along the {f'busiest route, {zones[0].route}' if len(routes) > 1 else 'line'}"
+            series = Series(zones[0].route, edges, hours)
+            yield Chart(title, "steps", "km", "Hours down a year", [series], log_y=True)
+
+
+def _joined(
+    items: Iterable[T], cells: Callable[[T], list[str]], name: Callable[[T], str], kind: Callable[[T], str]
+) -> list[list[str]]:
+    """Rows, up to one more than are listed. Neighbours of one kind whose figures read the same share one."""
+    rows = []
+    for (_, figures), alike in islice(groupby(items, lambda item: (kind(item), cells(item))), _LISTED + 1):
+        first, *others = alike
+        rows.append([name(first) + f" and {len(others):,} alike" * bool(others), *figures])
+    return rows
+
+
+def _part_kind(part: Importance) -> str:
+    return part.element.rpartition("/")[2].rpartition("-")[0]
+
+
+def _part_cells(part: Importance) -> list[str]:
+    single = "yes" if part.single_point_of_failure else "no"
+    return [
+        _percent(part.downtime_share),
+        show_number(part.birnbaum),
+        show_duration(part.gain * YEAR),
+        single,
+    ]
+
+
+def _zone_name(zone: ZoneFigures) -> str:
+    sites = ", ".join(zone.sites[:4]) + ", ..." * (len(zone.sites) > 4)
+    cover = "a gap" if zone.gap else f"site{'s' * (len(zone.sites) > 1)} {sites}"
+    return f"{zone.route}, km {zone.start_km:.3f} to {zone.end_km:.3f} ({cover})"
+
+
+def _zone_cells(zone: ZoneFigures) -> list[str]:
+    times = show_hours(zone.mttf_h), show_hours(zone.mttr_h)
+    return [show_number(zone.unavailability), *times, _percent(zone.downtime_share)]
 
 
 def _percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.3g} %"
 
 
-def _of(count: int, things: str) -> str:
-    return f" ({_LISTED} of {count:,} {things}; --json has all)" if count > _LISTED else ""
+def _of(rows: list[list[str]], count: int, things: str) -> str:
+    return f" (--json has all {count:,} {things})" if len(rows) > _LISTED else ""

@@ -60,7 +60,7 @@ def _data(rng):
     functions |= {name: item for name, item in optional.items() if rng.random() < 0.35}
     data = {"parts": parts, "functions": functions}
     if rng.random() < 0.25:
-        # The nodes are repaired sooner than their pods could move, so nodes and pods are all there is to fail.
+        # The nodes are repaired sooner than their pods could move, so only nodes and pods can fail.
         data["clusters"] = {"k": {"nodes": 2, "node": "c", "cpu": 50, "probe": "1 h", "eviction": "3 h"}}
         for name in sorted({"ru", "switch", "cu", "upf"} & set(functions)):
             if rng.random() < 0.6:

@@ -11,13 +11,13 @@ def approximations(scenario: Scenario) -> Iterator[str]:
     """The assumptions that make a result approximate."""
     if scenario.topology.clusters:
         yield (
-            "Approximate: pods and their nodes are treated as parts that are down for the mean time to notice "
-            'and replace them. Confirm the figures with "railtwin simulate".'
+            "Approximate: pods and their nodes are treated as parts that are down for the mean time to "
+            'notice and replace them. Confirm the figures with "railtwin simulate".'
         )
         yield from healing.CAVEATS
     ageing = [name for name in _in_rounds(scenario) if not _memoryless(scenario.spec.parts[name].lifetime)]
     if ageing:
-        yield f"Approximate: between maintenance rounds, the life of {_listed(ageing)} is treated as exponential."
+        yield f"Approximate: between rounds, the life of {_listed(ageing)} is treated as exponential."
 
 
 def assumptions(scenario: Scenario, timeline: bool) -> Iterator[str]:

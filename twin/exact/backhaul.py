@@ -1,6 +1,7 @@
 """Which sites are cut off from every gateway, as diagrams whose total size is linear in the line."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import pairwise, product
 
 from twin.elements import BackhaulPath
@@ -10,7 +11,7 @@ from twin.exact.equipment import Unit
 
 _SHORT_RUN = 6  # hops between gateways that cost less to write out than to sum up
 
-Cuts = Mapping[int, Diagram]  # for each site, that it is cut off
+Cuts = Callable[[int], Diagram]  # for a site, that it is cut off
 Breaks = Sequence[Diagram]  # for each path, that the way in from one side is broken
 Case = tuple[int, int, Callable[[Cuts], Diagram]]  # its first and last site, and its diagram
 
@@ -127,17 +128,20 @@ class Backhaul:
         ]
 
     def _cuts(self, first: int, last: int, lefts: Breaks, rights: Breaks) -> Cuts:
-        from_left = [lefts]
+        from_left, from_right = [lefts], [rights]
         for site in range(first, last):
             from_left.append(self._step(from_left[-1], site, site + 1))
             self.diagrams.check_size()
-        cuts = {}
-        for site in range(last, first - 1, -1):
-            if site < last:
-                rights = self._step(rights, site + 1, site)
-            ways = zip(self._relays, from_left[site - first], rights, strict=True)
-            cuts[site] = self.diagrams.all([relays[site] | (left & right) for relays, left, right in ways])
-        return cuts
+        for site in range(last, first, -1):
+            from_right.append(self._step(from_right[-1], site, site - 1))
+        diagrams, paths = self.diagrams, self._relays
+
+        @cache  # where routes meet, few of these sites are asked about
+        def cut(site: int) -> Diagram:
+            ways = zip(paths, from_left[site - first], from_right[last - site], strict=True)
+            return diagrams.all([relays[site] | (left & right) for relays, left, right in ways])
+
+        return cut
 
 
 def _choose(tests: Breaks, outcomes: Sequence[Diagram]) -> Diagram:

@@ -48,8 +48,8 @@ class Chain:
         if len(classes) > 1:
             first, second = (self.states[states[0]] for states in classes[:2])
             raise ScenarioError(
-                f'give no single steady state: the chain can never get from "{first}" to "{second}", or back. '
-                "Add a transition, such as a repair, that leads out of one of them.",
+                f'give no single steady state: the chain can never get from "{first}" to "{second}", or '
+                "back. Add a transition, such as a repair, that leads out of one of them, or merge them.",
                 ("markov", "transitions"),
             )
         (kept,) = classes
@@ -75,6 +75,7 @@ class Chain:
         found = instant(float(chances @ self._down), float(chances @ self._up))
         if self.graded and not self._failed.any():
             return MarkovMoment(time_h=time / HOUR, **found, reliability=None, sensitivity={})
+        sensitivity: dict[str, float | None]
         if self._failed[self._start] or not self._failed.any():
             failure, survival = float(self._failed[self._start]), float(not self._failed[self._start])
             sensitivity = dict.fromkeys(self.spec.parameters, 0.0)

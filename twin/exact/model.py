@@ -7,8 +7,8 @@ from functools import partial
 from twin.exact.circuit import Circuit
 from twin.exact.diagrams import Diagrams, on_deep_stack
 from twin.exact.equipment import Equipment
-from twin.exact.structure import Place, Stretch, Structure
-from twin.exact.trips import Usage, least
+from twin.exact.structure import Place, Structure
+from twin.exact.trips import Usage, least, recent_usage
 from twin.scenario import Scenario
 from twin.schema.services import ServiceSpec
 from twin.topology import crossing
@@ -47,12 +47,13 @@ class Model:
     """How many of the circuit's first nodes the connection's unavailability and its slopes need."""
 
 
-def build_model(scenario: Scenario, importance: bool) -> Model:
-    build = partial(_build, scenario, importance)
+def build_model(scenario: Scenario, brief: bool) -> Model:
+    """A `brief` model is one design of many, and cannot rank its parts."""
+    build = partial(_build, scenario, brief)
     return build() if len(scenario.topology.parts) <= _SHALLOW_PARTS else on_deep_stack(build)
 
 
-def _build(scenario: Scenario, importance: bool) -> Model:
+def _build(scenario: Scenario, brief: bool) -> Model:
     spec, railway, circuit = scenario.spec, scenario.railway, Circuit()
     diagrams = Diagrams(circuit, _NODES + _NODES_FOR_A_SITE * len(railway.sites))
     equipment = Equipment(scenario, diagrams)
@@ -64,14 +65,14 @@ def _build(scenario: Scenario, importance: bool) -> Model:
     def call_for(service: ServiceSpec | None) -> tuple[Structure, Call]:
         names, gap = _needs(scenario, service), service.gap if service else None
         if (names, gap) not in calls:
-            usage = usages[gap] = usages.get(gap) or Usage(railway, gap)
+            usage = usages[gap] = usages.get(gap) or (recent_usage if brief else Usage)(railway, gap)
             structure = Structure(equipment, names, linked, second_train=gap is not None)
             nodes = {place: structure.down(place) for place in dict.fromkeys(usage.places)}
             calls[names, gap] = structure, Call(usage, [nodes[place] for place in usage.places])
         return calls[names, gap]
 
     structure, connection = call_for(None)
-    diagrams.close_importance(importance)
+    diagrams.close_importance(wanted=not brief)
     connection_size = len(circuit)
 
     # The network is the likeliest to be too large, so it comes early.
@@ -109,9 +110,6 @@ def _add_crossings(structure: Structure, call: Call) -> None:
 def _add_dead_stretches(structure: Structure, call: Call, survival: float) -> None:
     if survival in call.dead:
         return
-    shares: dict[frozenset[Stretch], float] = defaultdict(float)
-    for trip in call.usage.trips:
-        shares[call.usage.stretches(trip, survival)] += trip.share
     dead = call.dead[survival] = defaultdict(float)
-    for stretches, share in shares.items():
+    for stretches, share in call.usage.stretches(survival).items():
         dead[structure.any_dead(stretches)] += share

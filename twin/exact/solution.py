@@ -22,6 +22,7 @@ from twin.exact.figures import (
     long_run_figures,
 )
 from twin.exact.importance import rank_kinds, rank_parts
+from twin.exact.laws import State
 from twin.exact.means import long_run, round_periods
 from twin.exact.model import Call, build_model
 from twin.results import Figures, judge
@@ -30,11 +31,11 @@ from twin.units import HOUR
 
 
 class Solution:
-    """A network, solved. `parts` and `kinds` can be asked for only if it was solved with `importance`."""
+    """A network, solved. A `brief` solution is one design of many, and has no `parts` or `kinds`."""
 
-    def __init__(self, scenario: Scenario, importance: bool = True) -> None:
+    def __init__(self, scenario: Scenario, brief: bool = False) -> None:
         self.scenario = scenario
-        self.model = model = build_model(scenario, importance)
+        self.model = model = build_model(scenario, brief)
         nodes = {model.network}
         for call in (model.connection, *model.services.values()):
             nodes.update(call.places, call.crossings.values(), *call.dead.values())
@@ -94,7 +95,7 @@ class Solution:
         model, circuit = self.model, self.model.circuit
         self._require_exponential_lives()
         states = circuit.states(rounds.after_new(round_periods(circuit), age))
-        values = circuit.evaluate([state._make(map(float, state)) for state in states])
+        values = circuit.evaluate([State(*map(float, state)) for state in states])
         return Moment(
             time_h=age / HOUR,
             network=Instant(**instant(values.down[model.network], values.up[model.network])),

@@ -120,7 +120,7 @@ class Structure:
     def _all_lost(self, sites: Sites, cuts: Cuts | None) -> Diagram:
         if (found := self._dark.get(sites)) is None:
             faults, ordered = self._faults, sorted(sites, key=self._ranks.__getitem__)
-            found = self.diagrams.all([faults[s] | cuts[s] if cuts else faults[s] for s in ordered])
+            found = self.diagrams.all([faults[s] | cuts(s) if cuts else faults[s] for s in ordered])
             if not (self.backhaul and self.backhaul.summed):
                 self._dark[sites] = found
         return found

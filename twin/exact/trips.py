@@ -1,7 +1,7 @@
 """Where trains spend their time: the places that each trip passes through, in order."""
 
 from bisect import bisect_left, bisect_right
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -34,8 +34,9 @@ class Usage:
 
     def __init__(self, railway: Railway, gap: float | None = None) -> None:
         self.places: list[Place] = []
-        self._railway, self._gap = railway, gap
+        self.railway, self.gap = railway, gap
         self._ways: dict[tuple[str, int], tuple[int, list[float]]] = {}
+        self._stretches: dict[float, dict[frozenset[Stretch], float]] = {}
         if gap is None:
             for route in railway.routes:
                 self._way(route, 1)
@@ -56,8 +57,16 @@ class Usage:
         if not self.duration:
             self._share_by_length()
 
-    def stretches(self, trip: Trip, survival: float) -> frozenset[Stretch]:
-        """The shortest stretches of a trip that take longer than `survival` to cross."""
+    def stretches(self, survival: float) -> dict[frozenset[Stretch], float]:
+        """The shortest stretches that take longer than `survival` to cross, for each share of the trips."""
+        if survival not in self._stretches:
+            shares: dict[frozenset[Stretch], float] = defaultdict(float)
+            for trip in self.trips:
+                shares[self._stretches_of(trip, survival)] += trip.share
+            self._stretches[survival] = shares
+        return self._stretches[survival]
+
+    def _stretches_of(self, trip: Trip, survival: float) -> frozenset[Stretch]:
         clock = [0.0, *accumulate(trip.times)]
         limit = survival + _INSTANT
         ends = {bisect_right(clock, start + limit): index for index, start in enumerate(clock)}
@@ -65,12 +74,12 @@ class Usage:
         if sum(end - start for end, start in ends.items()) > _MOST_PLACES:
             raise too_large("a train passes too many sites within a survival time")
         runs = [[self.places[place] for place in trip.places[start:end]] for end, start in ends.items()]
-        if self._gap is not None:
+        if self.gap is not None:
             return frozenset(map(tuple, runs))
         return least([tuple(sorted({site for (sites,) in run for site in sites})) for run in runs])
 
     def _share_by_length(self) -> None:
-        routes = self._railway.routes.values()
+        routes = self.railway.routes.values()
         total = sum(route.length for route in routes)
         for route in routes:
             first, edges = self._way(route.id, 1)
@@ -79,15 +88,15 @@ class Usage:
 
     def _way(self, route: str, heading: int) -> tuple[int, list[float]]:
         """The index of a route's first place, and the edges between its places."""
-        key = (route, heading if self._gap else 1)
+        key = (route, heading if self.gap else 1)
         if key not in self._ways:
-            zones = self._railway.zones[route]
+            zones = self.railway.zones[route]
             edges, first = [zone.start for zone in zones[1:]], len(self.places)
-            if self._gap is None:
+            if self.gap is None:
                 self.places += [(zone.sites,) for zone in zones]
                 self._ways[key] = first, edges
                 return first, edges
-            behind, length = heading * self._gap, zones[-1].end
+            behind, length = heading * self.gap, zones[-1].end
             marks = [0.0]
             for mark in sorted([*edges, *(edge + behind for edge in edges)]):
                 if marks[-1] + ROUNDING <= mark <= length - ROUNDING:
@@ -101,7 +110,7 @@ class Usage:
     def _trip(self, movement: Movement, share: float) -> Trip:
         origin, goal = movement.places[0], movement.places[-1]
         outward = goal > origin or (
-            goal == origin and origin <= self._railway.routes[movement.route].length / 2
+            goal == origin and origin <= self.railway.routes[movement.route].length / 2
         )
         heading = 1 if outward else -1
         first, edges = self._way(movement.route, heading)
@@ -113,6 +122,18 @@ class Usage:
                 trip.places.append(first + index)
                 trip.times.append(time)
         return trip
+
+
+_recent: deque[Usage] = deque(maxlen=8)
+
+
+def recent_usage(railway: Railway, gap: float | None) -> Usage:
+    """For studies, whose designs mostly share a railway. On a real timetable this is most of the work."""
+    for usage in list(_recent):
+        if usage.railway is railway and usage.gap == gap:
+            return usage
+    _recent.append(usage := Usage(railway, gap))
+    return usage
 
 
 def _visits(movement: Movement, edges: list[float], heading: int) -> Iterator[tuple[int, float]]:

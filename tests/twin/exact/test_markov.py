@@ -19,7 +19,7 @@ def chain(transitions, at=(), start="a", **keys):
 
 
 def stiff_chain(seed):
-    """Rates from 1e-9 to 1e3 an hour between states 0 to n - 1, which all lie on one loop. The last is down."""
+    """Rates from 1e-9 to 1e3 an hour between numbered states, which lie on one loop. The last is down."""
     rng = random.Random(seed)
     count = rng.randint(3, 6)
     pairs = {(state, (state + 1) % count) for state in range(count)}
