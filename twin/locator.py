@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,7 +17,17 @@ REACH = 1000.0  # metres from a route within which a position is on it
 _DOUBT = 250.0  # real positions stray up to 200 m, so places no further apart than this are equally near
 _SHARED = 30.0  # routes this close run on one track
 Fix = tuple[str, float]  # a route, and metres along it
-Nearby = dict[str, list[tuple[float, float]]]  # by route: the offset and place of each time it passes
+Passes = list[tuple[float, float]]  # the offset and place of each time that a route passes a position
+_CELL = 4000.0  # the side in metres of the squares for which segments are looked up together
+
+
+class _Segments(NamedTuple):
+    """Those of one route that come near one cell. Points are complex numbers."""
+
+    start: np.ndarray
+    step: np.ndarray
+    length: np.ndarray
+    place: np.ndarray
 
 
 class Locator:
@@ -25,7 +35,9 @@ class Locator:
         self.routes, self.projection = scenario.railway.routes, scenario.railway.projection
         self.trip_routes = scenario.survey.track.trip_routes if scenario.survey.track else {}
         self._ids = list(self.routes)
-        self._nearby = lru_cache(maxsize=8192)(self._search)
+        self._cell = lru_cache(maxsize=4096)(self._find_segments)
+        self._point = lru_cache(maxsize=8192)(self._project)
+        self._passes = lru_cache(maxsize=16384)(self._find_passes)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Locator":
@@ -40,54 +52,77 @@ class Locator:
         `route` and `place` are the train's last. It keeps to that route until another is clearly nearer.
         Otherwise it takes the nearest route, and the longest of those that share the track.
         """
-        named = event.route or (self.trip_routes.get(event.trip) if event.trip else None)
+        named = self._named(event)
         if event.km is not None:
             named = named or (self._ids[0] if len(self._ids) == 1 else route)
             if named is None or named not in self.routes:
                 return None
             along, length = event.km * 1000, self.routes[named].length
             return (named, min(max(along, 0.0), length)) if -REACH <= along <= length + REACH else None
-        nearby = self._nearby(event.lon, event.lat) if self.projection and event.lat is not None else {}
-        if not nearby:
+        at = event.lon, event.lat
+        if not (named and self._passes(named, *at)):  # as when a vehicle shows its next trip too soon
+            named = self._choose(at, route)
+        if named is None:
             return None
-        if named not in nearby:  # as when a vehicle shows its next trip before it is on that route
-            offsets = {id: min(passes)[0] for id, passes in nearby.items()}
-            least = min(offsets.values())
-            stays = route in offsets and offsets[route] <= least + _DOUBT
-            named = route if stays else next(id for id in offsets if offsets[id] <= least + _SHARED)
-        assert named is not None
-        passes = nearby[named]
+        passes = self._passes(named, *at)
         offset, along = min(passes)
         if len(passes) > 1 and named == route and place is not None:
-            along = min((abs(at - place), at) for off, at in passes if off <= offset + _DOUBT)[1]
+            along = min((abs(mark - place), mark) for off, mark in passes if off <= offset + _DOUBT)[1]
         return named, along
 
-    def _search(self, lon: float, lat: float) -> Nearby:
-        """Each route within reach, longest first. One that loops may pass more than once."""
-        assert self.projection
-        x, y = self.projection.to_metres(lon, lat)
-        if not math.isfinite(x + y):
-            return {}
-        from shapely import Point
+    def reaches(self, event: Event) -> bool:
+        """Whether a position in degrees is on any route."""
+        at, named = (event.lon, event.lat), self._named(event)
+        return any(id and self._passes(id, *at) for id in (named, *self._point(*at)[1]))
 
-        found = self._tree.query(Point(x, y))
-        found.sort()
-        x0, y0, dx, dy, length, mark, route = self._segments[found].T
-        share = np.clip(((x - x0) * dx + (y - y0) * dy) / length**2, 0, 1)
-        offset = np.hypot(x0 + share * dx - x, y0 + share * dy - y)
-        # A pass is a segment that is nearer than those on either side of it.
-        apart = (found[1:] - found[:-1] > 1) | (route[1:] != route[:-1])
-        nearest = offset <= REACH
-        nearest[1:] &= apart | (offset[1:] < offset[:-1])
-        nearest[:-1] &= apart | (offset[:-1] <= offset[1:])
-        nearby: Nearby = {}
-        columns = (route[nearest], offset[nearest], (mark + share * length)[nearest])
-        for index, off, along in zip(*(column.tolist() for column in columns), strict=True):
-            passes = nearby.setdefault(self._ids[int(index)], [])
-            if passes and along - passes[-1][1] < 2 * _DOUBT:  # a bend, not a loop
-                passes[-1] = min(passes[-1], (off, along))
-            else:
-                passes.append((off, along))
+    def _named(self, event: Event) -> str | None:
+        return event.route or (self.trip_routes.get(event.trip) if event.trip else None)
+
+    def _choose(self, at: tuple[float | None, float | None], route: str | None) -> str | None:
+        if route and (own := self._passes(route, *at)) and min(own)[0] <= _DOUBT:
+            return route
+        offsets = {id: min(passes)[0] for id in self._point(*at)[1] if (passes := self._passes(id, *at))}
+        least = min(offsets.values(), default=0.0)
+        if route in offsets and offsets[route] <= least + _DOUBT:
+            return route
+        return next((id for id in offsets if offsets[id] <= least + _SHARED), None)
+
+    def _project(self, lon: float | None, lat: float | None) -> tuple[complex, dict[str, _Segments]]:
+        """The point in metres, and the segments of each route that may be in reach, longest route first."""
+        if not self.projection or lon is None or lat is None:
+            return 0j, {}
+        x, y = self.projection.to_metres(lon, lat)
+        return complex(x, y), self._cell(x // _CELL, y // _CELL) if math.isfinite(x + y) else {}
+
+    def _find_passes(self, route: str, lon: float | None, lat: float | None) -> Passes:
+        """A route that loops may pass more than once."""
+        point, nearby = self._point(lon, lat)
+        if route not in nearby:
+            return []
+        start, step, length, place = nearby[route]
+        away = point - start
+        share = np.minimum(np.maximum((away / step).real, 0.0), 1.0)
+        offsets = [math.inf, *np.abs(away - share * step).tolist(), math.inf]
+        passes: Passes = []
+        for index, (before, offset, after) in enumerate(zip(offsets, offsets[1:], offsets[2:], strict=False)):
+            if offset <= REACH and before > offset <= after:  # nearer than the segments on either side
+                along = float(place[index] + share[index] * length[index])
+                if passes and along - passes[-1][1] < 2 * _DOUBT:  # a bend, not a loop
+                    passes[-1] = min(passes[-1], (offset, along))
+                else:
+                    passes.append((offset, along))
+        return passes
+
+    def _find_segments(self, column: float, row: float) -> dict[str, _Segments]:
+        """Where a route leaves and comes back, the segments at the break are both out of reach."""
+        from shapely import box
+
+        found = self._tree.query(box(column * _CELL, row * _CELL, (column + 1) * _CELL, (row + 1) * _CELL))
+        beside = np.unique(np.clip(np.r_[found - 1, found, found + 1], 0, len(self._segments) - 1))
+        rows, nearby = self._segments[beside], {}
+        for index in np.unique(rows[:, 6]).tolist():
+            x, y, dx, dy, length, place, _ = rows[rows[:, 6] == index].T
+            nearby[self._ids[int(index)]] = _Segments(x + 1j * y, dx + 1j * dy, length.copy(), place.copy())
         return nearby
 
     @cached_property

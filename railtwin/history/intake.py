@@ -33,7 +33,7 @@ class Intake:
                 )
             elif problem := _unstorable(event):
                 rejected.append(problem)
-            elif event.lat is not None and event.km is None and not self._locator.locate(event):
+            elif event.lat is not None and event.km is None and not self._locator.reaches(event):
                 unmapped.append(f"train {event.train}, over {REACH / 1000:g} km from every route")
             else:
                 usable.append(event if event.time == (at := exact(event.time)) else event._replace(time=at))
