@@ -16,5 +16,5 @@ functions:
 faults:
   - {element: ru-3, at: 4 min, for: 7 min}
 services:
-  control: {per_train: 10/s, latency: 100 ms, priority: 1, size: 0.5}
+  control: {per_train: 10/s, latency: 100 ms, reliability: 99.9 %, priority: 1, size: 0.5}
   cctv: {per_train: 200/s, latency: 500 ms, priority: 2}

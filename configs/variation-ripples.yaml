@@ -6,14 +6,14 @@ services:
     latency: 10 ms
     transport: 1.25 ms
     rate:
-      mean: 5500/s
+      mean: 4500/s
       from: 18 s
-      sinusoids: [{amplitude: 3300/s, period: 9 s}, {amplitude: 2200/s, period: 3.7 s}]
+      sinusoids: [{amplitude: 3600/s, period: 9 s}, {amplitude: 2400/s, period: 3.7 s}]
   bulk:
     latency: 50 ms
     transport: 1.25 ms
     size: 2
     rate:
-      mean: 2750/s
+      mean: 2250/s
       from: 18 s
-      sinusoids: [{amplitude: 1650/s, period: 9 s}, {amplitude: 1100/s, period: 3.7 s}]
+      sinusoids: [{amplitude: 1800/s, period: 9 s}, {amplitude: 1200/s, period: 3.7 s}]

@@ -6,14 +6,14 @@ services:
     latency: 10 ms
     transport: 1.25 ms
     rate:
-      mean: 5500/s
+      mean: 4500/s
       from: 18 s
-      sinusoids: [{amplitude: 4000/s, period: 16 s}, {amplitude: 1500/s, period: 80 s}]
+      sinusoids: [{amplitude: 4400/s, period: 16 s}, {amplitude: 1600/s, period: 80 s}]
   bulk:
     latency: 50 ms
     transport: 1.25 ms
     size: 2
     rate:
-      mean: 2750/s
+      mean: 2250/s
       from: 18 s
-      sinusoids: [{amplitude: 2000/s, period: 16 s}, {amplitude: 750/s, period: 80 s}]
+      sinusoids: [{amplitude: 2200/s, period: 16 s}, {amplitude: 800/s, period: 80 s}]

@@ -51,7 +51,8 @@ STATE = _record("now", "vacant free in_flight slots")
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # Nothing here allocates, and counting references to the arrays would take most of the time.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_helper = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_helper: Any = njit(**_OPTIONS, **_INLINED)
 
 
 @_helper
@@ -191,7 +192,7 @@ def _deliver(flow: Any, packet: Any, cells: Array, fine: Array, coarse: Array) -
     cell.work += packet.work
     cell.transport += flow.transport
     excess = np.float64(max((latency - flow.floor) * flow.scale, 1.0))
-    bin = (excess.view(np.int64) >> (52 - FINE_BITS)) - (1023 << FINE_BITS)
+    bin: Any = (excess.view(np.int64) >> (52 - FINE_BITS)) - (1023 << FINE_BITS)
     fine[flow.service, min(bin, FINE_BINS - 1)] += 1
     if len(coarse):
         bin = (bin >> (FINE_BITS - COARSE_BITS)) - (COARSE_SKIPS << COARSE_BITS)

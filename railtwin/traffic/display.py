@@ -92,6 +92,8 @@ def _verdicts(services: Mapping[str, ServiceTraffic], specs: Mapping[str, Servic
 
 
 def _warnings(figures: TrafficFigures) -> Iterator[Note]:
+    if not figures.microservices:
+        yield Note("No packet meets a queue, so these figures say nothing of congestion.", "warning")
     names: dict[str, list[str]] = {}
     for name, service in figures.services.items():
         if service.detached_train_s:

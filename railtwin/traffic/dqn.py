@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.learned import ACTIONS, Floats, Layers, activations
 
@@ -43,7 +44,7 @@ class Learner:
         onward = activations(self._target_layers, followings)[-1][np.arange(BATCH), best]
         self._descend(self.gradient(states, actions.astype(int), rewards + DISCOUNT * goes_on * onward))
 
-    def gradient(self, states: Floats, actions: Floats, targets: Floats) -> Floats:
+    def gradient(self, states: Floats, actions: NDArray[np.int64], targets: Floats) -> Floats:
         """Of the mean Huber loss between the Q-values of these actions and their targets."""
         *inputs, values = activations(self.layers, states)
         taken, slope = (np.arange(len(states)), actions), np.zeros_like(values)

@@ -40,7 +40,9 @@ class ScalingEnv(gymnasium.Env[Array, np.int64]):
     def __init__(self, scenario: Source, microservice: str | None = None) -> None:
         self.scenario, self.microservice = isolate(load(scenario), microservice)
         arguments = {"scenario": scenario, "microservice": microservice}
-        self.spec = gymnasium.envs.registration.EnvSpec("railtwin/Scaling-v0", ScalingEnv, kwargs=arguments)
+        self.spec = gymnasium.envs.registration.EnvSpec(
+            "railtwin/Scaling-v0", f"{__name__}:ScalingEnv", kwargs=arguments
+        )
         (stage,) = all_stages(self.scenario)
         self.pod_rate = stage.spec.cpu / stage.work.mean  # the packets a second that one pod can serve
         self.peak_rate = LOADS[1] * self.pod_rate

@@ -31,7 +31,7 @@ class _Deliveries:
     def add(self, cells: dict[str, Array], loss: Floats, histogram: Sparse) -> dict[str, Floats]:
         """Returns the run's own figures."""
         sent, delivered = cells["sent"], cells["delivered"]
-        terms = {
+        terms: dict[str, tuple[Any, Any]] = {
             "acceptance": (delivered, sent),
             "reliability": (cells["on_time"], sent),
             "latency_ms": (1e3 * sum(cells[part] for part in _PARTS), delivered),

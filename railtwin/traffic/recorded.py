@@ -29,6 +29,7 @@ def replay_traffic(
     *,
     runs: int = 10,
     seed: int = 0,
+    slots: bool = False,
 ) -> TrafficFigures | None:
     """The figures from `start`, or from the first measured rate if that is later, to `end`.
 
@@ -57,7 +58,9 @@ def replay_traffic(
         f"Traffic is simulated from {format_time(start)}, with empty queues and the scenario's replicas.",
         "Each measured rate holds until the next, as a Poisson stream. What was not measured sends nothing.",
     ]
-    pooling = pool_runs(Job(plan, seed, faults=held), runs)
+    pooling = pool_runs(Job(plan, seed, by_slot=slots, faults=held), runs)
+    if pooling.runs < runs:
+        raise KeyboardInterrupt
     return TrafficFigures(seed=seed, assumptions=assumptions, **pooling.fields())
 
 

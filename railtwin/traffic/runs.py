@@ -8,6 +8,7 @@ from agents.packets import limits
 from agents.packets.plan import Plan
 from agents.packets.run import Fault, Outcome, PacketRun
 from agents.streams import Streams
+from railtwin.interrupts import interrupt_held
 from railtwin.parallel import Pool, Progress
 from railtwin.traffic.pooling import Pooling
 from twin.errors import InputError
@@ -51,17 +52,19 @@ def pool_runs(
             f"would send {job.plan.packets * runs:.3g} packets, and the limit is {limits.PACKETS_IN_ALL:.3g}."
         )
         raise InputError(f"{runs:,} runs {problem} Ask for fewer.", "--runs")
-    pooling, adding = Pooling(job.plan, job.by_slot, runs), False
+    pooling = Pooling(job.plan, job.by_slot, runs)
+    heard: list[int] = []
     try:
         with Pool(run_once, job, workers, scheduler) as pool:
             for outcome in pool.map(range(runs)):
-                adding = True
-                pooling.add(outcome)
-                adding = False
+                with interrupt_held() as heard:
+                    pooling.add(outcome)
+                if heard:
+                    break
                 if progress:
                     progress(pooling.runs / runs)
     except KeyboardInterrupt:
-        if adding or not pooling.runs:  # sums that hold part of a run would give wrong figures
+        if heard or not pooling.runs:  # a second Ctrl-C may have left part of a run in the sums
             raise
     return pooling
 

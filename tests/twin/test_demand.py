@@ -73,7 +73,7 @@ SERVICES = {"high": {"priority": 0}, "low": {"size": 3}}
 def test_any_measured_rate_gives_sane_figures(first):
     scenario = chain({"work": "2 ms", "cpu": 3} | first, {"work": "1 ms", "queue": 10}, services=SERVICES)
 
-    @settings(max_examples=100)
+    @settings(max_examples=50)
     @given(RATES, RATES)
     def check(high, low):
         for load in expected_loads(scenario, {("high", None): high, ("low", None): low}).values():

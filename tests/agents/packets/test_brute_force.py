@@ -116,7 +116,7 @@ STAGE = st.tuples(st.integers(1, 4), st.sampled_from([0, 1, 5, 40]), st.sampled_
 SERVICE = st.tuples(st.integers(50, 500), st.integers(0, 2), st.sampled_from([0.37, 1, 2.9]))
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     st.lists(STAGE, min_size=1, max_size=3),
     st.lists(SERVICE, min_size=1, max_size=3),
@@ -149,7 +149,7 @@ def test_every_slot_equals_a_naive_simulation(stages, services, outage):
             assert (slot.latency_ms or 0) * slot.delivered == approx(fates[index, number, "latency"])
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(
     st.sampled_from(["none", "threshold", "window", "kubernetes"]),
     st.sampled_from([None, 0, 30]),

@@ -35,7 +35,8 @@ def test_a_sites_own_rate_takes_over_from_the_general_one():
 
 def test_recorded_faults_act_on_the_queues_even_if_they_began_earlier():
     faults = [("du-1", T - 90, T - 80), ("du-1", T - 50, T + 2), ("du-1", T + 50, None)]
-    figures = replay_traffic(railtwin.load("surge"), [traffic(0, 500)], faults, T, T + 5)
+    figures = replay_traffic(railtwin.load("surge"), [traffic(0, 500)], faults, T, T + 5, slots=True)
+    assert [slot.acceptance for slot in figures.services["data"].slots[10:30:15]] == [0, 1]
     assert figures.services["data"].rejected == approx(2 * 500 - 100, rel=0.03)
 
 

@@ -120,7 +120,7 @@ def test_the_first_format_runs_without_gymnasium_and_within_max(tmp_path, monkey
     monkeypatch.setitem(sys.modules, "gymnasium", None)
     monkeypatch.delitem(sys.modules, "railtwin.traffic.environment", raising=False)
     assert [slot.pods for slot in with_policy(tmp_path / "p.json", ADD_TWO).slots[4::10]] == [3, 5, 7, 8, 8]
-    with pytest.raises(railtwin.InputError, match="learn. extra"):
+    with pytest.raises(railtwin.InputError, match=r"railtwin\[learn\]"):
         railtwin.train("one-function", tmp_path / "new.json")
 
 
