@@ -78,7 +78,7 @@ def simulate(
         **summarise(estimates),
     )
     result._by_run = by_run(estimates)
-    length = {} if rare else {"for": f"{seconds!r} s" if not isinstance(duration, str) else duration}
+    length = {"for": f"{duration!r} s" if isinstance(duration, int | float) else duration}
     result.record_inputs(
         scenario, "simulate", **length, runs=result.runs, rare=rare, faults_only=faults_only, seed=seed
     )

@@ -15,7 +15,7 @@ from railtwin.presentation import (
     show_number,
     verdict_notes,
 )
-from railtwin.simulation.result import EstimatedFigures, LengthShare, Share, Simulation
+from railtwin.simulation.result import EstimatedFigures, LengthShare, PlaceShare, Share, Simulation
 from twin.results import Interval
 from twin.units import show_duration
 
@@ -39,7 +39,7 @@ def describe(result: Simulation) -> Iterator[Block]:
         for name, found in scopes
         if found.unavailability_ci
     ]
-    yield Table("95 % intervals", ["", "Unavailability", "MTTF", "MTTR", "Outages seen"], rows)
+    yield Table("95 % intervals", ["", "Unavailability", "MTTF", "MTTR", "Outages seen"], rows, summary=True)
     yield _per_trip(result)
     rows = [
         [
@@ -120,14 +120,25 @@ def _shares(title: str, column: str, labels: list[str], shares: Sequence[Share])
 
 
 def _places(result: Simulation) -> Iterator[Block]:
-    routes: dict[str, dict[float, float]] = {}
+    routes: dict[str, list[PlaceShare]] = {}
     for place in result.places:
-        routes.setdefault(place.route, {0.0: 0.0}).update(
-            {place.from_km: 100 * place.share, place.to_km: 0.0}
-        )
-    worst_routes = sorted(routes, key=lambda route: -sum(routes[route].values()))[:6]
-    if series := [Series(route, list(routes[route]), list(routes[route].values())) for route in worst_routes]:
+        routes.setdefault(place.route, []).append(place)
+    worst_routes = sorted(routes, key=lambda route: -sum(place.share for place in routes[route]))[:6]
+    if series := [_along(route, routes[route]) for route in worst_routes]:
         yield Chart("Train downtime along the line", "steps", "Place (km)", "Share (%)", series)
     worst = sorted(result.places, key=lambda place: -place.share)[:5]
     labels = [f"{f'{p.route}: ' * (len(routes) > 1)}{p.from_km:.4g} to {p.to_km:.4g} km" for p in worst]
     yield _share_table("The worst places", "Place", labels, worst)
+
+
+def _along(route: str, places: list[PlaceShare]) -> Series:
+    """Places where no train lost its link are not listed, and are drawn as zero."""
+    steps: dict[float, tuple[float | None, ...]] = {0.0: (0.0, 0.0, 0.0)}
+    for place in places:
+        steps[place.from_km] = (place.share, *(place.share_ci or (place.share,) * 2))
+        steps[place.to_km] = (0.0, 0.0, 0.0)
+    steps[places[-1].to_km] = steps[places[-1].from_km]
+    share, low, high = (
+        [100 * (value or 0) for value in column] for column in zip(*steps.values(), strict=True)
+    )
+    return Series(route, list(steps), share, low, high)
