@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from railtwin.presentation import (
     Block,
     Chart,
@@ -17,7 +19,7 @@ from railtwin.presentation import (
 )
 from railtwin.replays.figures import Side, Suggestion
 from railtwin.replays.words import clock, listed
-from railtwin.traffic.display import comparison_table
+from railtwin.traffic.display import comparison_table, show_estimate
 from twin.notes import counted
 from twin.results import Interval, Verdict
 from twin.times import parse_time
@@ -27,12 +29,16 @@ if TYPE_CHECKING:
     from railtwin.replays.results import ReplayResult
 
 _ROWS, _ROUTES = 20, 2
+_DOTS = 250  # an outage as long as the period is drawn with so many
 
 
 def replay_blocks(result: "ReplayResult") -> list[Block]:
     sides = {"Recorded": result.recorded, "What if": result.what_if}
     subject = f"Incident {result.incident}, " if result.incident else ""
-    blocks: list[Block] = [_verdict(result), Note(f"{subject}{result.start} to {result.end}.")]
+    blocks: list[Block] = [*_of_packets(result)]
+    if not blocks or result.recorded.outages or result.what_if.outages:
+        blocks.append(_verdict(result))
+    blocks.append(Note(f"{subject}{result.start} to {result.end}."))
     blocks += [Note(f"What if: {change}") for change in result.changes]
     if result.suggestions is not None:
         blocks += _suggestions(result.suggestions)
@@ -78,6 +84,15 @@ def _verdict(result: "ReplayResult") -> Note:
     if (low or 0.0) < before.downtime_s < (high or 0.0):
         return Note(f"{text} on average, though it could have gone either way.", "warning")
     return Note(f"{text}.", "bad" if difference > 0 else "good")
+
+
+def _of_packets(result: "ReplayResult") -> Iterator[Note]:
+    before, after = result.recorded.traffic, result.what_if.traffic
+    for name, new in after.services.items() if after else ():
+        old = before.services.get(name) if before else None
+        if old and old.sent and new.sent:
+            shares = (show_estimate(figures, "reliability") for figures in (new, old))
+            yield Note("{}: {} of packets would have come in time, against {}.".format(name, *shares))
 
 
 def _services(sides: dict[str, Side]) -> Table:
@@ -188,11 +203,16 @@ def _diagram(side: Side, route: str, title: str) -> Chart:
     for outage in (outage for outage in side.outages if outage.route == route):
         label = f"{outage.train}: {show_duration(outage.duration_s)}, {listed(outage.cause)}"
         begins = parse_time(outage.start) - start
-        for time in (max(begins, 0.0), min(begins + outage.duration_s, length)):
-            km = outage.from_km + (outage.to_km - outage.from_km) * (time - begins) / outage.duration_s
-            lost.append((time / size, km, label))
+        first, last = max(begins, 0.0), min(begins + outage.duration_s, length)
+        times = np.linspace(first, last, 1 + int((last - first) / length * _DOTS))
+        own = (path for path in side.paths if path.train == outage.train)
+        if path := next((path for path in own if path.time_s[0] - 1 <= first < path.time_s[-1]), None):
+            places = np.interp(times, path.time_s, path.km)
+            lost += [
+                (time / size, km, label) for time, km in zip(times.tolist(), places.tolist(), strict=True)
+            ]
     series = [Series("Trains", *_columns(trains))]
-    series += [Series("An outage begins or ends", *_columns(lost), kind="points")] if lost else []
+    series += [Series("Cut off", *_columns(lost), kind="points")] if lost else []
     return Chart(title, "lines", f"{unit} after {side.start}", "km", series)
 
 

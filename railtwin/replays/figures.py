@@ -52,6 +52,7 @@ class ListedFailure(Data):
     element: str
     start: str
     end: str | None
+    """Null if it is still down when the period ends."""
 
 
 class Path(Data):

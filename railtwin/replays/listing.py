@@ -119,7 +119,7 @@ class IncidentsResult(Result, Presented):
                 listed(incident.services),
                 show_duration(incident.downtime_s),
                 show_duration(incident.time_to_notice_s),
-                "not yet" if (time := incident.time_to_recover_s) is None else show_duration(time),
+                _so_far(incident.time_to_recover_s),
             ]
             for incident in self.incidents
         ]
@@ -268,6 +268,10 @@ def _timeline(group: Group, dark: list[Span], noticed: float | None) -> list[Ste
     return [step for _, step in sorted(steps, key=lambda step: step[0])]
 
 
+def _so_far(time: float | None) -> str:
+    return "not yet" if time is None else show_duration(time)
+
+
 def _details(incident: Incident) -> list[Block]:
     figures = [
         ["Outages", f"{incident.outages:,}"],
@@ -275,7 +279,7 @@ def _details(incident: Incident) -> list[Block]:
         *([f"Downtime of {name}", show_duration(down)] for name, down in incident.services.items()),
         ["Downtime of the network", show_duration(incident.network_downtime_s)],
         ["Resilience loss", show_duration(incident.resilience_loss_s)],
-        ["Time to repair", "not yet" if incident.end is None else show_duration(incident.time_to_repair_s)],
+        ["Time to repair", _so_far(incident.time_to_repair_s)],
     ]
     steps = [
         [

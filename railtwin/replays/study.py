@@ -124,6 +124,11 @@ class Study:
         return [first], False
 
     def _of_trains(self, request: Request, movements: Movements, period: Period) -> Iterator[str]:
+        if (
+            not runs_by_timetable(self.record.in_force(period[0]))
+            and self.recorded(period)[0].connection.outages
+        ):
+            yield "Trains keep their recorded pace, with any slowing that a recorded outage caused."
         if request.retiming.slowings:
             yield "A slower train departs as recorded, and its stops lengthen with the rest of its trip."
         if request.retiming:

@@ -13,6 +13,7 @@ from railtwin.replays.study import Outcome, Study
 from railtwin.replays.summary import design_at, downtimes, spread
 from twin.errors import InputError
 from twin.scenario import Scenario
+from twin.settings import split_setting
 from twin.spans import exact
 
 _CAUSES = 8  # the changes that are tried aim at so many of the costliest causes
@@ -34,11 +35,18 @@ def suggest(
     tried = candidates(design, (id for id, _ in Counter(lost).most_common(_CAUSES))) if lost else []
     trials, found = _Trials(study, request, base), []
     for number, candidate in enumerate(tried, 1):
-        if suggestion := trials.judge(candidate):
+        suggestion = trials.judge(candidate)
+        if suggestion and not any(_serves_as_well(earlier, suggestion) for earlier in found):
             found.append(suggestion)
         if progress:
             progress(number / len(tried))
     return sorted(found, key=lambda s: (s.cost is None, -(s.saved_s_per_cost or 0.0), -s.saved_s))
+
+
+def _serves_as_well(milder: Suggestion, other: Suggestion) -> bool:
+    """Whether they set the same keys, and going further saves no more."""
+    keys = [[split_setting(text)[0] for text in suggestion.set] for suggestion in (milder, other)]
+    return keys[0] == keys[1] and milder.saved_s >= other.saved_s
 
 
 class _Trials:

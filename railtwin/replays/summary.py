@@ -172,5 +172,5 @@ def _outage(span: Span, period: Period) -> ListedOutage:
 
 def _failures(failures: Iterable[Failure], period: Period) -> Iterable[ListedFailure]:
     for element, start, end, *_ in (failure for failure in failures if failure.touches(*period)):
-        ended = format_time(end) if end < 1e11 else None
+        ended = format_time(end) if end <= period[1] else None
         yield ListedFailure(element=element, start=format_time(start), end=ended)

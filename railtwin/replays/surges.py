@@ -11,7 +11,8 @@ from twin.scenario import Scenario
 from twin.spans import just_after
 
 RUNS = 10
-ASSUMPTION = "For packets, pods are down just as listed under failures, and a failed node still offers room."
+SIMULATED = "The record holds rates and not packets, so the packets of both sides are simulated."
+FAILURES = "For packets, pods are down just as listed under failures, and a failed node still offers room."
 
 
 def replay_surge(

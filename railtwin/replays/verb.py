@@ -64,7 +64,7 @@ def replay(
 
     >>> result = replay(file="server-down", set={"functions.du.needs.server": "1 of 2"})
     >>> result.recorded.connection.outages, result.what_if.connection.outages
-    (4, 0)
+    (3, 1)
     """
     if not 1 <= runs <= _MOST_RUNS:
         raise InputError(f"is not a number of draws. Give 1 to {_MOST_RUNS:,}.", "--runs")
@@ -112,7 +112,8 @@ def _compare(
     if traffic or old.spec.autoscaler != new.spec.autoscaler:
         recorded.traffic = surges.replay_surge(record, old, stored.failures, period, seed)
         what_if.traffic = surges.replay_surge(record, new, median.failures, period, seed)
-        assumptions += [*what_if.traffic.assumptions, *[surges.ASSUMPTION] * bool(median.failures)]
+        assumptions += [surges.SIMULATED, *what_if.traffic.assumptions]
+        assumptions += [surges.FAILURES] if median.failures else []
     before = by_train([stored], record.eras(*period), period, drawn=False)
     after = by_train(outcome.runs, outcome.eras, period, outcome.drawn)
     result = ReplayResult(
