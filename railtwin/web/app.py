@@ -42,7 +42,13 @@ def create_app(access: Access, *routers: APIRouter) -> FastAPI:
 def live_app(monitor: "Monitor", access: Access, closing: threading.Event) -> FastAPI:
     """What `live` and `demo` serve. `closing` is set when the server is about to stop."""
     source = Source(
-        monitor.scenario, monitor.recorder, monitor.db, lambda: monitor.snapshot, True, monitor.simulated
+        monitor.scenario,
+        monitor.twin,
+        monitor.db,
+        monitor.turn,
+        lambda: monitor.snapshot,
+        True,
+        monitor.simulated,
     )
     return dashboard_app(source, access, closing, live_routes(monitor))
 

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from collections import deque
+from contextlib import nullcontext
 from typing import Any, TextIO
 
 from railtwin.history import History, StorageError
@@ -48,7 +49,8 @@ def view(
 
 
 def recorded(history: History, db: Address) -> Source:
-    return Source(history.scenario_at(), history, db, _Latest(history).snapshot, live=False)
+    snapshot = _Latest(history).snapshot
+    return Source(history.scenario_at(), history.twin, db, lambda: nullcontext(history), snapshot, live=False)
 
 
 class _Latest:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from railtwin.history import History
 from railtwin.web.dashboard.frames import show_cause
+from railtwin.web.dashboard.source import Source
 from twin.elements import Cluster, Function, Part
 from twin.errors import InputError
 from twin.notes import counted
@@ -12,6 +12,7 @@ from twin.outages import CONNECTION
 from twin.results import Data
 from twin.scenario import Scenario
 from twin.spans import Span
+from twin.times import parse_time
 from twin.topology import on_train
 from twin.units import DAY, show_duration
 
@@ -54,14 +55,15 @@ class Detail(Data):
     """The latest in the last 30 days of the record, newest first."""
 
 
-def describe(scenario: Scenario, history: History, kind: Subject, id: str) -> Detail:
-    title, caption, units = _find(scenario, kind, id)
+def describe(source: Source, kind: Subject, id: str) -> Detail:
+    title, caption, units = _find(source.scenario, kind, id)
     groups = [_group(unit) for unit in units]
     ids = [id for group in groups for id in (group.id, *(id for need in group.needs for id in need.ids))]
-    since = (history.period() or (0.0, 0.0))[1] - _LOOK_BACK
-    spans = [span for id in ids[:_MOST_SUBJECTS] for span in history.spans(["down"], since, subject=id)]
-    if kind == "train":
-        spans += [span for span in history.spans(["outage"], since, subject=id) if span.view == CONNECTION]
+    present, spans = source.snapshot().state.time, []
+    since = (parse_time(present) if present else 0.0) - _LOOK_BACK
+    for of, subject in [("outage", id)] * (kind == "train") + [("down", id) for id in ids[:_MOST_SUBJECTS]]:
+        with source.reading() as history:
+            spans += [span for span in history.spans([of], since, subject=subject) if span.view == CONNECTION]
     latest = sorted(spans, key=lambda span: -span.start)[:_MOST_SPELLS]
     return Detail(title=title, caption=caption, groups=groups, history=[*map(_spell, latest)])
 

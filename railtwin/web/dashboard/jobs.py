@@ -39,7 +39,7 @@ class Jobs:
     """Its methods are called from the server's event loop."""
 
     def __init__(self, source: Source, closing: threading.Event) -> None:
-        context = Context(source.scenario, source.db, source.history.twin)
+        context = Context(source.scenario, source.db, source.twin)
         self._lanes = {name: Lane(context, limit) for name, limit in LIMITS.items()}
         self._closing = closing
         self._kept: dict[str, tuple[Lane, Job]] = {}

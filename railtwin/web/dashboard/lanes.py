@@ -3,6 +3,7 @@
 import secrets
 import threading
 from collections import deque
+from collections.abc import Callable
 from typing import Literal
 
 from railtwin.web.dashboard.workers import Context, Outcome, Work, Worker, WorkError
@@ -10,6 +11,7 @@ from twin.errors import InputError
 from twin.units import show_duration
 
 MOST_WAITING = 4
+_GRACE = 1.0  # seconds in which a cancelled job may end by itself, which spares its warm worker
 _IDLE = 600.0  # seconds after which an unused worker gives its memory back
 
 
@@ -53,12 +55,12 @@ class Lane:
         return job
 
     def cancel(self, job: Job, error: WorkError | None = None) -> None:
-        """Stops it at once, wherever it has got to. With an `error`, it counts as failed."""
+        """Stops it, wherever it has got to. With an `error`, it counts as failed."""
         with self._changed:
             if job.ended:
                 return
             if self._running and self._running[0] is job:
-                self._running[1].kill()
+                _after(_GRACE, self._kill, job)
             else:
                 self._waiting.remove(job)
             job.error, job.state = error, "failed" if error else "cancelled"
@@ -68,9 +70,15 @@ class Lane:
             self._closed, thread = True, self._thread
             for job in [*self._waiting, *(self._running[:1] if self._running else ())]:
                 self.cancel(job)
+                self._kill(job)
             self._changed.notify()
         if thread:
             thread.join()
+
+    def _kill(self, job: Job) -> None:
+        with self._changed:
+            if self._running and self._running[0] is job:
+                self._running[1].kill()
 
     def _serve(self) -> None:
         worker: Worker | None = None
@@ -103,9 +111,7 @@ class Lane:
         late = WorkError(
             f"This takes more than {show_duration(self._limit)}. Ask for less, or use the command line."
         )
-        timer = threading.Timer(self._limit, self.cancel, (job, late))
-        timer.daemon = True
-        timer.start()
+        timer = _after(self._limit, self.cancel, job, late)
         outcome, failure = Outcome(), None
         try:
             outcome = worker.run(job.work, lambda share: setattr(job, "progress", share))
@@ -114,7 +120,12 @@ class Lane:
         timer.cancel()
         with self._changed:
             self._running = None
-            if job.ended:
-                worker.close()  # it was killed, perhaps just after it had answered
-            else:
+            if not job.ended:
                 job.outcome, job.error, job.state = outcome, failure, "failed" if failure else "done"
+
+
+def _after(seconds: float, action: Callable[..., None], *arguments: object) -> threading.Timer:
+    timer = threading.Timer(seconds, action, arguments)
+    timer.daemon = True
+    timer.start()
+    return timer

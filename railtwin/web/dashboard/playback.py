@@ -13,6 +13,7 @@ from railtwin.web.dashboard.plan import Plan, draw_plan, km
 from railtwin.web.dashboard.tiles import rounded
 from twin.outages import CONNECTION
 from twin.results import Data
+from twin.scenario import Scenario
 from twin.spans import Span
 
 if TYPE_CHECKING:
@@ -57,8 +58,8 @@ class Playback(Data):
     paths: list[Path]
     outages: list[Loss]
     stages: list[Stage]
-    left_out: str | None
-    """What the drawing lacks, if there is too much to draw. The figures lack nothing."""
+    note: str
+    """How the drawing differs from the figures, if it does."""
 
 
 def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Playback:
@@ -82,13 +83,15 @@ def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Pl
     if len(changes) > _MOST_STAGES:
         end = changes[_MOST_STAGES][0]
         left_out.append(f"the first {rounded(end - start)}")
-    connection = figures.connection
+    downtime, is_drawn = figures.connection.downtime_s, side == "what_if" and result.runs > 1
+    notes = [f"Only {' and '.join(left_out)} are drawn."] if left_out else []
+    notes += [f"The loss is the mean of {result.runs} draws, and the median one is shown."] * is_drawn
     return Playback(
         plan=draw_plan(scenario),
         start=start,
         end=end,
-        summary=f"{rounded(connection.downtime_s)} of service lost"
-        if connection.downtime_s
+        summary=f"{'About ' * is_drawn}{rounded(downtime)} of service lost"
+        if downtime
         else "No service lost",
         paths=[
             Path(
@@ -101,11 +104,11 @@ def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Pl
             Stage(
                 time=time,
                 condition=conditions.of(down),
-                text=f"Down: {show_cause(down)}" if down else "Nothing is down",
+                text=_what_is_down(down, scenario),
             )
             for time, down in changes[:_MOST_STAGES]
         ],
-        left_out=f"Only {' and '.join(left_out)} are drawn." if left_out else None,
+        note=" ".join(notes),
     )
 
 
@@ -121,6 +124,11 @@ def _changes(spans: list[Span], start: float, end: float) -> Iterator[tuple[floa
     for time in sorted(steps)[: _MOST_STAGES + 1]:
         down += steps[time]
         yield time, sorted(down)
+
+
+def _what_is_down(down: list[str], scenario: Scenario) -> str:
+    functions = [id for id in down if id in scenario.topology.functions]
+    return f"Down: {show_cause(functions or down)}" if down else "Nothing is down"
 
 
 def _straightened(start: float, times: list[float], places: list[float]) -> list[tuple[float, float]]:

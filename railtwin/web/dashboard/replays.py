@@ -19,6 +19,7 @@ from twin.units import DAY, HOUR
 
 if TYPE_CHECKING:
     from railtwin.replays import Incident
+    from railtwin.replays.figures import Suggestion
 
 Id = Annotated[str, Field(min_length=1, max_length=1000)]
 
@@ -129,13 +130,20 @@ def compare(
 def suggest(period: Period, context: Context, progress: Progress) -> Outcome:
     from railtwin.replays import replay
 
-    found = replay(**_where(period, context), suggest=True, paths=False, progress=progress).suggestions
-    rows = [
-        [item.change, rounded(item.saved_s), show_number(item.cost, 3), rounded(item.long_run_saved_a_year_s)]
-        for item in found
-    ]
-    table = Suggestions(columns=["Change", "Would have saved", "Cost", "Saves a train, a year"], rows=rows)
+    found = replay(**_where(period, context), suggest=True, paths=False, progress=progress).suggestions or []
+    table = Suggestions(
+        columns=["Change", "Would have saved", "Cost", "In the long run"], rows=[*map(_row, found)]
+    )
     return Outcome.of(table, suggested=tuple(item.set for item in found))
+
+
+def _row(item: "Suggestion") -> list[str]:
+    saved, long_run = "about " * bool(item.saved_s_ci) + rounded(item.saved_s), "not known"
+    if (gain := item.long_run_saved_a_year_s) is not None:
+        long_run = (
+            f"{rounded(abs(gain))} {'less' if gain > 0 else 'MORE'} downtime a year" if gain else "no change"
+        )
+    return [item.change, saved, "no price" if item.cost is None else show_number(item.cost, 3), long_run]
 
 
 def _extent(context: Context) -> tuple[float, float] | None:

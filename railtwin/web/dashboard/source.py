@@ -1,6 +1,7 @@
 """The twin that a dashboard shows."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
 from railtwin.history import History
@@ -17,8 +18,10 @@ class Source:
     """A live twin or, without `live`, a recorded history. Workers open `db` for themselves."""
 
     scenario: Scenario
-    history: History
+    twin: str
     db: Address = field(repr=False)
+    reading: Callable[[], AbstractContextManager[History]]
+    """For one quick query at a time, since telemetry may wait for it."""
     snapshot: Callable[[], Snapshot]
     live: bool
     simulated: Simulated | None = None

@@ -49,7 +49,7 @@ def watching_routes(source: Source, closing: threading.Event) -> APIRouter:
         mode: Literal["live", "demo", "record"] = (
             "demo" if source.simulated else "live" if source.live else "record"
         )
-        return Opening(mode=mode, twin=source.history.twin, plan=draw_plan(scenario)).model_dump_json()
+        return Opening(mode=mode, twin=source.twin, plan=draw_plan(scenario)).model_dump_json()
 
     @router.get("/opening", response_model=Opening)
     def opening() -> Response:
@@ -75,7 +75,7 @@ def watching_routes(source: Source, closing: threading.Event) -> APIRouter:
     @router.get("/detail")
     def detail(kind: Subject, id: Annotated[str, Query(max_length=1000, pattern=r"^[^\x00]+$")]) -> Detail:
         """The parts and the history of a site, a train or an element."""
-        return describe(scenario, source.history, kind, id)
+        return describe(source, kind, id)
 
     if source.simulated:
         faults = Faults(scenario, source.simulated)

@@ -105,6 +105,7 @@ class Worker:
 
     def kill(self) -> None:
         self._process.kill()
+        self._process.wait()
 
     def close(self) -> None:
         self.kill()

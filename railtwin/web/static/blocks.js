@@ -10,7 +10,7 @@ const SHORT = 24; // characters; a cell this short is a figure or a name, and is
 const NARROW = 70; // a table of fewer characters across may stand beside another
 
 export function table(columns, rows) {
-  const tone = (text) => (/^MISSES\b/.test(text) ? ".toned.bad" : /^meets\b/.test(text) ? ".toned.good" : "");
+  const tone = (text) => (/(^|→ )MISSES[^→]*$| MORE /.test(text) ? ".toned.bad" : /(^|→ )meets[^→]*$/.test(text) ? ".toned.good" : "");
   const cell = (content) => h(`td${tone(content)}`, { "data-short": content.length <= SHORT ? "" : null }, content);
   const head = columns.some(Boolean) && h("thead", {}, h("tr", {}, columns.map((name) => h("th", { scope: "col" }, name))));
   return h("div.table", {}, h("table", {}, head, h("tbody", {}, rows.map((row) => h("tr", {}, row.map(cell))))));

@@ -36,10 +36,9 @@ const paths = Object.fromEntries(Object.entries(MARKS).map(([state, { path }]) =
 
 /** `size` is its width in pixels. An `edge` in the panel's colour sets it off from what lies under it. */
 export function drawMark(context, state, x, y, size, { angle = 0, edge = false } = {}) {
-  context.save();
-  context.translate(x, y);
-  context.rotate(angle);
-  context.scale(size / 20, size / 20);
+  const ratio = devicePixelRatio;
+  const [cos, sin] = [(ratio * size * Math.cos(angle)) / 20, (ratio * size * Math.sin(angle)) / 20];
+  context.setTransform(cos, sin, -sin, cos, ratio * x, ratio * y);
   if (edge) {
     context.strokeStyle = context.fillStyle = palette.panel;
     context.lineWidth = 3.5;
@@ -49,5 +48,5 @@ export function drawMark(context, state, x, y, size, { angle = 0, edge = false }
   }
   context.fillStyle = palette[MARKS[state].colour];
   context.fill(paths[state], "evenodd");
-  context.restore();
+  context.setTransform(ratio, 0, 0, ratio, 0, 0);
 }

@@ -4,6 +4,7 @@ import { fill, h, panel, setText, sync } from "../dom.js";
 import { moment, number, roughly } from "../format.js";
 import { mark } from "../marks.js";
 
+const LATE_S = 120;
 const EVENT_MARKS = { down: "down", up: "ok", degraded: "degraded", arrived: "train", link: "train" };
 
 function row({ train, element }, open) {
@@ -58,7 +59,7 @@ export function healthBar(mode) {
     const ofLive = [
       ["Feed", trouble || (health.messages ? "Receiving" : "Waiting"), Boolean(trouble)],
       ["Last message", health.messages ? `${roughly(Math.floor(health.silent_s))} ago` : "none", health.quiet],
-      ["Lag", health.lag_s === null ? "-" : roughly(health.lag_s), false, "How old the newest event was when it was stored."],
+      ["Lag", health.lag_s === null ? "-" : roughly(health.lag_s), health.lag_s > LATE_S, "How old the newest event was when it was stored."],
     ];
     const items = [
       ...(mode === "record" ? [] : ofLive),

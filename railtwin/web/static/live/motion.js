@@ -19,8 +19,11 @@ export class Motion {
     this.plan = plan;
   }
 
-  get moving() {
-    return this.#pace > 0 && this.#trains.size > 0;
+  /** The most km that any train is drawn to move in a second. */
+  get fastest() {
+    let most = 0;
+    for (const { speed, error } of this.#trains.values()) most = Math.max(most, Math.abs(speed) * this.#pace + Math.abs(error) / SETTLE);
+    return this.#pace && most;
   }
 
   freeze() {

@@ -13,6 +13,7 @@ import { search } from "./search.js";
 
 const PERIODS = [["all", "the whole record"], ["1h", "the last hour"], ["24h", "the last 24 hours"], ["30d", "the last 30 days"]];
 const SHAPES = { good: "ok", warning: "degraded", bad: "lost", plain: "unknown" };
+const LEAST_MOVE = 0.1; // pixels; a wall display would otherwise repaint all day for nothing
 const WELCOME_MS = 1200; // long enough to have seen the line working
 
 const wall = () => performance.now() / 1000;
@@ -21,6 +22,7 @@ export function liveView({ mode, plan, twin }) {
   const isDemo = mode === "demo";
   let frame = null;
   let animation = 0;
+  let drawn = null; // when the trains were last drawn from this frame
   let welcomed = !isDemo;
 
   const clickFails = h("input", { type: "checkbox", checked: isDemo });
@@ -82,8 +84,9 @@ export function liveView({ mode, plan, twin }) {
   }
 
   function animate() {
-    track.setTrains(motion.at(wall()));
-    animation = motion.moving && element.isConnected ? requestAnimationFrame(animate) : 0;
+    const { fastest } = motion;
+    if (drawn === null || (wall() - drawn) * fastest * track.view.scale > LEAST_MOVE) track.setTrains(motion.at((drawn = wall())));
+    animation = fastest && element.isConnected ? requestAnimationFrame(animate) : 0;
   }
 
   function show() {
@@ -97,6 +100,7 @@ export function liveView({ mode, plan, twin }) {
     track.setCondition(frame.condition);
     racks.forEach((part) => part.update(frame.condition));
     [alerts, events, health, details].forEach((part) => part.update(frame));
+    drawn = null;
     animation ||= requestAnimationFrame(animate);
     if (!welcomed && frame.trains.length) {
       welcomed = true;

@@ -2,7 +2,7 @@
 
 import { clamp } from "../canvas.js";
 import { button, h, select, setText } from "../dom.js";
-import { dateTime, roughly } from "../format.js";
+import { dateTime, number } from "../format.js";
 import { lastUpTo } from "../track/geometry.js";
 import { lineOptions, Track, zoomButtons } from "../track/track.js";
 import { between, Diagram } from "./diagram.js";
@@ -49,7 +49,7 @@ export function player(sides, signal) {
     view.track = new Track(side.plan, { line: 0, signal, onMove: () => follow(view), onRescale: () => view.diagram.paint() });
     view.diagram = new Diagram(side, view.track, period, { onSeek: seek, signal });
     const heading = h("div.bar", {}, h("h3", {}, title), h(`span.toned.${side.outages.length ? "bad" : "good"}`, {}, side.summary), view.now);
-    view.element = h("section.take", { "aria-label": title }, heading, view.track.element, view.diagram.element, side.left_out && h("p.small.soft.padded", {}, side.left_out));
+    view.element = h("section.take", { "aria-label": title }, heading, view.track.element, view.diagram.element);
     return view;
   });
 
@@ -63,7 +63,7 @@ export function player(sides, signal) {
   slider.oninput = () => seek(period.start + (length * slider.value) / SLIDER_STEPS);
   const clock = h("time");
   const toggle = button("Play", () => (playing ? pause() : play()), { className: "primary" });
-  const speed = select("Speed", SPEEDS.map((factor) => [factor, factor === 1 ? "Real time" : `${roughly(factor)} a second`]));
+  const speed = select("Speed", SPEEDS.map((factor) => [factor, factor === 1 ? "Real time" : `${number(factor)}× real time`]));
   speed.value = SPEEDS.find((factor) => length / factor <= USUAL_LENGTH) ?? SPEEDS.at(-1);
 
   const [[, recorded]] = sides;
@@ -83,7 +83,7 @@ export function player(sides, signal) {
     setText(clock, (slider.ariaValueText = `${dateTime(time)} UTC`));
     for (const { side, track, diagram, now } of views) {
       const stage = side.stages[Math.max(lastUpTo(side.stages, time, (item) => item.time), 0)];
-      setText(now, stage.text);
+      setText(now, (now.title = stage.text));
       track.setCondition(stage.condition);
       track.setTrains(trainsAt(side, time));
       diagram.setTime(time);
@@ -115,6 +115,7 @@ export function player(sides, signal) {
     {},
     h("div.bar.transport", {}, toggle, slider, clock, speed, tools),
     h("div.takes", {}, views.map((view) => view.element)),
+    sides.map(([title, { note }]) => note && h("p.small.soft.aside", {}, `${title}: ${note}`)),
   );
   // It opens on the first outage, which is what the incident is about.
   const first = recorded.outages.reduce((a, b) => (b.start < a.start ? b : a), recorded.outages[0]);

@@ -13,12 +13,12 @@ export function lastUpTo(items, limit, value) {
   return low - 1;
 }
 
-/** East, north, and the heading in radians. */
+/** East, north, the distance again, and the heading in radians. */
 export function pointAt({ points }, km) {
   const index = clamp(lastUpTo(points, km, (point) => point[2]), 0, points.length - 2);
   const [[x0, y0, from], [x1, y1, to]] = [points[index], points[index + 1]];
   const share = to > from ? (km - from) / (to - from) : 0;
-  return [x0 + (x1 - x0) * share, y0 + (y1 - y0) * share, Math.atan2(y1 - y0, x1 - x0)];
+  return [x0 + (x1 - x0) * share, y0 + (y1 - y0) * share, km, Math.atan2(y1 - y0, x1 - x0)];
 }
 
 export function pointsBetween(route, from, to) {

@@ -7,6 +7,7 @@ import { pointAt, pointsBetween } from "./geometry.js";
 import { drawBreaks, drawSites } from "./scenery.js";
 
 const WORTH_TURNING = 1.4; // how much larger the railway must appear
+const FINEST = 4; // pixels between the points of a route that are drawn
 const MOST_PIXELS_A_KM = 1000;
 
 export class MapView {
@@ -38,7 +39,7 @@ export class MapView {
         [west, east, south, north] = [Math.min(west, u), Math.max(east, u), Math.min(south, v), Math.max(north, v)];
       }
     }
-    const [margin, pad] = [2 * this.radius, 2.5 * palette.rem];
+    const [margin, pad] = [2 * this.radius, 4.5 * palette.rem];
     const scale = Math.min((this.width - pad) / (east - west + margin), (this.height - pad) / (north - south + margin));
     return { angle, cos, sin, scale: Math.max(scale, 1e-3), u: (west + east) / 2, v: (south + north) / 2 };
   }
@@ -71,12 +72,18 @@ export class MapView {
     return x >= -margin && x <= this.width + margin && y >= -margin && y <= this.height + margin;
   }
 
+  /** Where there is room, a site's mark stands on a mast, so that no train can hide it. */
+  get #mast() {
+    return this.spacing * this.scale > 1.8 * palette.rem ? 1.5 * palette.rem : 0;
+  }
+
   siteAt(site) {
-    return this.#point(this.plan.sites[site].x, this.plan.sites[site].y);
+    const { x, y } = this.#point(this.plan.sites[site].x, this.plan.sites[site].y);
+    return { x, y: y - this.#mast };
   }
 
   trainAt({ route, km, direction }) {
-    const [x, y, heading] = pointAt(this.plan.routes[route], km);
+    const [x, y, , heading] = pointAt(this.plan.routes[route], km);
     return { ...this.#point(x, y), angle: -heading - this.angle + (direction < 0 ? Math.PI : 0) };
   }
 
@@ -84,16 +91,17 @@ export class MapView {
     const { plan, scale } = this;
     const { rem } = palette;
     const { condition } = scene;
+    const mast = this.#mast;
     const spots = plan.sites
       .map(({ radius }, site) => ({ site, radius: radius * scale, ...this.siteAt(site) }))
-      .filter((spot) => this.sees(spot, spot.radius + rem));
+      .filter((spot) => this.sees(spot, spot.radius + 2 * rem));
     const disc = ({ x, y, radius }) => {
-      context.moveTo(x + radius, y);
-      context.arc(x, y, radius, 0, 2 * Math.PI);
+      context.moveTo(x + radius, y + mast);
+      context.arc(x, y + mast, radius, 0, 2 * Math.PI);
     };
     const isDown = ({ site }) => condition.sites[site] === "down";
     context.fillStyle = `${palette.good}20`;
-    for (const spot of spots.filter((spot) => !isDown(spot) && spot.radius > 2)) {
+    for (const spot of spots.filter((spot) => !isDown(spot) && spot.radius > 0.6 * rem)) {
       context.beginPath();
       disc(spot);
       context.fill();
@@ -102,7 +110,10 @@ export class MapView {
 
     const trace = (lines) => () => {
       for (const points of lines) {
-        points.forEach(([east, north], i) => {
+        let last = -Infinity;
+        points.forEach(([east, north, km], i) => {
+          if ((km - last) * scale < FINEST && i < points.length - 1) return;
+          last = km;
           const { x, y } = this.#point(east, north);
           if (i) context.lineTo(x, y);
           else context.moveTo(x, y);
@@ -121,9 +132,10 @@ export class MapView {
     const gaps = plan.routes.flatMap((route, index) => route.gaps.map((gap) => [index, ...gap]));
     context.lineJoin = "round";
     const room = this.spacing * scale;
-    stroke(context, palette.rail, (room > 6 ? 0.2 : 0.08) * rem, trace(plan.routes.map((route) => route.points)));
+    stroke(context, palette.rail, mast ? 0.2 * rem : 1 / devicePixelRatio, trace(plan.routes.map((route) => route.points)));
     drawBreaks(context, trace(once(gaps)), trace(once(condition.dark)));
-    const targets = drawSites(context, spots, room, scene, -1.2 * rem);
+    if (mast) stroke(context, palette.soft, 1, () => spots.forEach(({ x, y }) => segment(context, x, y, x, y + mast)));
+    const targets = drawSites(context, spots, room, scene);
     this.#bearings(context);
     return targets;
   }
@@ -138,7 +150,7 @@ export class MapView {
       context.lineTo(end, y - 0.35 * rem);
     });
     write(context, `${number(length)} km`, (x + end) / 2, y - 0.7 * rem);
-    const [north, cx, cy] = [-Math.PI / 2 - this.angle, this.width - 2.4 * rem, this.height - 2.4 * rem];
+    const [north, cx, cy] = [-Math.PI / 2 - this.angle, this.width - 2.4 * rem, 2.6 * rem];
     const at = (angle, reach) => [cx + reach * rem * Math.cos(angle), cy + reach * rem * Math.sin(angle)];
     stroke(context, palette.soft, 1.2, () => {
       segment(context, ...at(north, -0.9), ...at(north, 0.9));

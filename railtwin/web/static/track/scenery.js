@@ -5,22 +5,22 @@ import { drawMark } from "../marks.js";
 import { palette } from "../theme.js";
 
 /** `spots` have `site`, `x` and `y`. Crowded sites shrink to dots, but one in trouble never does. */
-export function drawSites(context, spots, room, { plan, condition }, labelOffset) {
+export function drawSites(context, spots, room, { plan, condition }) {
   const { rem } = palette;
-  const size = Math.min(1.25 * rem, Math.max(0.8 * room, 2));
+  const size = Math.min(1.25 * rem, 0.8 * room);
   const troubled = spots.filter(({ site }) => condition.sites[site]);
   const working = spots.filter(({ site }) => !condition.sites[site]);
   context.fillStyle = palette.good;
   for (const { x, y } of working) {
-    if (size > 4) drawMark(context, "ok", x, y, size, { edge: true });
-    else context.fillRect(x - 1, y - 1, 2, 2);
+    if (size > 0.7 * rem) drawMark(context, "ok", x, y, size, { edge: true });
+    else context.fillRect(x - 0.1 * rem, y - 0.1 * rem, 0.2 * rem, 0.2 * rem);
   }
   for (const { site, x, y } of troubled) {
     drawMark(context, condition.sites[site], x, y, Math.max(1.15 * size, rem), { edge: true });
   }
-  const labels = new Labels(context);
+  const labels = new Labels(context, 120);
   for (const { site, x, y } of room > 1.8 * rem ? [...troubled, ...working] : troubled) {
-    labels.add(plan.sites[site].id, x, y + labelOffset, condition.sites[site] === "down" ? palette.bad : palette.soft);
+    labels.add(plan.sites[site].id, x, y - 1.4 * rem, condition.sites[site] === "down" ? palette.bad : palette.soft);
   }
   return spots.map(({ site, x, y }) => ({ kind: "site", id: plan.sites[site].id, site, x, y, reach: [rem, rem] }));
 }

@@ -44,7 +44,7 @@ export class Strip {
     const rowHeight = count && clamp((height - 14 * rem) / count, 0.9 * rem, 2.8 * rem);
     const cones = clamp(height - count * rowHeight - 8.4 * rem, 1.6 * rem, 11 * rem);
     const top = Math.max((height - count * rowHeight - cones - 7.2 * rem) / 2, 0);
-    const siteY = top + count * rowHeight + (count ? 2.6 : 2.2) * rem;
+    const siteY = top + count * rowHeight + (count ? 2.6 : 2.3) * rem;
     const [left, right] = [(count ? 8.2 : 5) * rem, width - 0.9 * rem];
     Object.assign(this, { height, left, right, rowHeight, top, siteY, trackY: siteY + cones });
   }
@@ -119,7 +119,7 @@ export class Strip {
     this.#cones(context, cells, room, scene.condition);
     this.#track(context, scene.condition);
     const spots = cells.map(({ site }) => ({ site, ...this.siteAt(site) }));
-    const sites = drawSites(context, spots, room, scene, -1.3 * rem);
+    const sites = drawSites(context, spots, room, scene);
     const units = this.rows.flatMap(([, boxes], index) => this.#row(context, boxes, index, scene.condition));
     context.restore();
     return [...sites, ...units];
@@ -172,7 +172,7 @@ export class Strip {
     const crowded = shown.length > (this.right - this.left) / (0.5 * rem);
     const targets = [];
     context.fillStyle = palette.inset;
-    if (crowded) context.fillRect(this.left, y - half, this.right - this.left, 2 * half);
+    if (crowded) context.fillRect(this.x(0), y - half, this.route.km * this.scale, 2 * half);
     setFont(context, 0.85);
     for (const { unit, from, to } of shown) {
       const state = elements[unit.id];
@@ -181,10 +181,12 @@ export class Strip {
       const [x, width] = [(start + end) / 2, Math.max(end - start - 0.25 * rem, 2)];
       const tone = state === "down" ? "bad" : state === "degraded" ? "warning" : null;
       context.fillStyle = tone ? palette[`${tone}Wash`] : palette.inset;
-      stroke(context, palette[tone ?? "line"], 1, () => {
-        context.roundRect(x - width / 2, y - half, width, 2 * half, 0.25 * rem);
-        context.fill();
-      });
+      if (!crowded) {
+        stroke(context, palette[tone ?? "line"], 1, () => {
+          context.roundRect(x - width / 2, y - half, width, 2 * half, 0.25 * rem);
+          context.fill();
+        });
+      }
       const step = Math.min(1.0 * rem, 2 * half);
       const partsWidth = unit.parts.length * step;
       const nameWidth = width > 3 * rem ? context.measureText(unit.id).width + 0.3 * rem : Infinity;

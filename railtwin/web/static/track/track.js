@@ -205,14 +205,19 @@ export class Track {
     const few = this.#moving.length <= FEW_TRAINS;
     const [served, lost] = [true, false].map((connected) => this.#moving.filter(({ train }) => train.connected === connected));
     stroke(context, palette.accent, 1, () => {
-      for (const { train, x, y } of few ? served : []) {
+      for (const { train, x, y } of few && this.isStrip ? served : []) {
         const site = train.site && this.view.siteAt(this.siteIndex.get(train.site));
         if (site && this.view.sees(site)) segment(context, x, y, x + 0.9 * (site.x - x), y + 0.9 * (site.y - y));
       }
     });
-    const size = (few ? (this.isStrip ? 2 : 1.6) : 0.8) * rem;
-    for (const { x, y, angle } of served) drawMark(context, "train", x, y, size, { angle, edge: few });
-    for (const { x, y } of lost) drawMark(context, "lost", x, y, (few ? 1.6 : 1.1) * rem, { edge: true });
+    const size = (few ? (this.isStrip && this.onPick ? 2 : 1.5) : 0.8) * rem;
+    if (this.isStrip && served.length * size > this.#size[0]) {
+      context.fillStyle = palette.accent; // side by side their marks would hide the track, so each is a tick under it
+      for (const { x, y } of served) context.fillRect(x - 0.5, y + 0.45 * rem, 1, 0.6 * rem);
+    } else {
+      for (const { x, y, angle } of served) drawMark(context, "train", x, y, size, { angle, edge: few });
+    }
+    for (const { x, y } of lost) drawMark(context, "lost", x, y, Math.max(0.85 * size, 1.1 * rem), { edge: true });
     setFont(context, 0.9, 600);
     const labels = new Labels(context, few ? FEW_TRAINS : 12);
     for (const { id, x, y, train } of few ? [...lost, ...served] : lost) {
