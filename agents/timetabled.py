@@ -83,7 +83,14 @@ class TimetabledTrains:
         self._base = self._head = self._advance(time)._replace(ended=[])
         self._links = [link for link in self._links if link.time >= time]
 
+    def time_after(self, trips: int) -> float:
+        """A time by which about this many trips have departed that are not yet forgotten."""
+        each = len(self._trips.departures)
+        return self._base.time + self._trips.period * math.ceil(trips / each) if each else math.inf
+
     def doubles(self, now: float, following: object) -> Iterator[Double]:
+        if self.since == math.inf:  # there has been no event
+            return
         time = max(just_after(now), self._base.time)
         if time - self._head.time > DAY > self._trips.longest > 0:  # no need of all the trips between
             progress = self._run(Progress(time - DAY, {}, [], []), time)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from agents.observed import Cut, Observed
+from agents.timetabled import TimetabledTrains
 from railtwin.history.archive import Archive
 from storage.checkpoints import find_checkpoint, read_state
 from twin.events import Event
@@ -84,6 +85,13 @@ class Follower:
         return True
 
     def cut(self, time: float) -> Cut:
+        """Timetabled trips need no events, so years of them may lie before a cut. They go in parts."""
+        trains = self.observed.trains
+        while isinstance(trains, TimetabledTrains) and (sooner := trains.time_after(EVERY)) < time - 1:
+            self._cut(sooner)
+        return self._cut(time)
+
+    def _cut(self, time: float) -> Cut:
         cut = self.observed.cut(exact(time))
         self.keep(cut)
         self.observed.forget(cut)

@@ -23,6 +23,9 @@ from twin.kpis import kpi_fields
 from twin.outages import Change, Outage
 from twin.spans import Span, changes_in, exact, in_order, just_after
 from twin.tally import KINDS, Tally, tally
+from twin.times import parse_time
+
+_YEAR_2200 = parse_time("2200-01-01T00:00:00Z")
 
 
 class History(Archive):
@@ -49,6 +52,8 @@ class History(Archive):
 
     def state(self, at: float | None = None) -> StateResult:
         """The twin at a moment; by default, at its latest event."""
+        if at is not None and at >= _YEAR_2200:
+            raise InputError("is later than any event may be. Give a time before the year 2200.", "--at")
         with self.lock:
             if at is None:
                 return describe_state(self._present(), {})

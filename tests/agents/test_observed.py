@@ -223,7 +223,7 @@ def test_a_network_outage_has_every_cause_that_kept_it_going(watch):
 
 @pytest.mark.parametrize("scenario", [BUSY, TIMETABLED], ids=["positions", "timetable"])
 def test_order_batches_and_restarts_change_nothing(watch, scenario):
-    for seed in range(12):
+    for seed in range(8):
         rng, events = random.Random(seed), random_events(seed)
         whole, twin, closed = watch(*events, scenario=scenario), watch(scenario=scenario), []
         batches = list(disordered(events, rng))

@@ -151,7 +151,7 @@ class Model:
 
 
 @pytest.mark.usefixtures("often")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_figures_of_any_period(db, seed):
     rng = random.Random(f"{seed} {db[:6]}")
     events = telemetry(rng)

@@ -9,7 +9,7 @@ from agents.observed import Observed
 from railtwin.history import History, Recorder, reader
 from railtwin.history.follower import Follower
 from railtwin.scenarios import load
-from storage.checkpoints import withdraw
+from storage.checkpoints import find_checkpoint, withdraw
 from tests.support.histories import KINDS, T0, at, busy_line, disordered, message, random_events
 
 pytestmark = pytest.mark.usefixtures("often")
@@ -75,6 +75,17 @@ def test_work_does_not_grow_with_the_history(db, monkeypatch):
     Recorder(LINE, db).close()
     assert (result.events, result.connection.outages, result.connection.downtime_s) == (630, 70, 700)
     assert len(work) < 100
+
+
+def test_days_of_timetabled_trips_between_two_events_are_stored_in_parts(db):
+    scenario = load(LINE, {"telemetry.trains": "timetable"})
+    with Recorder(scenario, db) as recorder:
+        recorder.record(map(message, [at(0, "down", element="upf"), at(50 * 3600, "up", element="upf")]))
+    with History(db) as history, history.snapshot() as connection:
+        assert find_checkpoint(connection, history.id, T0 + 30 * 3600).time == T0 + 24 * 3600
+        figures = history.kpis().connection
+        assert (figures.outages, figures.downtime_s, figures.availability) == (50, 50 * 1800, 0)
+        assert history.state(T0 - 3000).trains == []
 
 
 def test_an_interrupt_during_a_checkpoint_counts_nothing_twice(db, monkeypatch):

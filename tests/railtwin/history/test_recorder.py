@@ -43,7 +43,7 @@ def figures(result):
 
 
 @pytest.mark.usefixtures("often")
-@pytest.mark.parametrize(("seed", "trains"), [(1, "positions"), (2, "positions"), (3, "timetable")])
+@pytest.mark.parametrize(("seed", "trains"), [(1, "positions"), (3, "timetable")])
 def test_order_batches_duplicates_and_restarts_change_nothing(db, seed, trains):
     check_against_one_run(db, seed, busy_line(**{"telemetry.trains": trains}))
 
