@@ -29,7 +29,8 @@ def analyze(scenario: Source, *, at: Times = ()) -> Analysis | MarkovAnalysis:
     >>> round(analyze("seven-zones").zones[0].mttf_h, 2)
     4996.53
     """
-    scenario, times = load(scenario), _times(at)
+    scenario, given = load(scenario), _listed(at)
+    times = [units.seconds(item, "--at") for item in given]
     result: Analysis | MarkovAnalysis
     with scenario.document.locating(), _collector_paused():
         if scenario.spec.markov:
@@ -44,8 +45,11 @@ def analyze(scenario: Source, *, at: Times = ()) -> Analysis | MarkovAnalysis:
                 importance=solution.parts(),
                 causes=solution.kinds(),
             )
-    options = {"at": ",".join(f"{time:.15g}s" for time in times)} if times else {}
-    result.record_inputs(scenario, "analyze", **options)
+    texts = [
+        item.strip() if isinstance(item, str) else f"{time:.15g}s"
+        for item, time in zip(given, times, strict=True)
+    ]
+    result.record_inputs(scenario, "analyze", **({"at": ",".join(texts)} if times else {}))
     return result
 
 
@@ -85,9 +89,9 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _times(at: Times) -> list[float]:
+def _listed(at: Times) -> list[str | float]:
     given = [at] if isinstance(at, str | int | float) else at
     items = [item for value in given for item in (value.split(",") if isinstance(value, str) else [value])]
     if len(items) > _MOST_TIMES:
         raise InputError(f"has {len(items):,} times. Give at most {_MOST_TIMES:,}.", "--at")
-    return [units.seconds(item, "--at") for item in items]
+    return items

@@ -44,7 +44,11 @@ class MarkovAnalysis(Presented, Result):
         states = sorted(chain.states.items(), key=lambda item: -item[1])[:_LISTED]
         some = f" ({_LISTED} of {len(chain.states):,}; --json has all)" if len(chain.states) > _LISTED else ""
         bars = Series("Probability", [name for name, _ in states], [chance or None for _, chance in states])
+        summary = f"In the long run it is available {figures['Availability']} of the time."
+        if chain.first_failure_h:
+            summary += f" The first failure comes after {show_hours(chain.first_failure_h)} on average."
         return [
+            Note(summary),
             Table("Steady state", list(figures), [list(figures.values())]),
             Table(f"States{some}", ["State", "Probability"], [[s, show_number(p, 6)] for s, p in states]),
             Chart("Steady probability of each state", "bars", "State", "Probability", [bars], log_y=True),

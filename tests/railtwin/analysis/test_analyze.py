@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from railtwin import analyze, load
+from railtwin import analyze, load, simulate
 from railtwin.analysis import headline
 from tests.support.networks import close, scenario_of
 
@@ -118,6 +118,19 @@ def test_a_time_on_a_round_is_just_before_it():
     assert "treated as exponential" in text(result)
 
 
+def test_the_agents_agree_on_parts_that_are_mended_together():
+    """Figures built from each part's mean would be a fifth lower."""
+    part = {"mttf": "6 h", "repair": {"every": "2 h"}}
+    line = load(
+        "radio-only",
+        {"parts.radio": part, "sites.count": 5, "track.length": "20 km", "trains.every": "77 min"},
+    )
+    exact, sampled = analyze(line), simulate(line, duration="30 d", runs=10, seed=1)
+    for scope in ("network", "connection"):
+        low, high = getattr(sampled, scope).unavailability_ci
+        assert 0.82 * getattr(exact, scope).unavailability < low < getattr(exact, scope).unavailability < high
+
+
 def test_a_life_that_ages_between_rounds_is_approximate():
     assert analyze(one_part({"life": "100 d", "repair": ROUNDS["repair"]})).approximate
     assert not analyze(one_part(ROUNDS)).approximate
@@ -160,7 +173,7 @@ def test_reports_and_spreadsheets(cli, tmp_path, name):
     page, sheet = tmp_path / "page.html", tmp_path / "sheet.csv"
     done = cli("analyze", name, "--at", "0s,1h,1d", "--report", page, "--csv", sheet)
     assert done.status == 0, done.err
-    assert "0s,3600s,86400s" in page.read_text(encoding="utf-8")
+    assert "0s,1h,1d" in page.read_text(encoding="utf-8")
     assert "unavailability" in sheet.read_text(encoding="utf-8").splitlines()[0]
 
 
