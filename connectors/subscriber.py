@@ -56,6 +56,7 @@ class Subscriber:
         self._batch: list[Delivery] = []
         self._owed: list[int] = []  # the ids to acknowledge, which hold only on this connection
         self._count = self._bytes = 0
+        self._mark, self._marked = f"{topics.telemetry}/{id}", False
 
     def connect(self) -> None:
         """Connects and subscribes, or raises `ConnectionError`."""
@@ -82,10 +83,16 @@ class Subscriber:
             elif some:
                 stopping.wait(began + _GATHER - time.monotonic())
 
-    def drain(self, store: Callable[[list[Delivery]], bool], quiet: float) -> None:
-        """Stores what still arrives, until nothing has for `quiet` seconds."""
-        while self._read(quiet) | bool(self._batch) and self._hand_over(store):
-            pass
+    def drain(self, store: Callable[[list[Delivery]], bool]) -> bool:
+        """Stores what the broker has accepted so far, up to a mark that it is sent. False if it cannot."""
+        if self._client:
+            self._client.publish(self._mark)
+        deadline = time.monotonic() + PATIENCE
+        while self._hand_over(store):
+            if self._marked or not self.subscribed or time.monotonic() > deadline:
+                return self._marked
+            self._read(0.1)
+        return False
 
     def close(self) -> None:
         """Leaves the session with the broker, which goes on queueing for it."""
@@ -128,12 +135,11 @@ class Subscriber:
     def _full(self) -> bool:
         return self._count >= _BATCH or self._bytes >= _BATCH_BYTES
 
-    def _read(self, wait: float) -> bool:
-        """Takes what has arrived, up to a batch, and keeps the connection alive. Returns whether any had."""
+    def _read(self, wait: float) -> None:
+        """Takes what has arrived, up to a batch, and keeps the connection alive."""
         client = self._client
         if client is None or (connection := client.socket()) is None:
-            return False
-        first = self._count
+            return
         if not getattr(connection, "pending", bool)():  # TLS may hold bytes that select cannot see
             select.select([connection], [connection] if client.want_write() else [], [], wait)
         while not self._full and (publications := client.receive()) is not None:
@@ -141,13 +147,14 @@ class Subscriber:
             for topic, payload, id in publications:
                 if id:
                     self._owed.append(id)
-                if self.topics.wanted(topic):
+                if topic == self._mark:
+                    self._marked = True
+                elif self.topics.wanted(topic):
                     self._batch.append(Delivery(topic, payload, now))
                     self._bytes += len(payload)
             self._count += len(publications)
         client.loop_write()
         client.loop_misc()
-        return self._count > first
 
     def _hand_over(self, store: Callable[[list[Delivery]], bool]) -> bool:
         if self._batch and not store(self._batch):

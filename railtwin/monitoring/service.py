@@ -123,7 +123,12 @@ class Service:
             return
         if self.embedded:  # what it has accepted would be lost with it
             self._draining = True
-            subscriber.drain(self._store_deliveries, _TICK)
+            if not subscriber.drain(self._store_deliveries):
+                problem = (
+                    "The last messages that the embedded broker accepted were not stored. Send them again."
+                )
+                self.failure = StorageError(f"{problem} {self.monitor.storage_problem or ''}".strip())
+                return
         self.monitor.compute(force=True)
         self._announce()
         with suppress(ConnectionError):

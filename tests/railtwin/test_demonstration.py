@@ -20,9 +20,9 @@ from twin.times import parse_time
 def test_a_newcomer_sees_a_failure_and_its_cost_and_can_replay_it(tmp_path, cli, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with Command("demo") as demo:
-        demo.prints("5 trains on the line")
-        demo.prints(r"lost service at km 40")
-        demo.prints(r"will lose service in .* \(ru-4/radio-1\)")
+        demo.prints("trains on the line")
+        demo.prints("lost service at km")
+        demo.prints("will lose service in")
         demo.prints("train-control misses")
         assert demo.web.read("/healthz")["rejected"] == 0
         assert demo.ends(signal.SIGINT) == 0

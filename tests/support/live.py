@@ -63,6 +63,10 @@ def listening(broker, topic):
         client.loop_stop()
 
 
+def told(alerts):
+    return {(alert["kind"], alert["status"]) for alert in alerts}
+
+
 class Web(httpx.Client):
     def __init__(self, url):
         super().__init__(base_url=url, timeout=60, trust_env=False, verify=False)

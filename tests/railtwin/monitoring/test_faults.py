@@ -5,9 +5,10 @@ import signal
 
 import pytest
 
+from railtwin.history import StorageError
 from railtwin.monitoring import monitor
 from tests.support.fixtures import unavailable
-from tests.support.live import LINE, Command, busy_day, event, listening, send, serving, undisturbed
+from tests.support.live import LINE, Command, busy_day, event, listening, send, serving, told, undisturbed
 from tests.support.servers import eventually
 
 DAY = busy_day()
@@ -17,10 +18,6 @@ THIRD = len(DAY) // 3
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
     return undisturbed(DAY, tmp_path_factory.mktemp("expected"))
-
-
-def kinds(alerts):
-    return {(alert["kind"], alert["status"]) for alert in alerts}
 
 
 def test_kill_9(mosquitto, own_postgres, expected):
@@ -46,7 +43,7 @@ def test_a_broker_restart(mosquitto, own_postgres, expected):
         with service.monitor.turn():  # these are delivered, and not acknowledged
             send(mosquitto.url, DAY[:THIRD], "rebrokered")
             mosquitto.stop()
-        eventually(lambda: ("broker_lost", "raised") in kinds(web.read("/api/alerts")))
+        eventually(lambda: ("broker_lost", "raised") in told(web.read("/api/alerts")))
         assert web.get("/healthz").status_code == 503
         mosquitto.start()
         send(mosquitto.url, DAY[THIRD:], "rebrokered")
@@ -66,14 +63,26 @@ def test_a_database_that_goes_away_and_returns(mosquitto, own_postgres, expected
         own_postgres.stop()
         try:
             send(mosquitto.url, DAY[THIRD:], "orphaned")
-            eventually(lambda: ("storage_failed", "raised") in kinds(alerts))
+            eventually(lambda: ("storage_failed", "raised") in told(alerts))
             assert web.get("/healthz").status_code == 503
             assert web.post("/api/telemetry", content=DAY[0]).status_code == 503
             assert 'railtwin_storing{twin="orphaned"} 0.0' in web.get("/metrics").text
         finally:
             own_postgres.start()
         assert web.reaches(len(DAY)) == expected
-        eventually(lambda: ("storage_failed", "cleared") in kinds(alerts))
+        eventually(lambda: ("storage_failed", "cleared") in told(alerts))
+
+
+def test_a_stop_that_loses_what_the_embedded_broker_held_says_so(own_postgres):
+    try:
+        with (
+            pytest.raises(StorageError, match="Send them again"),
+            serving(own_postgres.url, twin="unlucky") as (service, _),
+        ):
+            own_postgres.stop()
+            send(service.broker, DAY[:1], "unlucky")
+    finally:
+        own_postgres.start()
 
 
 def test_a_database_that_hangs_is_reported(mosquitto, own_postgres, expected, monkeypatch):
@@ -85,7 +94,7 @@ def test_a_database_that_hangs_is_reported(mosquitto, own_postgres, expected, mo
             connection.execute("LOCK TABLE railtwin_events")
             patch.setattr(monitor, "_STUCK", 0.1)
             send(mosquitto.url, DAY, "stalled")
-            eventually(lambda: ("storage_failed", "raised") in kinds(alerts))
+            eventually(lambda: ("storage_failed", "raised") in told(alerts))
             eventually(lambda: web.get("/healthz").status_code == 503)
         assert web.reaches(len(DAY)) == expected
 

@@ -20,7 +20,18 @@ from railtwin.monitoring.piping import Pipe
 from railtwin.replays.files import find_incident, shipped_incidents
 from tests.support.databases import postgres  # noqa: F401
 from tests.support.fixtures import unavailable
-from tests.support.live import LINE, START, Command, busy_day, event, listening, send, serving, undisturbed
+from tests.support.live import (
+    LINE,
+    START,
+    Command,
+    busy_day,
+    event,
+    listening,
+    send,
+    serving,
+    told,
+    undisturbed,
+)
 from tests.support.servers import eventually
 from twin.times import format_time, parse_time
 
@@ -60,7 +71,7 @@ def test_an_outage_is_announced_before_it_happens(tmp_path):
         send(service.broker, [event(520, "position", train="IC 1", km=45)])
         find(alerts, "outage", "cleared")
         assert web.read("/api/kpis")["connection"]["downtime_s"] == pytest.approx(ahead["lasts_s"], abs=1e-3)
-        assert len(find(alerts, "requirement_missed")) == 2
+        eventually(lambda: len(find(alerts, "requirement_missed")) == 2)
 
 
 def test_every_way_out_gives_the_same_figures(tmp_path):
@@ -118,8 +129,8 @@ def test_a_quiet_feed_is_flagged_until_it_speaks(tmp_path, mosquitto):
     ):
         find(alerts, "feed_quiet")
         assert web.read("/healthz")["quiet"] and web.read("/healthz")["messages"] == 0
-        eventually(lambda: send(mosquitto.url, APPROACH, "another") or not web.read("/healthz")["quiet"])
-        find(alerts, "feed_quiet", "cleared")
+        cleared = "feed_quiet", "cleared"
+        eventually(lambda: send(mosquitto.url, APPROACH, "another") or cleared in told(alerts))
 
 
 def test_what_the_embedded_broker_accepted_is_stored_before_a_stop(tmp_path):
