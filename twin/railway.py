@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from twin.notes import counted
 from twin.routes import Projection, Route, project, stretch_of
 from twin.schema import Spec
 from twin.sites import Site, place_sites
@@ -34,23 +33,21 @@ class Railway:
         return [zone for zones in self.zones.values() for zone in zones if not zone.sites]
 
     @property
+    def idle_sites(self) -> list[Site]:
+        """Those that cover no track."""
+        used = {site for zones in self.zones.values() for zone in zones for site in zone.sites}
+        return [site for index, site in enumerate(self.sites) if index not in used]
+
+    @property
     def warnings(self) -> list[str]:
         """What is allowed, but is probably not what was meant."""
-        warnings = []
-        used = {site for zones in self.zones.values() for zone in zones for site in zone.sites}
-        if idle := [site.id for index, site in enumerate(self.sites) if index not in used]:
-            warnings.append(
-                f'No track is within reach of {counted(len(idle), "site")}, such as "{idle[0]}". '
-                "They still count in the cost, and in the sharing of sites among CUs."
-            )
-        if self.projection:
-            stretch = max(stretch_of(route.points) for route in self.routes.values())
-            if stretch > _TOLERABLE_STRETCH:
-                warnings.append(
-                    f"The track is so wide from east to west that lengths at its edges are {stretch:.1%} "
-                    "too long, and cells there too small. Split it, or look for a stray point."
-                )
-        return warnings
+        stretch = max(stretch_of(route.points) for route in self.routes.values()) if self.projection else 0
+        if stretch <= _TOLERABLE_STRETCH:
+            return []
+        return [
+            f"The track is so wide from east to west that lengths at its edges are {stretch:.1%} "
+            "too long, and cells there too small. Split it, or look for a stray point."
+        ]
 
 
 def build_railway(spec: Spec, survey: Survey) -> Railway:

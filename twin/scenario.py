@@ -11,6 +11,7 @@ from twin.assembly import build_topology
 from twin.document import Document, file_paths
 from twin.errors import InputError, ScenarioError, suggest
 from twin.healing import place_pods
+from twin.notes import counted
 from twin.railway import Railway, build_railway
 from twin.schema import Spec
 from twin.settings import assign
@@ -100,9 +101,15 @@ class Scenario:
 
     def _doubts(self) -> Iterator[str]:
         functions = self.spec.functions
+        relaying = self.spec.backhaul and self.spec.backhaul.relay
+        if not relaying and (idle := self.railway.idle_sites):
+            yield (
+                f'No track is within reach of {counted(len(idle), "site")}, such as "{idle[0].id}". '
+                "They still count in the cost, and in the sharing of sites among CUs."
+            )
         if gaps := self.railway.gaps:
             length = sum(gap.end - gap.start for gap in gaps) / 1000
-            yield f"No site covers {length:.4g} km of route, in {len(gaps)} gap{'s' * (len(gaps) > 1)}."
+            yield f"No site covers {length:.4g} km of route, in {counted(len(gaps), 'gap')}."
         for name, service in self.spec.services.items():
             crossed = crossing(self.spec, service).user
             roles = {functions[key].role for key in crossed}

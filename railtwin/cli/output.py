@@ -25,13 +25,15 @@ def emit(
     for warning in result._scenario.warnings if result._scenario else ():
         if warning not in said:
             print(as_text([Note(f"Warning: {warning}")]), file=sys.stderr)
-    if json:
-        print(result.to_json())
-    else:
-        show(blocks)
-    if report:
-        result.to_html(report)
-    if csv:
-        result.to_csv(csv)
+    try:
+        if json:
+            print(result.to_json())
+        else:
+            show(blocks)
+    finally:  # a pipe that closes early must not cost the files
+        if report:
+            result.to_html(report)
+        if csv:
+            result.to_csv(csv)
     if getattr(result, "interrupted", False) or (strict and result.missed()):
         raise typer.Exit(1)

@@ -11,7 +11,7 @@ def test_an_example_runs(name, description, tmp_path):
     assert description
     scenario = railtwin.load(railtwin.init(name, tmp_path)[0])
     assert scenario.fingerprint == railtwin.load(name).fingerprint
-    assert railtwin.check(scenario).gaps == 0
+    assert railtwin.check(scenario).warnings == []
     exact = railtwin.analyze(scenario)
     assert 0.5 < (exact.markov if scenario.spec.markov else exact.network).availability <= 1
     if any(service.rate or service.per_train for service in scenario.spec.services.values()):
