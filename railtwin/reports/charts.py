@@ -2,7 +2,8 @@
 
 import html
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import Any
 
 from railtwin.presentation import Chart, Series
@@ -68,25 +69,35 @@ def _curve(chart: Chart, series: Series, index: int) -> list[dict[str, Any]]:
         return [trace | {"mode": "markers"} | _whiskers(series, "error_y")]
     if series.low is None or series.high is None:
         return [trace]
-    edge = {
-        "type": "scatter",
-        "x": trace["x"],
-        "mode": "lines",
-        "line": {"width": 0, "shape": shape},
-        "hoverinfo": "skip",
-        "showlegend": False,
-        "legendgroup": trace["legendgroup"],
-    }
-    fill = "rgba({},{},{},0.2)".format(*bytes.fromhex(colour[1:]))
     low = _values(series.low)
     if chart.log_y:  # a band that reaches zero runs to the foot of the chart
         foot = min(_positive(chart), default=1) / 2
         low = [None if value is None else max(value, foot) for value in low]
-    return [
-        edge | {"y": low},
-        edge | {"y": _values(series.high), "fill": "tonexty", "fillcolor": fill},
-        trace,
-    ]
+    outline = list(_outline(trace["x"], low, _values(series.high), kind == "steps"))
+    band = {
+        "type": "scatter",
+        "x": [x for x, _ in outline],
+        "y": [y for _, y in outline],
+        "mode": "lines",
+        "line": {"width": 0},
+        "fill": "toself",
+        "fillcolor": "rgba({},{},{},0.2)".format(*bytes.fromhex(colour[1:])),
+        "hoverinfo": "skip",
+        "showlegend": False,
+        "legendgroup": trace["legendgroup"],
+    }
+    return [band, trace]
+
+
+def _outline(xs: list[Any], lows: list[Any], highs: list[Any], steps: bool) -> Iterator[tuple[Any, Any]]:
+    """A polygon for each unbroken stretch of a band. Filling between two edges would cross their gaps."""
+    points = zip(xs, xs[1:] + xs[-1:], lows, highs, strict=True)
+    for whole, stretch in groupby(points, lambda point: None not in point):
+        if whole:
+            spans = [(x, low, high) for *ends, low, high in stretch for x in ends[: 1 + steps]]
+            yield from ((x, low) for x, low, _ in spans)
+            yield from ((x, high) for x, _, high in reversed(spans))
+            yield None, None
 
 
 def _bars(series: Series, index: int) -> dict[str, Any]:

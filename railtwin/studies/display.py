@@ -54,9 +54,11 @@ def caveats(designs: Sequence[Design], engine: str) -> Iterator[Note]:
             why = "give every part a life and a repair time"
         else:
             why = "more runs may settle it" if engine == "simulate" else 'that takes "analyze" or "simulate"'
+        *others, last = names
+        listed = f"{', '.join(others)} and {last}" if others else last
         some = " in some designs" * why.startswith("more")
         yield Note(
-            f"The {key.replace('mttf', 'MTTF')} of {' and '.join(names)} is not judged{some}: {why}.",
+            f"The {key.replace('mttf', 'MTTF')} of {listed} is not judged{some}: {why}.",
             "warning",
         )
     if any(design.approximate for design in designs):
@@ -166,7 +168,7 @@ def front_chart(
     costs = [design.cost or 0 for design in priced]
     series += requirement_lines(scenario, priced, min(costs, default=0), max(costs, default=0))
     return Chart(
-        "Cost against downtime", "points", "Cost", f"Downtime, {DOWNTIME}", series, spans_decades(series)
+        "Cost against downtime", "points", "Cost", "Minutes down a year", series, spans_decades(series)
     )
 
 

@@ -32,6 +32,8 @@ def candidate_masts(scenario: Scenario) -> list[Mast]:
             # Routes that share track would offer the same place many times.
             if all(math.hypot(x - other.x, y - other.y) > reach / 10 for other in found):
                 name = f"km {round(place) / 1000:g}" + (f" of {id}" if len(railway.routes) > 1 else "")
+                if railway.projection:
+                    name += " (lat {1:.5f}, lon {0:.5f})".format(*railway.projection.to_degrees(x, y))
                 found.append(Mast(name, x, y, int(np.hypot(*(centres - (x, y)).T).argmin())))
     return found
 

@@ -47,7 +47,17 @@ def recommend(result: "Optimization") -> Iterator[Block]:
     standing = Design.from_record({}, evaluate(Method(scenario), {}))
     names = [["As it stands"], [which.capitalize()]]
     yield design_table("Before and after", [""], names, [standing, chosen], summary=True)
+    if len({design.cost for design in result._found if not design.error}) > 1:
+        yield from _front(result, scenario)
+    for limit in result.limits:
+        shares = Series("Share", [c.element for c in limit.causes], [100 * c.share for c in limit.causes])
+        unit = "% that would go if it never failed"
+        yield Chart(f"What causes the {_trouble(limit)} of {limit.service}", "bars", "", unit, [shares])
+    if result.best:
+        yield from _charts_of(result.best, scenario)
 
+
+def _front(result: "Optimization", scenario: Scenario) -> Iterator[Block]:
     designs = result._shortlist()
     if len(designs) > _MOST_ROWS:
         kept = {round(index * (len(designs) - 1) / (_MOST_ROWS - 1)) for index in range(_MOST_ROWS)}
@@ -59,12 +69,6 @@ def recommend(result: "Optimization") -> Iterator[Block]:
     cells = [["best" * (design is result.best), _label(design)] for design in designs]
     yield design_table(title, ["", "Design"], cells, designs)
     yield front_chart([d for d in result._found if not d.error], result.best, _label, scenario)
-    for limit in result.limits:
-        shares = Series("Share", [c.element for c in limit.causes], [100 * c.share for c in limit.causes])
-        unit = "% that would go if it never failed"
-        yield Chart(f"What causes the {_trouble(limit)} of {limit.service}", "bars", "", unit, [shares])
-    if result.best:
-        yield from _charts_of(result.best, scenario)
 
 
 def _verdict(result: "Optimization", scenario: Scenario) -> Iterator[Note]:
@@ -129,7 +133,7 @@ def _changes(design: Candidate) -> list[list[str]]:
         else:
             path, _, value = change.removeprefix("set ").partition("=")
             groups[f"Set {path}"] = [value]
-    return [[change, ", ".join(places)] for change, places in groups.items()] or [["None", ""]]
+    return [[change, "; ".join(places)] for change, places in groups.items()] or [["None", ""]]
 
 
 def _label(design: Candidate) -> str:

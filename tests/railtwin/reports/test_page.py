@@ -42,6 +42,9 @@ def result():
 
 def test_a_report_draws_offline_and_keeps_text_as_text(result, page, tmp_path):
     result.to_html(tmp_path / "report.html")
+    complaints = []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.context.set_offline(True)
     page.goto((tmp_path / "report.html").as_uri())
     page.wait_for_selector(".barlayer .point")
     assert page.locator("h2").all_inner_texts() == ["Verdict", "Charts", "Details", "To repeat this result"]
@@ -63,6 +66,7 @@ def test_a_report_draws_offline_and_keeps_text_as_text(result, page, tmp_path):
     with page.expect_download() as saved:
         page.click(".download")
     assert load(saved.value.path()).fingerprint in page.inner_text("#inputs table")
+    assert not complaints
 
 
 def test_a_notebook_shows_tables_and_charts(result, page):
@@ -134,3 +138,10 @@ def test_a_bad_target_is_refused_and_the_scenario_is_never_overwritten(result, t
 def test_a_verdict_never_hides_a_requirement_left_open(meets, judged, cell, tone):
     assert show_verdict(meets, judged) == cell
     assert verdict_notes({"data": Verdict(meets=meets, requirements=judged)})[0].tone == tone
+
+
+def test_a_band_stops_at_a_gap():
+    series = Series("", [0, 1, 2, 3], [2, None, 5, 5], [1, None, 4, 4], [3, None, 6, 6])
+    band = figure(Chart("", "steps", "", "", [series]))["data"][0]
+    corners = list(zip(band["x"], band["y"], strict=True))
+    assert corners[:6] == [(0, 1), (1, 1), (1, 3), (0, 3), (None, None), (2, 4)]

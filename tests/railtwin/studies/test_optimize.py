@@ -5,6 +5,7 @@ import pytest
 
 from railtwin import InputError, analyze, load, optimize
 from railtwin.analysis import headline
+from railtwin.reports import report_html
 from railtwin.studies.masts import candidate_masts, with_masts
 from tests.support.fixtures import ROOT
 
@@ -55,7 +56,12 @@ def test_a_small_space_is_searched_in_full(line, every_design):
     )
     assert [design.cost for design in result.front] == [cost for cost, _ in unbeaten]
     assert [design.downtime() for design in result.front] == pytest.approx([down for _, down in unbeaten])
-    assert "It is proven best" in str(result)
+    page = report_html(result)
+    assert (
+        page.index("It is proven best") < page.index("Before and after") < page.index("Cost against downtime")
+    )
+    table = result.to_pandas()
+    assert list(table[table["best"]]["cost"]) == [result.best.cost]
 
 
 @pytest.mark.parametrize(("down", "days"), [(7e-5, 10), (4e-5, 20), (2e-5, 40), (5e-6, 100)])
@@ -108,6 +114,12 @@ def test_a_gap_is_named_as_the_limit_and_a_mast_closes_it(line):
     assert not load(gapped, best.set).railway.gaps
 
 
+def test_approximate_figures_prove_nothing():
+    result = optimize("cloud-line", {"sites.count": [12]})
+    assert (result.search, result.proven) == ("full", False)
+    assert "the pods of du" in [cause.element for limit in result.limits for cause in limit.causes]
+
+
 def test_a_value_that_the_scenario_has_already_is_no_change():
     vary = [f"functions.{need}=1,1 of 2" for need in ("ru.needs.radio", "transport.needs.fibre")]
     best = optimize(load("tele-action", {"services.tele-action.availability": "99.9 %"}), vary).best
@@ -138,6 +150,8 @@ def test_the_written_scenario_gives_the_same_figures_from_any_folder(tmp_path, m
     monkeypatch.chdir(project)
     best = optimize("line.yaml", double="upf/app", add_masts=1, output="out/best.yaml").best
     assert [change.split()[0] for change in best.changes] == ["double", "add"]
+    (mast,) = (site for site in best.set["sites"]["list"] if site["id"] == "new1")
+    assert best.changes[1].endswith(f"(lat {mast['lat']:.5f}, lon {mast['lon']:.5f})")
     monkeypatch.chdir(tmp_path)
     moved = project.rename(tmp_path / "moved")
     written = analyze(moved / "out/best.yaml")
