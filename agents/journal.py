@@ -17,6 +17,7 @@ from twin.spans import Kind, Span
 
 Sites = frozenset[int] | None  # None stands for everywhere
 Begun = dict[tuple[Kind, str], tuple[float, Cause]]  # open spans, by kind and subject
+Instant = tuple[float, dict[str, int]]  # how many more things hold each element down from then on
 _RECENT, _SPARED = 500, 32  # beyond the recent entries, one in so many keeps its whole condition
 
 
@@ -48,11 +49,11 @@ class Journal:
         self._stirred = [-math.inf] * (len(self._marks) + 1)
         network.watchers.append(self._note)
         network.recorders.append(lambda change: self._entry.changes.append(change))
-        self._first_holds: Counter[str] = Counter(saved["holds"] if saved else {})
-        self._hold(time, self._first_holds)
-        self._first = network.down
-        for at, holds in saved["entries"] if saved else ():
-            self._append(at, holds)
+        # A silent train keeps up to two hours of entries, which are run only if it reports again.
+        entries, stale = saved["entries"] if saved else [], time - network.scenario.spec.telemetry.stale_after
+        self._dormant: list[Instant] = [(at, holds) for at, holds in entries if at < stale]
+        first = _added(Counter(saved["holds"] if saved else {}), self._dormant)
+        self._restart(first, entries[len(self._dormant) :])
         self._since = time  # the entries before this have given their spans
         self._begun: Begun = {}
         self._ended: list[Span] = []
@@ -83,6 +84,8 @@ class Journal:
 
     def run(self, train: Train, start: float, end: float, sites: frozenset[int]) -> None:
         """Runs a train, which stays within reach of these sites, from `start` to `end`."""
+        if self._dormant and start < self._dormant[-1][0]:
+            self._wake()
         times, entries = self.times, self._entries
         first = bisect_right(times, start)
         down = self._condition(first, sites)
@@ -109,9 +112,10 @@ class Journal:
     def save(self, time: float, needed: float) -> dict[str, Any]:
         """The journal as it was just before `time`, reaching back to `needed`."""
         first, last = bisect_left(self.times, needed), bisect_left(self.times, time)
+        dormant = [instant for instant in self._dormant if instant[0] >= needed]
         return {
-            "holds": self._holds_before(first),
-            "entries": [(self.times[index], self._entries[index].holds) for index in range(first, last)],
+            "holds": _added(self._holds_before(first), dormant, -1),
+            "entries": dormant + self._instants(first, last),
             "begun": [[*key, *value] for key, value in self._fold(time)[0].items()],
         }
 
@@ -121,6 +125,24 @@ class Journal:
         first = bisect_left(self.times, needed)
         self._first, self._first_holds = self._condition(first), self._holds_before(first)
         del self.times[:first], self._entries[:first]
+        self._dormant = [instant for instant in self._dormant if instant[0] >= needed]
+
+    def _restart(self, first: Counter[str], instants: list[Instant]) -> None:
+        """Runs these instants, starting from the `first` holds, in place of all the entries."""
+        steps = first.copy()
+        steps.subtract(self._holds)
+        self._hold(0.0, steps)
+        self._first, self._first_holds = self.network.down, first
+        del self.times[:], self._entries[:]
+        for time, holds in instants:
+            self._append(time, holds)
+
+    def _wake(self) -> None:
+        dormant, self._dormant = self._dormant, []
+        self._restart(_added(self._first_holds, dormant, -1), dormant + self._instants(0, len(self.times)))
+
+    def _instants(self, first: int, last: int) -> list[Instant]:
+        return [(self.times[index], self._entries[index].holds) for index in range(first, last)]
 
     def _append(self, time: float, holds: dict[str, int]) -> None:
         network, entries = self.network, self._entries
@@ -196,10 +218,7 @@ class Journal:
         return down
 
     def _holds_before(self, index: int) -> Counter[str]:
-        holds = self._first_holds.copy()
-        for entry in self._entries[:index]:
-            holds.update(entry.holds)
-        return +holds
+        return _added(self._first_holds, self._instants(0, index))
 
     def _fold(self, until: float) -> tuple[Begun, list[Span]]:
         begun = {key: (start, set(cause)) for key, (start, cause) in self._begun.items()}
@@ -235,3 +254,12 @@ class Journal:
                 self._begun[kind, subject] = start, tuple(sorted({*cause, *more}))
             else:
                 self._ended.append(Span(kind, subject, start, time, tuple(cause)))
+
+
+def _added(holds: Counter[str], instants: list[Instant], sign: int = 1) -> Counter[str]:
+    """The holds after these instants or, with a `sign` of -1, before them."""
+    total = holds.copy()
+    for _, steps in instants:
+        for id, step in steps.items():
+            total[id] += sign * step
+    return +total

@@ -197,6 +197,15 @@ def test_a_scenario_with_redundancy_ends_what_the_last_had_down(watch):
     assert times(twin, "network") == [(0, 60)]
 
 
+def test_a_silence_that_spans_restarts_is_bridged_through_what_failed_meanwhile(watch):
+    twin = watch(position(0, 1), position(10, 2), at(20, "down", element="upf"), at(50, "up", element="upf"))
+    for time, type in [(1000, "down"), (2000, "up")]:
+        twin.apply([at(time, type, element="upf")])
+        twin = watch(saved=twin.save())
+    twin.apply([position(3000, 3)])
+    assert times(twin, "outage") == [(20, 50), (1000, 2000)]
+
+
 def test_a_site_that_is_taken_away_does_not_leave_the_twin_blind(watch):
     beat, rate = at(0, "heartbeat", element="ru-12", interval=20.0), {"site": "12", "rate": 5.0}
     before = watch(
