@@ -1,4 +1,4 @@
-extends: isolation
+extends: isolation.yaml
 name: Two slices, with twice the UPF
 description: Each service has a UPF of its own, as large as the one that they shared.
 functions:

@@ -1,4 +1,4 @@
-extends: isolation
+extends: isolation.yaml
 name: Priority in one UPF
 description: Urgent packets overtake bulk ones in the shared queue.
 services:

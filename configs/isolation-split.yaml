@@ -1,4 +1,4 @@
-extends: isolation-doubled
+extends: isolation-doubled.yaml
 name: Two slices of the same UPF
 description: The 80 CPUs of the shared UPF are split between the services, as their load is at rest.
 functions:

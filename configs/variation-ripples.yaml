@@ -1,4 +1,4 @@
-extends: variation-long
+extends: variation-long.yaml
 name: Two services, quick waves
 description: From 18 s, the traffic of both services follows two sinusoids that outpace the autoscaler.
 services:

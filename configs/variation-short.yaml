@@ -1,4 +1,4 @@
-extends: variation-long
+extends: variation-long.yaml
 name: Two services, short surge
 description: The traffic of both services overloads the chain from 18 s to 23 s.
 services:

@@ -1,4 +1,4 @@
-extends: variation-long
+extends: variation-long.yaml
 name: Two services, slow waves
 description: From 18 s, the traffic of both services follows two slow sinusoids.
 services:

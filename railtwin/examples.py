@@ -1,11 +1,13 @@
 """The example scenarios and incidents that ship with the package."""
 
+import filecmp
 from pathlib import Path
 from typing import Any
 
 from twin import limits
 from twin.document import file_paths
 from twin.errors import InputError, suggest
+from twin.notes import note
 from twin.text import read_text
 from twin.yamltext import parse_yaml
 
@@ -43,6 +45,9 @@ def find_scenario(name: str, folder: Path = Path()) -> Path:
     except OSError as error:
         raise InputError(f'"{name[:200]}" cannot be opened ({error.strerror}). Check the path.') from None
     if example := _example(name):
+        copy = folder / example.name
+        if copy.is_file() and not filecmp.cmp(copy, example, shallow=False):
+            note(f'"{name}" is the shipped example. For your own file, write "{copy.name}".')
         return example
     hint = "Check the path." if "/" in name else suggest(name, example_names())
     raise InputError(f'"{name[:200]}" is neither a file nor a shipped example. {hint}')

@@ -64,3 +64,18 @@ def test_the_examples_are_listed(cli):
     listing = cli("init", "--list").out
     assert all(name in listing for name in example_names())
     assert 'Did you mean "ring"?' in cli("init", "rings").err
+
+
+def test_an_example_is_not_taken_for_its_edited_copy_in_silence(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli("init", "ring")
+    assert load("ring").warnings == []
+    with open("ring.yaml", "a") as file:
+        file.write("detect: 1 s\n")
+    assert load("ring").warnings == ['"ring" is the shipped example. For your own file, write "ring.yaml".']
+    assert load("ring.yaml").warnings == []
+
+
+def test_a_site_out_of_reach_is_warned_of():
+    (warning,) = load("reference-line", {"sites.to": "110 km", "sites.count": 14}).warnings
+    assert 'within reach of 1 site, such as "14"' in warning

@@ -97,8 +97,8 @@ def test_swapped_coordinates_are_found_from_the_track(tmp_path):
     with pytest.raises(InputError, match=r"site B is far from the track.*swapped"):
         railway(track=track, sites={"file": file, "radius": "5 km"})
     file.write_text(f"id,lat,lon\nA,{lat},{lon}\nB,{lat + 1},{lon}\n")
-    (warning,) = railway(track=track, sites={"file": file, "radius": "5 km"}).warnings
-    assert 'within reach of 1 site, such as "B"' in warning
+    (idle,) = railway(track=track, sites={"file": file, "radius": "5 km"}).idle_sites
+    assert idle.id == "B"
 
 
 def test_a_site_with_both_kinds_of_position_suits_either_track(tmp_path):
