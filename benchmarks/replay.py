@@ -74,9 +74,8 @@ def a_day(source: str, db: Path) -> None:
     }
     for name, changes in trials.items():
         took = timed(lambda changes=changes: replay(db, **changes))
-        print(
-            f"  {name}: {took:.2f} s, {DAY / took:,.0f} times real time, {recording / took:.1f} times recording"
-        )
+        ratios = f"{DAY / took:,.0f} times as fast as real time, {recording / took:.1f} as recording"
+        print(f"  {name}: {took:.2f} s, {ratios}")
 
 
 def an_incident(days: int, folder: Path) -> None:

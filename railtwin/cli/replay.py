@@ -113,7 +113,7 @@ def replay(
             traffic=traffic,
             suggest=suggest,
             save=save,
-            paths=bool(json or report),
+            paths=bool(report),
             runs=runs,
             seed=seed,
             twin=twin,

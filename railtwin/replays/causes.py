@@ -196,7 +196,14 @@ class Causes:
         id, start = edit.element, edit.when.after(self.scope[0]) if edit.when else self.scope[0]
         if not self.period[0] <= start < self.period[1]:
             raise InputError(f"that is {self._outside(start)}", "--fail")
-        design, repair = self.designs.at(start).new, edit.lasts
+        pair, repair = self.designs.at(start), edit.lasts
+        design = pair.new
+        if pair.old.topology.element(id):  # as with the other flags, an id is the record's
+            if (heir := self._heir(pair, Failure(id, start, start), 0.0)) is None:
+                raise InputError(
+                    f"the changed design has nothing in the place of {id}. Name another.", "--fail"
+                )
+            id = heir.element
         if not design.topology.element(id):
             raise InputError(design.not_an_element(id), "--fail")
         if repair is None and kind_of(design.topology, id) != "pod":

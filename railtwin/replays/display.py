@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from railtwin.replays.results import ReplayResult
 
 _ROWS, _ROUTES = 20, 2
+_SIDES = "recorded → what if, where they differ"
 _DOTS = 250  # an outage as long as the period is drawn with so many
 
 
@@ -40,6 +41,8 @@ def replay_blocks(result: "ReplayResult") -> list[Block]:
         blocks.append(_verdict(result))
     blocks.append(Note(f"{subject}{result.start} to {result.end}."))
     blocks += [Note(f"What if: {change}") for change in result.changes]
+    if cost := result.added_cost:
+        blocks.append(Note(f"Its parts cost {show_number(abs(cost))} {'more' if cost > 0 else 'less'}."))
     if result.suggestions is not None:
         blocks += _suggestions(result.suggestions)
     if traffic := {label: side.traffic for label, side in sides.items() if side.traffic}:
@@ -104,10 +107,14 @@ def _services(sides: dict[str, Side]) -> Table:
             [show_number(figures.outages, 3) if figures else "-" for figures in pair],
             [show_downtime(figures) for figures in pair],
             [show_availability(figures and figures.unavailability) for figures in pair],
-            [show_verdict(figures.meets) if isinstance(figures, Verdict) else "" for figures in pair],
+            [
+                show_verdict(figures.meets, figures.requirements) if isinstance(figures, Verdict) else ""
+                for figures in pair
+            ],
         ]
         rows.append([name, *(_arrow(*cell) for cell in cells)])
-    return Table("Services: recorded → what if", ["", "Outages", "Down", "Availability", "Verdict"], rows)
+    columns = ["", "Outages", "Down", "Availability", "Verdict"]
+    return Table(f"Services: {_SIDES}", columns, rows, summary=True)
 
 
 def _arrow(before: str, after: str) -> str:
@@ -134,7 +141,7 @@ def _trains(result: "ReplayResult") -> Table:
         rows.append([train.train, *(_arrow(*cell) for cell in cells)])
     title = f"Trains that are hit, {len(hit):,} of {len(result.trains):,}"
     more = f" (the worst {_ROWS}; --csv has all)" if len(hit) > _ROWS else ""
-    return Table(f"{title}: recorded → what if{more}", ["Train", "Outages", "Cut off", *names], rows)
+    return Table(f"{title}: {_SIDES}{more}", ["Train", "Outages", "Cut off", *names], rows)
 
 
 def _outages(side: Side, title: str) -> Table:

@@ -22,7 +22,7 @@ def export_record(
     """Failures are written as the twin understood them, so that none depends on an alarm from long ago."""
     first, last = whole_period(record)
     covers = exact(max(period[0] - MARGIN, first)), exact(min(period[1] + MARGIN, last))
-    lead, tail, _, reports = recorded_movements(record, *covers)
+    lead, tail, _, reports, _ = recorded_movements(record, *covers)
     spans = record.spans(["reported", "degraded", "blind"], lead, tail)
     failures = [span for span in spans if span.kind == "reported" and (span.end > lead or span.start == lead)]
     events = [*as_events(_within(span, lead, tail) for span in failures)]
@@ -41,6 +41,7 @@ def export_record(
         period=period,
         covers=covers,
         runs=(lead, tail),
+        events=len(events),
         earlier={span.subject: span.start for span in failures if span.start < lead},
         received=[(element, start, at) for element, start, at in receipts if at is not None],
         blind=[(span.start, span.end) for span in spans if span.kind == "blind"],

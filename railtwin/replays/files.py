@@ -58,6 +58,8 @@ class Heading(BaseModel, allow_inf_nan=False):
     """That period with a margin, in which every trip is whole."""
     runs: Period
     """From the first of those trips' departures to the last of their ends."""
+    events: int
+    """How many follow, so that a file that was cut short is noticed."""
     earlier: dict[str, float] = {}
     """When each element that is down at the start had failed."""
     received: list[tuple[str, float, float]] = []
@@ -205,7 +207,11 @@ def _read(file: Path) -> tuple[Heading, list[tuple[int, str]]]:
     times = [heading.runs[0], heading.covers[0], *heading.period, heading.covers[1], heading.runs[1]]
     if times != sorted(times) or not 0 <= times[0] <= times[-1] < 1e11:
         raise _damaged(file)
-    return heading, [line for line in lines if line[1][0] != "#"]
+    events = [line for line in lines if line[1][0] != "#"]
+    if len(events) < heading.events:
+        problem = f"is cut short: it has {len(events):,} of its {heading.events:,} events. Copy it again."
+        raise InputError(problem, str(file))
+    return heading, events
 
 
 def _damaged(file: Path) -> InputError:

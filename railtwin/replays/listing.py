@@ -193,7 +193,7 @@ def describe(record: Record, group: Group) -> Incident:
     effects = [*group.functions, *outages]
     receipts = [at for span in group.failures[:20] if (at := receipt(record, span)) is not None]
     dark = list(_dark(group))
-    spared: Spared = "no train" if dark or _on_board(record, group) else "overlap"
+    spared: Spared = "no train" if group.network or _on_board(record, group) else "overlap"
     return Incident(
         id=group.id,
         start=format_time(start),

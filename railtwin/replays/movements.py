@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from agents.observed import OF_TRAINS, runs_by_timetable
 from agents.replayed import timetabled_reports
-from railtwin.replays.records import Record
+from railtwin.replays.records import Record, whole_period
 from twin.errors import InputError, suggest
 from twin.events import Event
 from twin.retiming import EVERY_TRAIN, Retiming
@@ -26,6 +26,8 @@ class Movements(NamedTuple):
     tail: float
     trips: list[Span]
     reports: Callable[[], Iterable[Event]]
+    complete: bool = True
+    """False if trains from outside the record could have been retimed into the period."""
 
 
 def settling(scenario: Scenario) -> float:
@@ -59,10 +61,13 @@ def recorded_movements(record: Record, start: float, end: float, events: float =
 
 
 def retimed_movements(
-    record: Record, design: Scenario, retiming: Retiming, start: float, end: float
+    record: Record, designs: list[Scenario], retiming: Retiming, start: float, end: float
 ) -> Movements:
     """The trips that would have touched the period. Timetabled trains become trains that report."""
-    flag = "--delay" if retiming.delays else "--slow"
+    design, flag = designs[0], "--delay" if retiming.delays else "--slow"
+    if len(set(map(runs_by_timetable, designs))) > 1:
+        problem = "trains report in part of the period, and follow the timetable in the rest. Narrow it."
+        raise InputError(problem, flag)
     if design.railway.stationary:
         raise InputError("the scenario has no track, and so no trains. Leave this out.", flag)
     delays = [0.0, *retiming.delays.values()]
@@ -96,4 +101,7 @@ def retimed_movements(
     def read() -> Iterator[Event]:
         return (event for event in retiming.apply(source(), departures) if event.time >= lead)
 
-    return Movements(lead, tail, trips, cache(lambda: list(read())) if end - start <= 2 * REACH else read)
+    first, last = whole_period(record)
+    complete = runs_by_timetable(design) or (first <= start - max(delays) and high <= last)
+    kept = cache(lambda: list(read())) if end - start <= 2 * REACH else read
+    return Movements(lead, tail, trips, kept, complete)

@@ -20,6 +20,8 @@ class ReplayResult(Result, Presented):
     end: str
     changes: list[str]
     """As flags."""
+    added_cost: float
+    """Of the what-if's parts, less the record's."""
     runs: int
     """It is 1 unless something is drawn again."""
     seed: int

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from heapq import merge
 from typing import NamedTuple
 
 from agents.observed import runs_by_timetable
 from agents.recoveries import Cause, Draw, draw
-from agents.replayed import TIME, Term, derive
+from agents.replayed import Term
 from agents.streams import Streams
 from railtwin.history import KpiResult
 from railtwin.replays.causes import Causes
+from railtwin.replays.derivation import derive_each
 from railtwin.replays.designs import Designs
 from railtwin.replays.movements import REACH, Movements, recorded_movements, retimed_movements, settling
 from railtwin.replays.records import Period, Record, extent, whole_period
@@ -18,13 +18,11 @@ from railtwin.replays.request import Request
 from railtwin.replays.words import listed
 from twin.errors import InputError
 from twin.events import Event
-from twin.failures import CLOSE, Failure, as_events
+from twin.failures import CLOSE, Failure
 from twin.incidents import Group
 from twin.spans import Span
 from twin.tally import Era
 from twin.units import show_duration
-
-_FOLLOWING = ("outage", "network", "down")  # the kinds of span that depend on the draw
 
 
 class Run(NamedTuple):
@@ -79,7 +77,8 @@ class Study:
         movements = self.recorded(period)[1]
         designs.check(movements.trips, only_change=not request.edits_events)
         if request.retiming:
-            movements = retimed_movements(self.record, designs.at(period[0]).new, request.retiming, *period)
+            in_force = [pair.new for pair in designs.of_period]
+            movements = retimed_movements(self.record, in_force, request.retiming, *period)
         lead, tail = movements.lead, movements.tail
         spans = self.record.spans(
             ["reported"], min(lead, self.scope[0]) - 2 * CLOSE, max(tail, self.scope[1])
@@ -90,16 +89,19 @@ class Study:
         ]
         draws, drawn = self._draws(chosen, causes.drawn)
         changed, terms = designs.changed or request.edits_events, designs.terms(lead, tail)
-        reports = movements.reports
-        if changed:  # what trains said of their links is about the record alone
-            reports = lambda: (event for event in movements.reports() if event.type != "link")  # noqa: E731
+
+        def reports() -> Iterable[Event]:
+            """What trains said of their links is about the record alone."""
+            return (event for event in movements.reports() if not changed or event.type != "link")
+
         blind, runs = self.record.spans(["blind"], *period), list[Run]()
-        for failures, derived in _derived(terms, reports, lead, tail, [each.failures for each in draws]):
+        lists = [each.failures for each in draws]
+        for failures, derived in zip(lists, derive_each(terms, reports, lead, tail, lists), strict=True):
             runs.append(Run(failures, derived + blind))
             if progress:
                 progress(len(runs) / len(draws))
         notes = [*designs.assumptions(), *causes.assumptions(), *_healing(draws)]
-        notes += self._of_trains(request, movements, period) if changed else []
+        notes += self._of_trains(request, movements, period, changed)
         return Outcome(period, terms, movements, runs, drawn, changed, list(dict.fromkeys(notes)))
 
     def _period(self, request: Request) -> Period:
@@ -123,16 +125,18 @@ class Study:
             return [first, *(draw(causes, streams) for streams in self.streams[1:])], True
         return [first], False
 
-    def _of_trains(self, request: Request, movements: Movements, period: Period) -> Iterator[str]:
-        if (
-            not runs_by_timetable(self.record.in_force(period[0]))
-            and self.recorded(period)[0].connection.outages
-        ):
+    def _of_trains(
+        self, request: Request, movements: Movements, period: Period, changed: bool
+    ) -> Iterator[str]:
+        reporting = not runs_by_timetable(self.record.in_force(period[0]))
+        if changed and reporting and self.recorded(period)[0].connection.outages:
             yield "Trains keep their recorded pace, with any slowing that a recorded outage caused."
         if request.retiming.slowings:
             yield "A slower train departs as recorded, and its stops lengthen with the rest of its trip."
         if request.retiming:
             yield "A trip waits for its train's last one to end. Running outside the period is not counted."
+        if not movements.complete:
+            yield f"No train from outside the record is moved into the period. {extent(self.record)}"
         stationary = self.record.in_force(period[0]).railway.stationary
         if not stationary and (old := [t.subject for t in movements.trips if t.start < period[0] - REACH]):
             yield (
@@ -151,42 +155,3 @@ def _healing(draws: list[Draw]) -> Iterator[str]:
             "The change bears on healing, so the scenario's orchestrator replaces these pods anew, with its "
             f"probes at a random phase: {listed((pod.element for pod in healed), 5)}.{took}"
         )
-
-
-def _derived(
-    terms: list[Term],
-    reports: Callable[[], Iterable[Event]],
-    lead: float,
-    tail: float,
-    draws: list[list[Failure]],
-) -> Iterator[tuple[list[Failure], list[Span]]]:
-    """Each draw with its spans. After the first, only the trains that a drawn failure meets are run."""
-
-    def spans_of(failures: list[Failure], of_trains: Iterable[Event]) -> list[Span]:
-        events = merge(sorted(as_events(failures), key=TIME), of_trains, key=TIME)
-        return [span for span in derive(terms, events, lead, tail) if span.kind != "reported"]
-
-    first = spans_of(draws[0], reports())
-    known = {tuple(draws[0]): first}
-    varying = set().union(*draws) - set(draws[0]).intersection(*draws)
-    reporting = not any(runs_by_timetable(design) for _, design in terms)
-    met: dict[str, Period] = {}
-    for trip in (span for span in first if span.kind == "trip"):
-        if any(failure.touches(trip.start, trip.end) for failure in varying):
-            met[trip.subject] = met.get(trip.subject, (trip.start,))[0], trip.end
-
-    def is_met(train: str | None, time: float) -> bool:
-        return train in met and met[train][0] <= time <= met[train][1]
-
-    again = [event for event in reports() if is_met(event.train, event.time)] if varying and reporting else []
-    rest = [
-        span
-        for span in first
-        if span.kind not in _FOLLOWING or (span.kind == "outage" and not is_met(span.subject, span.start))
-    ]
-    for failures in draws:
-        if (key := tuple(failures)) not in known and reporting:
-            known[key] = rest + [span for span in spans_of(failures, again) if span.kind in _FOLLOWING]
-        elif key not in known:
-            known[key] = spans_of(failures, reports())
-        yield failures, known[key]

@@ -11,12 +11,13 @@ from twin.scenario import Scenario
 from twin.spans import just_after
 
 RUNS = 10
+_CHARTED = 600.0  # seconds up to which each 0.1 s slot is kept
 SIMULATED = "The record holds rates and not packets, so the packets of both sides are simulated."
 FAILURES = "For packets, pods are down just as listed under failures, and a failed node still offers room."
 
 
 def replay_surge(
-    record: Record, design: Scenario, failures: Iterable[Failure], period: Period, seed: int
+    record: Record, design: Scenario, failures: Iterable[Failure], period: Period, seed: int, charted: bool
 ) -> TrafficFigures:
     """Designs under one seed meet the same packets."""
     start, end = period
@@ -29,7 +30,8 @@ def replay_surge(
         for element, begins, ends, *_ in failures
         if topology.element(element) and kind_of(topology, element) != "node"
     ]
-    figures = replay_traffic(design, events, faults, start, end, runs=RUNS, seed=seed)
+    slots = charted and end - start <= _CHARTED
+    figures = replay_traffic(design, events, faults, start, end, runs=RUNS, seed=seed, slots=slots)
     if figures is None:
         raise InputError(
             "the period holds no measured traffic, so no packets can be replayed and the autoscaler has no "

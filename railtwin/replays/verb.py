@@ -60,7 +60,8 @@ def replay(
     """Keeps the recorded failures and train movements, and derives their consequences under some changes.
 
     It covers an incident, a period or, by default, the whole record. In place of a database, `file` names
-    an exported or a shipped incident. Each change is written as its flag takes it.
+    an exported or a shipped incident. Each change is written as its flag takes it. Without `paths`, what
+    only charts need is left out.
 
     >>> result = replay(file="server-down", set={"functions.du.needs.server": "1 of 2"})
     >>> result.recorded.connection.outages, result.what_if.connection.outages
@@ -110,8 +111,8 @@ def _compare(
         what_if.paths = diagram.paths(new, median.spans, outcome.movements.reports(), period)
     assumptions = [*outcome.assumptions, *_of_period(study, outcome)]
     if traffic or old.spec.autoscaler != new.spec.autoscaler:
-        recorded.traffic = surges.replay_surge(record, old, stored.failures, period, seed)
-        what_if.traffic = surges.replay_surge(record, new, median.failures, period, seed)
+        recorded.traffic = surges.replay_surge(record, old, stored.failures, period, seed, paths)
+        what_if.traffic = surges.replay_surge(record, new, median.failures, period, seed, paths)
         assumptions += [surges.SIMULATED, *what_if.traffic.assumptions]
         assumptions += [surges.FAILURES] if median.failures else []
     before = by_train([stored], record.eras(*period), period, drawn=False)
@@ -121,6 +122,7 @@ def _compare(
         start=recorded.start,
         end=recorded.end,
         changes=request.changes,
+        added_cost=new.cost - old.cost,
         runs=len(outcome.runs),
         seed=seed,
         recorded=recorded,
