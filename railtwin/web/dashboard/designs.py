@@ -138,7 +138,7 @@ def _weak_places(found: "Analysis", before: "Analysis | None") -> Iterator[Block
             ]
             for zone in zones[:_LISTED]
         ]
-        yield Table("Where trains lose most time", ["km", "Sites", "Down a year", "Share"], rows)
+        yield Table("Where trains lose most time", ["km", "Covered by site", "Down a year", "Share"], rows)
     rows = [
         [
             part.element,

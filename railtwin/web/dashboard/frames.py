@@ -98,7 +98,7 @@ class Frames:
             plan=self._scenario.fingerprint,
             time=parse_time(state.time) if state.time else None,
             pace=snapshot.pace,
-            headline=_headline(snapshot),
+            headline=_headline(snapshot, self._scenario.railway.stationary),
             trains=[
                 Train(t.train, self._routes[t.route], round(t.km, 4), t.speed_kmh, t.site, t.connected)
                 for t in state.trains
@@ -137,14 +137,14 @@ def _worth_listing(alerts: list[Alert]) -> list[Alert]:
     return [alert for alert in alerts if alert.kind != "requirement_missed" and alert.id not in named]
 
 
-def _headline(snapshot: Snapshot) -> Headline:
+def _headline(snapshot: Snapshot, stationary: bool) -> Headline:
     state = snapshot.state
     if state.time is None:
         return Headline(tone="plain", value="No telemetry yet", detail="Nothing is known")
-    running = counted(len(state.trains), "train")
+    running = "The user is" if stationary else counted(len(state.trains), "train")
     if lost := [train for train in state.trains if not train.connected]:
         cause = show_cause(sorted({id for train in lost for id in train.cause}))
-        value = f"{len(lost):,} of {running} cut off"
+        value = "The user is cut off" if stationary else f"{len(lost):,} of {running} cut off"
         return Headline(tone="bad", value=value, detail=f"By {cause}" if cause else "Re-establishing")
     value = f"{running} connected" if state.trains else "No train is running"
     if ahead := {alert.train for alert in snapshot.alerts if alert.kind == "outage_ahead"}:

@@ -120,6 +120,7 @@ def _sites(scenario: Scenario) -> Iterator[Knob]:
 
 def _redundancy(scenario: Scenario) -> Iterator[Knob]:
     spec, group = scenario.spec, "Redundancy"
+    tied = any(cluster.per == "cu" for cluster in spec.clusters.values())  # no CU's count can change alone
     for name, function in spec.functions.items():
         for part, (k, n) in function.needs.items():
             id = _path("functions", name, "needs", part)
@@ -130,7 +131,7 @@ def _redundancy(scenario: Scenario) -> Iterator[Knob]:
         for key, service in function.microservices.items():
             id, pods = _path("functions", name, "microservices", key, "replicas"), service.replicas
             yield _count(id, group, f"{name} {key}", pods, service.need, pods + _MOST_SPARES, "pods")
-        if function.role == "cu" and not function.serves:
+        if function.role == "cu" and not function.serves and not tied:
             count, sites = function.count or 1, len(scenario.railway.sites)
             most = max(min(sites, 4 * count + 4), count)
             yield _count(_path("functions", name, "count"), group, f"{name} instances", count, 1, most)

@@ -90,7 +90,7 @@ def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Pl
         plan=draw_plan(scenario),
         start=start,
         end=end,
-        summary=f"{'About ' * is_drawn}{rounded(downtime)} of service lost"
+        summary=f"{'About ' * is_drawn}{rounded(downtime)} lost in this period"
         if downtime
         else "No service lost",
         paths=[

@@ -67,6 +67,9 @@ export function healthBar(mode) {
       ["Rejected", number(health.rejected), health.rejected > 0, `Messages that could not be read. ${why}`],
       ["Unmapped", number(health.unmapped), health.unmapped > 0, `Messages that name nothing in the scenario. ${why}`],
     ];
+    show(items);
+  }
+  function show(items) {
     sync(element, items, {
       key: ([name]) => name,
       make: ([, , , title]) => h("li", { title }),
@@ -74,5 +77,5 @@ export function healthBar(mode) {
         fill(item, `${name} `, warns ? h("b.warning.toned", {}, mark("degraded", true), ` ${value}`) : h("b", {}, value)),
     });
   }
-  return { element, update };
+  return { element, update, lose: () => show([["Feed", "Unknown", true]]) };
 }

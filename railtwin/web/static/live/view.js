@@ -111,7 +111,10 @@ export function liveView({ mode, plan, twin }) {
   return {
     element,
     shown: show,
-    freeze: () => motion.freeze(),
+    freeze() {
+      motion.freeze();
+      health.lose();
+    },
     take(latest, stale) {
       frame = latest;
       motion.take(frame, stale, wall());

@@ -3,7 +3,7 @@
 import { button, fill, h, panel, select } from "../dom.js";
 import { knobForm, numberField } from "../knobs.js";
 
-const FATES = [["", "As recorded"], ["without", "Never fails"], ["repair", "Is repaired in…"]];
+const FATES = [["", "As recorded"], ["without", "Never fails"], ["repair", "Is repaired"]];
 
 function fateOf(id) {
   const minutes = numberField("after", { value: 1, min: 0.01, max: 100000, "aria-label": `Minutes to repair ${id}` }, "min");

@@ -9,7 +9,7 @@ import { drawBreaks, drawSites } from "./scenery.js";
 
 export class Strip {
   constructor(plan, line, withUnits) {
-    Object.assign(this, { plan, line, route: plan.routes[line.route] });
+    Object.assign(this, { plan, line, withUnits, route: plan.routes[line.route] });
     const places = line.cells.map((cell) => cell.km);
     this.spacing = places.length > 1 ? (places.at(-1) - places[0]) / (places.length - 1) || 1 : this.route.km || 1;
     // Each site has a slot, which reaches halfway to its neighbours.
@@ -44,8 +44,8 @@ export class Strip {
     const rowHeight = count && clamp((height - 14 * rem) / count, 0.9 * rem, 2.8 * rem);
     const cones = clamp(height - count * rowHeight - 8.4 * rem, 1.6 * rem, 11 * rem);
     const top = Math.max((height - count * rowHeight - cones - 7.2 * rem) / 2, 0);
-    const siteY = top + count * rowHeight + (count ? 2.6 : 2.3) * rem;
-    const [left, right] = [(count ? 8.2 : 5) * rem, width - 0.9 * rem];
+    const siteY = top + count * rowHeight + 2.4 * rem;
+    const [left, right] = [(this.withUnits ? 8.2 : 5) * rem, width - 0.9 * rem];
     Object.assign(this, { height, left, right, rowHeight, top, siteY, trackY: siteY + cones });
   }
 
@@ -104,9 +104,9 @@ export class Strip {
     const { rem } = palette;
     const label = (text, y) => write(context, shorten(context, text, this.left - 1.1 * rem), 0.8 * rem, y, palette.soft, "left");
     this.rows.forEach(([name], index) => label(name, this.top + (index + 0.5) * this.rowHeight));
-    if (this.rows.length) {
+    if (this.withUnits) {
       label("Sites", this.siteY);
-      label("Coverage", (this.siteY + this.trackY) / 2);
+      if (!this.plan.stationary) label("Coverage", (this.siteY + this.trackY) / 2);
       label(this.plan.stationary ? "User" : "Trains", this.trackY);
     }
     if (!this.plan.stationary) label("km", this.trackY + 3.7 * rem);

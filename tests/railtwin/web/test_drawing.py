@@ -1,0 +1,88 @@
+"""What the server gives the page to draw, against the twin itself."""
+
+import random
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from agents.observed import Observed
+from railtwin import load
+from railtwin.web.dashboard.conditions import Conditions
+from railtwin.web.dashboard.plan import draw_plan
+from railtwin.web.dashboard.tiles import kpi_tiles, rounded
+from twin.events import Event
+from twin.kpis import measure
+from twin.spans import Span
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("reference-line", {}),
+        ("cloud-line", {}),
+        ("ring", {}),
+        ("ring", {"backhaul.gateways": "first", "backhaul.paths": 2}),
+    ],
+)
+def test_track_is_dark_just_where_a_train_would_depart_without_service(name, settings):
+    scenario, draws = load(name, settings), random.Random(1)
+    conditions, length = Conditions(scenario), scenario.railway.routes["main"].length / 1000
+    parts = [id for id in scenario.topology.parts if scenario.topology.element(id)]
+    seen = set()
+    for _ in range(12):
+        events = [Event(0.0, "down", element=id) for id in set(draws.choices(parts, k=draws.randint(0, 4)))]
+        events += [Event(1.0, "position", train=str(n), km=draws.uniform(0, length)) for n in range(20)]
+        with closing(Observed(scenario)) as observed:
+            observed.apply(events)
+            dark = conditions.of(observed.network.elements_down()).dark
+            for train in observed.sightings():
+                assert train.connected != any(start < train.place / 1000 < end for _, start, end in dark)
+                seen.add(train.connected)
+    assert seen == {True, False}
+
+
+def test_each_kind_of_trouble_has_its_state():
+    conditions = Conditions(load("reference-line"))
+    down = ["upf/server-1", "cu-cp-3", "cu-cp-3/app-1", "du-2", "du-2/app-1"]
+    found = conditions.of(down, degraded=["ru-5/radio-1"], unknown=["du-6"])
+    assert found.sites == {1: "down", 4: "degraded", 5: "unknown"} | dict.fromkeys(range(8, 12), "mute")
+    assert [found.elements[id] for id in ("upf", "cu-cp-3", "ru-5")] == ["degraded", "down", "degraded"]
+    assert found.dark == [(0, 5.0, pytest.approx(200 / 11 - 5, abs=1e-3))]
+    assert conditions.of(["upf"]).dark == [(0, 0.0, 100.0)]
+    assert conditions.of([]).model_dump() == {"elements": {}, "sites": {}, "dark": []}
+
+
+def test_a_train_on_any_route_has_its_place_on_a_strip():
+    scenario = load("branch-line")
+    plan, routes = draw_plan(scenario), list(scenario.railway.routes.values())
+    assert plan.geographic and len(plan.lines) == 2
+    assert {cell.site for line in plan.lines for cell in line.cells} == set(range(len(plan.sites)))
+    compared = 0
+    for line in plan.lines:
+        for other, places in line.shared.items():
+            for own, place in zip(np.linspace(0, routes[other].length, len(places)), places, strict=True):
+                if place is not None:
+                    assert np.hypot(*routes[other].point(own) - routes[line.route].point(1000 * place)) < 120
+                    compared += 1
+    assert compared
+
+
+@pytest.mark.parametrize("name", ["priority", "dual-path", "cloud-line", "self-healing"])
+def test_the_plan_has_every_part_of_the_network_once(name):
+    scenario = load(name)
+    drawn = [part for unit in draw_plan(scenario).units for part in unit.parts]
+    assert sorted(drawn) == sorted(filter(scenario.topology.element, scenario.topology.parts))
+
+
+def test_a_tile_shows_how_much_of_the_budget_is_spent():
+    spans = [Span("trip", "1", 0, 1e5), Span("outage", "1", 10, 17, start_place=0, end_place=1)]
+    *_, control, voice = kpi_tiles(measure(load("reference-line"), spans, 0, 1e5))
+    assert (voice.budget, voice.spent) == ("5 s left of 10 s budget", pytest.approx(0.5))
+    assert (voice.verdict, voice.detail) == ("Meets where judged", "1 outage, 5 s down")
+    assert (control.budget, control.spent) == ("Budget of 1 s overspent", 1)
+    assert control.verdict == "Misses availability, MTTF"
+
+
+def test_durations_keep_three_digits():
+    assert [*map(rounded, (None, 0, 36.29, 0.9996, 4e10))] == ["-", "0 s", "36.3 s", "999.6 ms", "1268 y"]

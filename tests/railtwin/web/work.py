@@ -1,0 +1,25 @@
+"""Work for the tests of lanes. A worker imports it by name."""
+
+import json
+import os
+import time
+
+from railtwin.web.dashboard.workers import MEMORY, Outcome
+
+
+def introduce(context, progress):
+    return Outcome(json.dumps([os.getpid(), os.nice(0), context.scenario.name]).encode())
+
+
+def never_end(context, progress):
+    while True:
+        progress(0.5)
+        time.sleep(0.05)
+
+
+def hoard(context, progress):
+    return Outcome(bytes(MEMORY + 1)[:1])
+
+
+def crash(context, progress):
+    os._exit(1)
