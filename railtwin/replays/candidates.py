@@ -13,6 +13,7 @@ from twin.scenario import Scenario
 from twin.units import show_duration
 
 _WIDER = (1.25, 1.5, 2.0)
+_QUICKEST = 1.0  # Kubernetes counts its timings in whole seconds
 
 
 class Candidate(NamedTuple):
@@ -100,9 +101,10 @@ def _for_pod(design: Scenario, pod: Part) -> Iterator[Candidate]:
         "node_grace": "Nodes noticed in {}",
     }
     for key, text in timings.items():
-        if time := getattr(cluster, key):
-            change = f"{text.format(show_duration(time / 5))} in {name}"
-            yield Candidate(change, (f"{path}.{key}={_seconds(time / 5)}",), heals=True)
+        if (time := getattr(cluster, key) or 0.0) > _QUICKEST:
+            sooner = max(time / 5, _QUICKEST)
+            change = f"{text.format(show_duration(sooner))} in {name}"
+            yield Candidate(change, (f"{path}.{key}={_seconds(sooner)}",), heals=True)
 
 
 def _for_sites(design: Scenario) -> Iterator[Candidate]:

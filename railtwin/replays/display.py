@@ -180,7 +180,12 @@ def _suggestions(suggestions: list[Suggestion]) -> list[Block]:
         '"Saves a year" is the long-run gain by exact analysis, in 8,760 h of running. '
         "A change that does well here and badly there is a design for one incident."
     )
-    return [Table("Suggestions", columns, rows), Note(text, "aside")]
+    blocks: list[Block] = [Table("Suggestions", columns, rows), Note(text, "aside")]
+    if harmful := [item.change for item in suggestions if (item.long_run_saved_a_year_s or 0.0) <= -1]:
+        blocks.append(
+            Note(f"This helps here, but does harm in the long run: {'; '.join(harmful)}.", "warning")
+        )
+    return blocks
 
 
 def _diagrams(sides: dict[str, Side]) -> Iterator[Chart]:
@@ -194,7 +199,8 @@ def _diagrams(sides: dict[str, Side]) -> Iterator[Chart]:
     for route in chosen:
         for label, side in sides.items():
             if any(path.route == route for path in side.paths):
-                yield _diagram(side, route, f"{label}: time and distance{f' on {route}' * (len(routes) > 1)}")
+                where = f" on {route}, one of {len(routes):,} routes" if len(routes) > 1 else ""
+                yield _diagram(side, route, f"{label}: time and distance{where}")
 
 
 def _diagram(side: Side, route: str, title: str) -> Chart:
@@ -213,8 +219,8 @@ def _diagram(side: Side, route: str, title: str) -> Chart:
         first, last = max(begins, 0.0), min(begins + outage.duration_s, length)
         times = np.linspace(first, last, 1 + int((last - first) / length * _DOTS))
         own = (path for path in side.paths if path.train == outage.train)
-        if path := next((path for path in own if path.time_s[0] - 1 <= first < path.time_s[-1]), None):
-            places = np.interp(times, path.time_s, path.km)
+        if run := next((path for path in own if path.time_s[0] - 1 <= first < path.time_s[-1]), None):
+            places = np.interp(times, run.time_s, run.km)
             lost += [
                 (time / size, km, label) for time, km in zip(times.tolist(), places.tolist(), strict=True)
             ]

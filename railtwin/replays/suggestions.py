@@ -33,7 +33,7 @@ def suggest(
             for id in span.cause:
                 lost[id] = lost.get(id, 0.0) + min(span.end, end) - max(span.start, start)
     tried = candidates(design, (id for id, _ in Counter(lost).most_common(_CAUSES))) if lost else []
-    trials, found = _Trials(study, request, base), []
+    trials, found = _Trials(study, request, base), list[Suggestion]()
     for number, candidate in enumerate(tried, 1):
         suggestion = trials.judge(candidate)
         if suggestion and not any(_serves_as_well(earlier, suggestion) for earlier in found):

@@ -40,6 +40,12 @@ def test_suggestions_are_ranked_by_what_they_save_for_their_cost():
         assert item.long_run_saved_a_year_s == approx(before - after)
 
 
+def test_a_suggestion_that_does_harm_in_the_long_run_is_flagged():
+    result = replay(file="node-lost", suggest=True, runs=3, paths=False)
+    assert result.suggestions[0].long_run_saved_a_year_s < 0
+    assert "does harm in the long run: One more phy pod" in str(result)
+
+
 def test_a_surge_under_another_autoscaler(cli):
     result = cli("replay", "traffic-surge", "--set", "autoscaler.policy=threshold", "--json").json
     before, after = (result[side]["traffic"] for side in ("recorded", "what_if"))
