@@ -69,7 +69,7 @@ class Monitor:
         self.messages = 0
         self._storage_error: str | None = None
         self._turn_began = math.inf
-        self._backlog = False
+        self._large_batch = False
         self._queue = threading.Lock()
         self._lag: float | None = None
         self._heard = self._tried = time.monotonic()
@@ -99,6 +99,11 @@ class Monitor:
             return f"{self.recorder.database.name}: the database has been busy for over {_STUCK:g} s."
         return self._storage_error
 
+    @property
+    def backlog(self) -> bool:
+        """Whether it is working through messages that have been waiting."""
+        return self._large_batch and time.monotonic() - self._heard < 2.0
+
     @contextmanager
     def turn(self) -> Iterator[Recorder]:
         """The recorder, for this thread alone. Its own lock is not fair, so reads could starve telemetry."""
@@ -123,7 +128,7 @@ class Monitor:
                 self._tried = time.monotonic()
             self._storage_error, self._heard = None, self._tried if messages else self._heard
             self.messages += len(messages)
-            self._backlog = len(messages) >= _BACKLOG
+            self._large_batch = len(messages) >= _BACKLOG
             if done.events:
                 now = self.simulated.now() if self.simulated else time.time()
                 self._lag = max(now - max(event.time for event in done.events), 0.0)
@@ -151,9 +156,8 @@ class Monitor:
             with suppress(StorageError):
                 self.record([])
         if self._storage_error is None:
-            backlog = self._backlog and time.monotonic() - self._heard < 1.0
             for chore in self._chores:
-                chore.run(self.messages, force, backlog)
+                chore.run(self.messages, force, self.backlog)
 
     def refresh(self) -> None:
         """Makes a new snapshot of what was last worked out. Like `health`, it waits for nothing."""

@@ -1,6 +1,5 @@
 """A running twin: its broker, its ways in and out, and their threads."""
 
-import gc
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -12,6 +11,7 @@ from connectors.subscriber import Delivery, Subscriber
 from connectors.topics import Topics
 from railtwin.history import KpiResult, Message, Recorder, StorageError
 from railtwin.monitoring.alerts import Announcer
+from railtwin.monitoring.garbage import Collector
 from railtwin.monitoring.monitor import Monitor, Simulated
 from railtwin.monitoring.piping import Pipe
 from railtwin.web.app import live_app
@@ -21,9 +21,6 @@ from twin.results import Data
 from twin.scenario import Scenario
 
 _TICK = 0.25
-# At Python's usual thresholds, searching the recent events for garbage takes a quarter of the time, and stops
-# the twin for some tenths of a second several times a minute.
-_GARBAGE = (10_000, 2, 50)
 
 
 class Service:
@@ -58,8 +55,7 @@ class Service:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            stack.callback(gc.set_threshold, *gc.get_threshold())
-            gc.set_threshold(*_GARBAGE)
+            self._collector = stack.enter_context(Collector())
             self.web = stack.enter_context(WebServer(self.access.host, self.port))
             # The writer's lock comes before the broker, so that a second writer never takes over the session.
             recorder = stack.enter_context(Recorder(self.scenario, self.db, twin=self.twin))
@@ -76,7 +72,7 @@ class Service:
             self._threads: list[threading.Thread] = []
             stack.callback(self._stop, subscriber)
             self.start("subscriber", subscriber.run, self._store_deliveries, self.stopping)
-            self.start("compute", self._repeat, self.monitor.compute, _TICK / 2)
+            self.start("compute", self._repeat, self._compute, _TICK / 2)
             self.start("announce", self._repeat, self._announce, _TICK)
             self.web.serve(live_app(self.monitor, self.access, self.web.closing))
             stack.callback(self.web.close)
@@ -152,6 +148,10 @@ class Service:
         while not self.stopping.is_set():
             work()
             self.stopping.wait(pause)
+
+    def _compute(self) -> None:
+        self._collector.suit(self.monitor.backlog)
+        self.monitor.compute()
 
     def _announce(self) -> None:
         """Publishes what has changed. What the broker cannot take now is worked out afresh next time."""
