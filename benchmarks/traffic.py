@@ -8,6 +8,7 @@ and its intervals, but without loading the compiled kernel.
 """
 
 import argparse
+import gc
 import random
 import statistics
 import time
@@ -104,6 +105,7 @@ def with_ciw(seed: int) -> Carried:
 
 
 def timed(contender: Callable[[int], Carried], seed: int) -> tuple[float, Carried]:
+    gc.collect()  # or one contender would pay to clear up after another
     began = time.process_time()
     carried = contender(seed)
     return carried.packets / (time.process_time() - began), carried
@@ -131,6 +133,8 @@ def main() -> None:
         _, acceptance, latency = np.mean([each[name][1] for each in rounds], axis=0)
         ratio = speed / speeds["SimPy"]
         print(f"{name:<18} {speed:>11,.0f} {ratio:>12.3g} {acceptance:>11.4f} {latency:>12.2f}")
+    ratios = sorted(each["railtwin"][0] / each["SimPy"][0] for each in rounds)
+    print(f"Times SimPy in single rounds: {ratios[0]:.0f} to {ratios[-1]:.0f}")
     for rate in ("2000/s", "20000/s", "200000/s"):
         packets, peak = peak_memory(rate)
         print(f"Peak memory of one run of {packets:>10,} packets: {peak / 1e6:.1f} MB")

@@ -41,5 +41,5 @@ def percentiles(table: Sparse) -> Array:
         at = np.searchsorted(running, rank) - 1
         bin, share = table.indexes[at] % bins, (rank - running[at]) / table.counts[at]
         excess = 2.0 ** ((bin >> bits) + skipped) * (1 + (bin % 2**bits + share) / 2**bits)
-        values[filled] = np.select([bin == 0, bin == bins - 1], [0.0, np.nan], excess)
+        values[filled] = np.where(bin == bins - 1, np.nan, excess * (bin > 0))
     return found

@@ -23,15 +23,16 @@ COARSE_BITS, COARSE_OCTAVES, COARSE_SKIPS = 4, 24, 10  # for each slot: 6 %, and
 FINE_BINS, COARSE_BINS = FINE_OCTAVES << FINE_BITS, COARSE_OCTAVES << COARSE_BITS
 
 
-def _record(floats: str = "", integers: str = "", keys: str = "") -> np.dtype[Any]:
-    kinds = ((floats, "f8"), (integers, "i8"), (keys, "u8"))
+def _record(floats: str = "", integers: str = "", keys: str = "", indexes: str = "") -> np.dtype[Any]:
+    """`indexes` are unsigned, which spares numba the test for a negative one."""
+    kinds = ((floats, "f8"), (integers, "i8"), (keys, "u8"), (indexes, "u4"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 # The packets of one service from one site. `credit` is the expected number of packets that must yet pass,
 # from `time` and the curve's point `knot`, before the next. `extra` is added to the curve.
 FLOW = _record(
-    "time credit extra size deadline transport floor scale", "knot hop service lane pending", "key"
+    "time credit extra size deadline transport floor scale", "pending", "key", "knot hop service lane"
 )
 # A place on a flow's path. The last has no stage. A packet that reaches a `barred` one is rejected.
 HOP = _record(integers="stage barred")
@@ -43,8 +44,9 @@ STAGE = _record(
     "key",
 )
 LANE = _record(integers="first last")  # the waiting packets of one priority, linked by `next`
-# `waiting` and `work` are of the stages that it has left. It is `leaving` on a pod that is being removed.
-PACKET = _record("joined began piece waiting work", "flow hop cell next leaving", "key")
+# `piece` is its work at this stage and `ahead` at the next. `waiting` and `work` are of those that it has
+# left. It is `leaving` on a pod that is being removed.
+PACKET = _record("joined began piece ahead waiting work", "next leaving", "key", "flow hop cell")
 CELL = _record("waiting work transport", "sent delivered on_time rejected timed_out")  # a service in a slot
 STATE = _record("now", "vacant free in_flight slots")
 
@@ -88,10 +90,16 @@ def _work(stage: Any, packet: Any) -> float:
 
 
 @_helper
-def _begin(stage: Any, packet: Any, flows: Array, now: float) -> float:
+def _draw_ahead(packet: Any, at: int, stages: Array, flows: Array) -> None:
+    """Work is drawn a stage early, so that the processor does it beside the next event and not before it."""
+    if at >= 0:
+        packet.ahead = _work(stages[at], packet) * flows[packet.flow].size
+
+
+@_helper
+def _begin(stage: Any, packet: Any, now: float) -> float:
     """Puts a packet on a server, and returns when it will be done."""
     packet.began = now
-    packet.piece = _work(stage, packet) * flows[packet.flow].size
     return now + max(packet.piece - stage.lead, 0.0)
 
 
@@ -242,7 +250,7 @@ def advance(
             index = _take(stage, lanes, at, packets)
             stage.busy += 1
             stage.worked -= now
-            _schedule(state, ticks, winners, items, _begin(stage, packets[index], flows, now), index)
+            _schedule(state, ticks, winners, items, _begin(stage, packets[index], now), index)
     for at in range(len(flows)):
         if state.vacant == NONE:
             return False
@@ -256,7 +264,7 @@ def advance(
             state.now = now
             return False
         place = winners[1]
-        index = items[place]
+        index = items[np.uint64(place)]
         time, item = math.inf, 0  # what takes this event's place in the tournament, if anything does
         if index < 0:  # a packet is sent
             source, index = ~index, state.free
@@ -268,6 +276,7 @@ def advance(
             packet.flow, packet.hop, packet.waiting, packet.work = source, flow.hop, 0.0, 0.0
             packet.cell = flow.service * state.slots + min(int(now * SLOTS_A_SECOND), state.slots - 1)
             cells[packet.cell].sent += 1
+            _draw_ahead(packet, hops[flow.hop].stage, stages, flows)
             flow.credit = -math.log(_uniform(packet.key))
             if _next_arrival(flow, knots, last):
                 time, item = flow.time, ~source
@@ -276,7 +285,7 @@ def advance(
         else:  # a server finishes a packet, and takes the next
             packet = packets[index]
             at = hops[packet.hop].stage
-            stage = stages[at]
+            stage = stages[np.uint64(at)]
             stage.served += 1
             stage.waited += packet.began - packet.joined
             packet.waiting += packet.began - packet.joined
@@ -289,7 +298,7 @@ def advance(
                     _expire(state, stage, lanes, at, packets, cells, now)
                 if stage.waiting:
                     item = _take(stage, lanes, at, packets)
-                    time = _begin(stage, packets[item], flows, now)
+                    time = _begin(stage, packets[np.uint64(item)], now)
                 else:
                     stage.busy -= 1
                     stage.worked += now
@@ -298,18 +307,18 @@ def advance(
         if hops[packet.hop].barred:
             cells[packet.cell].rejected += 1
             _release(state, packets, index)
-        elif at == NONE:
+        elif at < 0:
             _deliver(flows[packet.flow], packet, cells, fine, coarse)
             _release(state, packets, index)
         else:
             stage = stages[at]
             stage.arrived += 1
             stage.sizes += flows[packet.flow].size
-            packet.joined = now
+            packet.joined, packet.piece = now, packet.ahead
             if stage.busy < stage.servers:
                 stage.busy += 1
                 stage.worked -= now
-                done = _begin(stage, packet, flows, now)
+                done = _begin(stage, packet, now)
             else:
                 if stage.timeout < math.inf:
                     _expire(state, stage, lanes, at, packets, cells, now)
@@ -334,6 +343,8 @@ def advance(
             item, state.vacant = state.vacant, place
         items[place] = item
         _enter(ticks, winners, place, time)
+        if at != NONE:
+            _draw_ahead(packet, hops[np.uint64(packet.hop + 1)].stage, stages, flows)
 
     state.now = until
     for at in range(len(stages)):

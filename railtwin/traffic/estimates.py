@@ -14,8 +14,7 @@ Estimate = tuple[Floats, Floats, Floats]  # the value, and the ends of its inter
 
 def divide(top: Any, bottom: Any) -> Floats:
     """NaN where the bottom is zero."""
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
 
 
 class Ratio:
@@ -27,7 +26,7 @@ class Ratio:
         self.pivot: Any = None  # sums are taken about the first run's ratio, or they would cancel
 
     def add(self, top: ArrayLike, bottom: ArrayLike = 1.0) -> None:
-        top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
+        top, bottom = np.asarray(top, float), np.full(np.shape(top), bottom, float)
         if self.pivot is None:
             self.pivot = np.nan_to_num(divide(top, bottom))
         rest = top - self.pivot * bottom
