@@ -63,11 +63,11 @@ class Observed:
             if isinstance(self.trains, TimetabledTrains):
                 self.trains.begin(self.now)
 
-    def apply(self, events: Iterable[Event]) -> list[Span]:
-        """Takes in distinct events. Returns the spans that reported trains have newly closed."""
+    def apply(self, events: Iterable[Event]) -> None:
+        """Takes in distinct events."""
         events = [e if e.time == (time := exact(e.time)) else e._replace(time=time) for e in events]
         if not events:
-            return []
+            return
         earliest = min(event.time for event in events)
         if earliest < self.floor:
             raise ValueError("an event is older than the saved state")
@@ -76,7 +76,7 @@ class Observed:
         if isinstance(trains, TimetabledTrains) and not self._start_is_set and earliest < trains.since:
             trains.begin(earliest)
         revised = self.journal.revise(self.alarms.take(e for e in events if e.type not in OF_TRAINS))
-        return trains.take((event for event in events if event.type in OF_TRAINS), revised)
+        trains.take((event for event in events if event.type in OF_TRAINS), revised)
 
     def advance(self, time: float) -> None:
         """Moves the present on, with no event."""
@@ -104,10 +104,6 @@ class Observed:
     def courses(self) -> list[Course]:
         """How each train is expected to go on from the present, for looking ahead."""
         return [Course.of(double.train, sight(double).speed) for double in self.doubles()]
-
-    def save(self) -> dict[str, Any]:
-        """The present state as plain data."""
-        return self.cut(just_after(self.now)).saved
 
     def cut(self, time: float) -> Cut:
         """The state just before `time`, which may be in the recent past. It changes nothing."""

@@ -60,21 +60,16 @@ class ReportedTrains:
                 self._lines[name] = Timeline(self._step, trip if same_layout else self._reattach(name, trip))
         return set(self._lines)
 
-    def take(self, events: Iterable[Event], revised: tuple[float, Sites] | None) -> list[Span]:
-        """Fits events in, and runs again the legs that a revised network bears on. Returns new spans."""
+    def take(self, events: Iterable[Event], revised: tuple[float, Sites] | None) -> None:
+        """Fits events in, and runs again the legs that a revised network bears on."""
         groups: dict[str, list[Event]] = defaultdict(list)
         for event in events:
             groups[event.train or ""].append(event)
         again = dict.fromkeys(self._passing(*revised), revised[0]) if revised else {}
-        fresh: list[Span] = []
         for name in groups.keys() | again.keys():
             if name not in self._lines:
                 self._lines[name] = Timeline(self._step, None)
-            withdrawn, given = self._lines[name].take(groups.get(name, []), again.get(name))
-            if given:
-                known = {span for _, span in withdrawn}
-                fresh += [span for _, span in given if span not in known]
-        return fresh
+            self._lines[name].take(groups.get(name, []), again.get(name))
 
     def before(self, time: float) -> tuple[dict[str, Any], list[Span], float]:
         """What to save of the events before `time`, their spans, and how far back the journal is needed."""

@@ -65,13 +65,12 @@ class TimetabledTrains:
             time, saved["trains"], [], list(map(Span.from_data, saved["going"]))
         )
 
-    def take(self, events: Iterable[Event], revised: tuple[float, Sites] | None) -> list[Span]:
+    def take(self, events: Iterable[Event], revised: tuple[float, Sites] | None) -> None:
         """Only `link` events bear on these trains."""
         links = [event for event in events if event.type == "link"]
         self._links += links
         if any(time < self._head.time for time in (*(revised or ())[:1], *(link.time for link in links))):
             self._head = self._base
-        return []
 
     def before(self, time: float) -> tuple[dict[str, Any], list[Span], float]:
         """What to save at `time`, the spans until then, and how far back the journal is needed."""

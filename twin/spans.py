@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from twin.outages import Cause, Change, Outage
+from twin.outages import Cause, Outage
 
 Kind = Literal[
     "reported",
@@ -93,13 +93,3 @@ def just_after(time: float) -> float:
 
 def in_order(spans: Iterable[Span]) -> list[Span]:
     return sorted(spans, key=lambda span: (span.start, span.kind, span.subject, span.view, span.end))
-
-
-def changes_in(spans: Iterable[Span], start: float, end: float) -> list[Change]:
-    """The beginnings and ends of these `down` spans that lie in a period."""
-    changes = []
-    for span in spans:
-        changes.append(Change(span.start, span.subject, True, span.cause))
-        if not span.open:
-            changes.append(Change(span.end, span.subject, False))
-    return sorted(change for change in changes if start <= change.time <= end)

@@ -106,7 +106,7 @@ class KpiResult(Kpis, Result, Presented):
             text = (
                 f"The twin agreed with {self.link.agreed:,} of {counted(self.link.compared, 'link report')}."
             )
-            notes.append(Note(text, "aside"))
+            notes.append(Note(text))
         if len(self.versions) > 1:
             text = f"The period spans {len(self.versions)} versions of the scenario."
             notes.append(Note(f"{text} The requirements are those of the last.", "aside"))

@@ -11,7 +11,7 @@ from agents.timetabled import TimetabledTrains
 from railtwin.history.archive import Archive
 from storage.checkpoints import find_checkpoint, read_state
 from twin.events import Event
-from twin.spans import Span, exact
+from twin.spans import exact
 from twin.units import HOUR
 
 EVERY = 10_000  # events between checkpoints
@@ -67,11 +67,11 @@ class Follower:
             self.observed.close()
             raise
 
-    def apply(self, events: list[Event]) -> list[Span]:
+    def apply(self, events: list[Event]) -> None:
         if times := [event.time for event in events]:
             first = bisect_right(self._times, min(times))
             self._times[first:] = sorted(self._times[first:] + times)
-        return self.observed.apply(events)
+        self.observed.apply(events)
 
     def tidy(self, latest: float, least: int | None = None) -> bool:
         """Cuts off the events that are beyond the horizon, if there are enough of them."""

@@ -20,8 +20,8 @@ from twin.demand import ServiceLoad, expected_loads
 from twin.errors import InputError
 from twin.events import Event
 from twin.kpis import kpi_fields
-from twin.outages import Change, Outage
-from twin.spans import Span, changes_in, exact, in_order, just_after
+from twin.outages import Outage
+from twin.spans import Span, exact, in_order, just_after
 from twin.tally import KINDS, Tally, tally
 from twin.times import parse_time
 
@@ -86,9 +86,6 @@ class History(Archive):
 
     def outages(self, start: float = -math.inf, end: float = math.inf) -> list[Outage]:
         return [span.outage() for span in self.spans(["outage"], start, end)]
-
-    def changes(self, start: float = -math.inf, end: float = math.inf) -> list[Change]:
-        return changes_in(self.spans(["down"], start, end), start, end)
 
     def kpis(
         self, start: float | None = None, end: float | None = None, last: float | None = None

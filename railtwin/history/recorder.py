@@ -23,7 +23,6 @@ from storage.twins import Counts
 from storage.urls import Address
 from twin.errors import InputError
 from twin.events import Event
-from twin.outages import Change, Outage
 from twin.scenario import Scenario
 from twin.spans import just_after
 from twin.tally import KINDS, tally
@@ -40,12 +39,6 @@ class Recorded(NamedTuple):
     duplicates: int
     rejected: list[str]
     unmapped: list[str]
-    changes: list[Change]
-    """How what is down now differs from what was down before the batch."""
-    outages: list[Outage]
-    """Those of reporting trains that the batch has ended."""
-    corrected_from: float | None
-    """The time of the earliest late event."""
 
 
 class Loaded(NamedTuple):
@@ -90,24 +83,16 @@ class Recorder(History):
         """Returns once the batch is committed and the agents have taken it in."""
         entries = [self._intake.read(message) for message in messages]
         with self.lock:
-            before, then = set(self.observed.network.elements_down()), self.observed.now
             self._catch_up()
-            fresh, outages = self._take(entries)
-            earliest = min((event.time for event in fresh), default=math.inf)
+            then, fresh = self.observed.now, self._take(entries)
             if self._behind and self._lease:
-                self._catch_up(then - earliest)
-            network, now = self.observed.network, self.observed.now
-            down = set(network.elements_down())
-            changes = [Change(now, id, True, network.down.get(id, (id,))) for id in sorted(down - before)]
-            return Recorded(
-                fresh,
-                sum(len(entry.events) for entry in entries) - len(fresh),
-                [reason for entry in entries for reason in entry.rejected],
-                [name for entry in entries for name in entry.unmapped],
-                changes + [Change(now, id, False) for id in sorted(before - down)],
-                outages,
-                earliest if earliest < then else None,
-            )
+                self._catch_up(then - min((event.time for event in fresh), default=then))
+        return Recorded(
+            fresh,
+            sum(len(entry.events) for entry in entries) - len(fresh),
+            [reason for entry in entries for reason in entry.rejected],
+            [name for entry in entries for name in entry.unmapped],
+        )
 
     def load(self, messages: Iterable[Message]) -> Loaded:
         """Records any number of messages. If they are far out of order, the agents wait until the end."""
@@ -133,7 +118,7 @@ class Recorder(History):
         for batch in _batches(entries):
             with self.lock:
                 self._reconnect()
-                fresh = len(self._take(batch)[0])
+                fresh = len(self._take(batch))
             example = example or next((entry for entry in batch if entry.rejected or entry.unmapped), None)
             total.update(
                 messages=len(batch),
@@ -146,7 +131,7 @@ class Recorder(History):
             self._catch_up()
         return Loaded(**total, example=example)
 
-    def _take(self, entries: list[Entry]) -> tuple[list[Event], list[Outage]]:
+    def _take(self, entries: list[Entry]) -> list[Event]:
         """Commits a batch, and gives it to the agents unless it reaches back past their checkpoint."""
         assert self._follower
         follower, floor = self._follower, math.inf if self._behind else self.observed.floor
@@ -158,13 +143,13 @@ class Recorder(History):
                 checkpoints.withdraw(connection, self.id, min(event.time for event in late))
                 behind = True
         if behind:
-            return fresh, []
+            return fresh
         self._recent = None
-        ended = follower.apply([event for event in fresh if event.time >= floor])
+        follower.apply([event for event in fresh if event.time >= floor])
         with suppress(StorageError):  # the batch is safe, and the next one will meet the fault
             follower.tidy(self.observed.now, 1 if time.monotonic() - self._kept > _QUIET else None)
             self._behind = False
-        return fresh, [span.outage() for span in ended if span.kind == "outage"]
+        return fresh
 
     def _pass_over(self, connection: Connection, late: list[Event], counts: Counts) -> bool:
         """Whether old events change nothing, as when a source lists its cleared alarms on reconnecting."""

@@ -84,7 +84,8 @@ def kpis(
     with History(db, twin) as history:
         result = history.kpis(*period)
         flags = {"from": result.start, "to": result.end}
-        result.record_inputs(None, "kpis", db=history.database.name, twin=twin, **flags)
+        scenario = history.scenario_at(instant(result.end, "--to"))
+        result.record_inputs(scenario, "kpis", db=history.database.name, twin=twin, **flags)
     return result
 
 

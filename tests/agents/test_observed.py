@@ -35,6 +35,10 @@ def times(twin, kind, view=""):
     return [(pytest.approx(s.start - T0, abs=1e-5), pytest.approx(s.end - T0, abs=1e-5)) for s in spans]
 
 
+def saved(twin):
+    return twin.cut(just_after(twin.now)).saved
+
+
 def position(seconds, km, train="A", **fields):
     return at(seconds, "position", train=train, km=km, **fields)
 
@@ -184,14 +188,14 @@ def test_timetabled_trains_need_no_reports(watch):
 
 def test_an_outage_goes_on_into_a_scenario_with_other_sites(watch):
     before = watch(at(0, "down", element="upf"), position(0, 10), position(10, 11))
-    twin = watch(scenario=load(LINE, {"sites.count": 20}), saved=before.save())
+    twin = watch(scenario=load(LINE, {"sites.count": 20}), saved=saved(before))
     twin.apply([at(15, "up", element="upf"), position(20, 12)])
     assert (times(twin, "trip"), times(twin, "outage")) == ([(0, 20)], [(0, 15)])
 
 
 def test_a_scenario_with_redundancy_ends_what_the_last_had_down(watch):
     before = watch(at(0, "down", element="du-5/server-1"), at(60, "up", element="upf"))
-    twin = watch(scenario=load(LINE, {"functions.du.needs.server": "1 of 2"}), saved=before.save())
+    twin = watch(scenario=load(LINE, {"functions.du.needs.server": "1 of 2"}), saved=saved(before))
     twin.advance(T0 + 100)
     assert twin.network.elements_down() == ["du-5/server-1"]
     assert times(twin, "network") == [(0, 60)]
@@ -201,7 +205,7 @@ def test_a_silence_that_spans_restarts_is_bridged_through_what_failed_meanwhile(
     twin = watch(position(0, 1), position(10, 2), at(20, "down", element="upf"), at(50, "up", element="upf"))
     for time, type in [(1000, "down"), (2000, "up")]:
         twin.apply([at(time, type, element="upf")])
-        twin = watch(saved=twin.save())
+        twin = watch(saved=saved(twin))
     twin.apply([position(3000, 3)])
     assert times(twin, "outage") == [(20, 50), (1000, 2000)]
 
@@ -211,7 +215,7 @@ def test_a_site_that_is_taken_away_does_not_leave_the_twin_blind(watch):
     before = watch(
         beat, at(0, "traffic", service="train-control", **rate), at(60, "degraded", element="ru-12")
     )
-    twin = watch(scenario=load(LINE, {"sites.count": 11}), saved=before.save())
+    twin = watch(scenario=load(LINE, {"sites.count": 11}), saved=saved(before))
     twin.advance(T0 + 100)
     assert times(twin, "blind") == times(twin, "unknown") == [(30, 60)]
     assert (twin.alarms.unknown(twin.now), twin.alarms.degraded(), twin.alarms.rates()) == ([], [], {})

@@ -5,6 +5,7 @@ import io
 import json
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -46,7 +47,8 @@ def test_files_in_any_order_and_standard_input(cli, db, monkeypatch):
 def test_the_figures_as_a_table_and_a_spreadsheet(cli):
     link, beat = at(105, "link", train="A", connected=True), at(0, "heartbeat", element="amf", interval=100.0)
     cli("ingest", "reference-line", save([*TRIP, *FAULT, link, beat]), "--db", "twin.db")
-    shown = cli("kpis", "--db", "twin.db", "--csv", "kpis.csv").out
+    shown = cli("kpis", "--db", "twin.db", "--csv", "kpis.csv", "--report", "kpis.html").out
+    assert "<h1>Reference line</h1>" in Path("kpis.html").read_text(encoding="utf-8")
     assert "train-control misses availability and MTTF" in shown
     assert "For 150 s some element had missed its heartbeat" in shown
     with open("kpis.csv", encoding="utf-8-sig") as file:

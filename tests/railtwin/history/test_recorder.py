@@ -82,16 +82,6 @@ def test_the_migrations_build_the_tables_that_the_code_expects(db):
         assert context.get_current_revision() == tables.REVISION
 
 
-def test_a_batch_says_what_changed(db):
-    with Recorder(LINE, db) as recorder:
-        first = recorder.record(map(message, [*TRIP[:4], FAULT[0], FAULT[0]]))
-        second = recorder.record(map(message, [TRIP[4], FAULT[1], at(5, "up", element="amf")]))
-    assert (len(first.events), first.duplicates, first.corrected_from) == (5, 1, None)
-    assert [change[1:3] for change in first.changes + second.changes] == [("upf", True), ("upf", False)]
-    assert [(outage.start, outage.end) for outage in second.outages] == [(T0 + 100, T0 + 110)]
-    assert second.corrected_from == T0 + 5
-
-
 def test_a_past_state_lies_between_the_reports_on_either_side(db):
     record(db, [at(0, "position", train="A", km=10), at(200, "position", train="A", km=14), *FAULT])
     with History(db) as history:
@@ -99,10 +89,6 @@ def test_a_past_state_lies_between_the_reports_on_either_side(db):
             (12.1, False, ["upf"])
         ]
         assert history.state(T0 - 1).trains == []
-        assert [change[:3] for change in history.changes()] == [
-            (T0 + 100, "upf", True),
-            (T0 + 110, "upf", False),
-        ]
 
 
 def test_periods_windows_and_budgets(db):
@@ -236,7 +222,7 @@ def test_a_commit_whose_answer_is_lost_counts_once(db):
         batch = [message(FAULT[0]), Message(b"{")]
         with pytest.raises(StorageError):
             recorder.record(batch)
-        assert [change.element for change in recorder.record(batch).changes] == ["upf"]
+        assert (recorder.record(batch).duplicates, recorder.state().down) == (1, ["upf"])
         result = recorder.kpis()
     assert (result.events, result.rejected, result.connection.downtime_s) == (12, 1, 200)
 
