@@ -15,7 +15,8 @@ from twin.locator import Locator
 from twin.scenario import Scenario
 from twin.spans import Span, in_order
 
-_TRIPS, _POINTS = 200, 100
+_TRIPS = 1000
+_POINTS, _IN_ALL = 100, 30_000  # of one path, and of all together
 
 
 def paths(scenario: Scenario, spans: list[Span], reports: Iterable[Event], period: Period) -> list[Path]:
@@ -40,15 +41,16 @@ def paths(scenario: Scenario, spans: list[Span], reports: Iterable[Event], perio
             trip = own[max(bisect_right(own, event.time, key=lambda trip: trip.start) - 1, 0)]
             if trip.start <= event.time <= trip.end:
                 positions[trip].append(event)
-    return [_path(Locator.of(scenario), trip, positions[trip], period) for trip in trips]
+    points = min(_POINTS, _IN_ALL // max(len(trips), 1))
+    return [_path(Locator.of(scenario), trip, positions[trip], period, points) for trip in trips]
 
 
-def _path(locator: Locator, trip: Span, positions: list[Event], period: Period) -> Path:
+def _path(locator: Locator, trip: Span, positions: list[Event], period: Period, points: int) -> Path:
     start, end = max(trip.start, period[0]), min(trip.end, period[1])
     times = [event.time for event in positions]
     positions = positions[max(bisect_right(times, start) - 1, 0) : bisect_right(times, end) + 1]
     fixes, place = {}, trip.start_place
-    for event in [*positions[:: len(positions) // _POINTS + 1], *positions[-1:]]:
+    for event in [*positions[:: len(positions) // points + 1], *positions[-1:]]:
         if (fix := locator.locate(event, trip.route, place)) and fix[0] == trip.route:
             place = fixes[event.time] = fix[1]
     fixes = fixes or {trip.start: trip.start_place or 0.0, trip.end: trip.end_place or 0.0}
