@@ -26,7 +26,7 @@ class ServiceLoad(Data):
     bottleneck: str | None = None
     """That microservice."""
     expected_latency_ms: float | None = None
-    """Null if no packet arrives, or if some queue grows without end."""
+    """Null if no packet arrives, if nothing on its way takes time, or if some queue grows without end."""
     expected_acceptance: float | None = None
 
 
@@ -123,7 +123,7 @@ def _summary(flows: list[_Flow], solved: dict[str, Queued], utilisation: dict[st
         rate_per_s=sent,
         utilisation=utilisation[busiest] if busiest else None if sent else 0.0,
         bottleneck=busiest,
-        expected_latency_ms=1e3 * latency / delivered if delivered and latency < math.inf else None,
+        expected_latency_ms=1e3 * latency / delivered if 0 < latency < math.inf else None,
         expected_acceptance=delivered / sent if sent and latency < math.inf else None,
     )
 

@@ -65,6 +65,11 @@ def test_what_is_down_raises_the_load_or_loses_the_packets():
     assert (dark.expected_acceptance, dark.expected_latency_ms) == (0, None)
 
 
+def test_a_way_with_no_work_and_no_transport_has_no_latency():
+    load = expected_loads(railtwin.load("reference-line"), {("train-control", None): 10})["train-control"]
+    assert (load.expected_latency_ms, load.expected_acceptance) == (None, 1)
+
+
 RATES = st.floats(0, 1e4) | st.floats(0, allow_infinity=False)
 SERVICES = {"high": {"priority": 0}, "low": {"size": 3}}
 
