@@ -30,7 +30,7 @@ from railtwin.history import Message
 from railtwin.monitoring.service import Service
 from twin.scenario import Scenario
 
-SPACING_KM, SPEED_KMH, SITES_A_ROUTE = 6, 200, 100
+SPACING_KM, SPEED_KMH, SITES_A_ROUTE, SMALL = 6, 200, 100, 12
 
 # The gaps between frames, in ms. The page skips frames in which no train would be seen to move, so here each
 # frame moves the pointer, which redraws every train. With `pans` it moves the view, which redraws everything.
@@ -154,6 +154,19 @@ def beside_a_study(service: Service, seconds: float) -> None:
     )
 
 
+def compare(browser: Browser, layout: str, sites: int, seconds: float, folder: Path) -> None:
+    baseline: dict[str, float] = {}
+    for count in (SMALL, sites):
+        with running(railway(count, layout == "map", folder), folder) as service:
+            measured = list(watch(browser, service, seconds))
+            size = f"{len(service.scenario.railway.sites):6,}{len(service.monitor.snapshot.state.trains):8,}"
+            for doing, (rate, gap, cpu) in zip(("trains", "panning"), measured, strict=True):
+                speed = f"{rate:10.1f}{rate / baseline.setdefault(doing, rate):10.2f}"
+                print(f"{f'{layout}, {doing}':15}{size}{speed}{gap:7.0f} ms{cpu:10.1f} ms")
+            if layout == "map" and count != SMALL:
+                beside_a_study(service, seconds)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sites", type=int, default=2000)
@@ -167,18 +180,7 @@ def main() -> None:
         flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
         browser, folder = playwright.chromium.launch(executable_path=program, args=flags), Path(name)
         for layout in ("strip", "map"):
-            baseline: dict[str, float] = {}
-            for sites in (12, options.sites):
-                with running(railway(sites, layout == "map", folder), folder) as service:
-                    measured = list(watch(browser, service, options.seconds))
-                    size = f"{len(service.scenario.railway.sites):6,}{len(service.monitor.snapshot.state.trains):8,}"
-                    for doing, (rate, gap, cpu) in zip(("trains", "panning"), measured, strict=True):
-                        ratio = rate / baseline.setdefault(doing, rate)
-                        print(
-                            f"{f'{layout}, {doing}':15}{size}{rate:10.1f}{ratio:10.2f}{gap:7.0f} ms{cpu:10.1f} ms"
-                        )
-                    if layout == "map" and sites != 12:
-                        beside_a_study(service, options.seconds)
+            compare(browser, layout, options.sites, options.seconds, folder)
         browser.close()
 
 

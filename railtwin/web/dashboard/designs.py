@@ -8,6 +8,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from railtwin.parallel import Progress
 from railtwin.presentation import Block, Chart, Note, Series, Table, show_availability, show_number
 from railtwin.scenarios import load
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from railtwin.analysis import Analysis
 
 _LISTED = 6
+_MOST_STEPS = 400  # more zones than this cannot be told apart on a chart
 _UNCHANGED = "Unchanged"
 _AREAS: dict[str, Any] = {  # how each series of the chart is drawn
     "This design": {"fill": "tozeroy", "fillcolor": "#3b8fe066", "line": {"color": "#0072b2", "width": 1}},
@@ -125,7 +128,9 @@ def _weak_places(found: "Analysis", before: "Analysis | None") -> Iterator[Block
         route = max(zones, key=lambda zone: zone.end_km).route
         designs = [("This design", found), *([("The scenario", before)] if before else [])]
         title = f"Downtime along {f'route {route}, the longest' if several else 'the line'}"
-        series = [_along(name, analysis, route) for name, analysis in designs]
+        crowded = sum(zone.route == route for zone in zones) > _MOST_STEPS
+        series = [_along(name, analysis, route, crowded) for name, analysis in designs]
+        title += f", averaged over each {series[0].x[1]:.3g} km" if crowded else ""
         yield Chart(
             title, "steps", "km", "Minutes down a year", series, log_y=any(zone.gap for zone in zones)
         )
@@ -151,10 +156,17 @@ def _weak_places(found: "Analysis", before: "Analysis | None") -> Iterator[Block
     yield Table("What to mend first", ["Part", "Costs a year", "Share", "Single point"], rows)
 
 
-def _along(name: str, analysis: "Analysis", route: str) -> Series:
+def _along(name: str, analysis: "Analysis", route: str, averaged: bool) -> Series:
     zones = [zone for zone in analysis.zones if zone.route == route]
-    minutes = [(zone.downtime_a_year_s or 0) / MINUTE or None for zone in (*zones, zones[-1])]
-    return Series(name, [*(zone.start_km for zone in zones), zones[-1].end_km], minutes)
+    edges = np.array([*(zone.start_km for zone in zones), zones[-1].end_km])
+    minutes = np.array([(zone.downtime_a_year_s or 0) / MINUTE for zone in zones])
+    if averaged:
+        totals, even = (
+            np.r_[0, np.cumsum(minutes * np.diff(edges))],
+            np.linspace(0, edges[-1], _MOST_STEPS // 2 + 1),
+        )
+        edges, minutes = even, np.diff(np.interp(even, edges, totals)) / np.diff(even)
+    return Series(name, edges.tolist(), [value or None for value in (*minutes.tolist(), minutes[-1])])
 
 
 def _percent(share: float | None) -> str:

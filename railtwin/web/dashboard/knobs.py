@@ -111,7 +111,7 @@ def _sites(scenario: Scenario) -> Iterator[Knob]:
         yield _around("sites.spacing", "Sites", "Spacing", sites.spacing / 1000, "km", 4)
     else:
         usual = _short(max(route.length for route in scenario.railway.routes.values()) / len(placed) / 1000)
-        knob = _around("sites", "Sites", "New sites, spaced at", usual, "km", 8)
+        knob = _around("sites", "Sites", "New sites, spaced at", usual, "km", 4)
         yield knob.writing(lambda km: {"spacing": f"{km:.12g} km", "radius": f"{radius:.12g} km"})
     own = any(row.radius for row in sites.listed or scenario.survey.sites or ())
     if not own or isinstance(scenario.document.data["sites"], list):

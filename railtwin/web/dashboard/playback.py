@@ -19,7 +19,6 @@ from twin.spans import Span
 if TYPE_CHECKING:
     from railtwin.replays import ReplayResult
 
-_MOST_PATHS = 2000
 _MOST_OUTAGES = 5000
 _MOST_STAGES = 500
 _TOLERANCE = 0.005  # in km, and in seconds, by which a path may be straightened
@@ -71,13 +70,13 @@ def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Pl
     lost = sorted(
         (s for s in lost if s.end > start and s.start < end), key=lambda span: span.start - span.end
     )
-    hit = {span.subject for span in lost}
-    paths = sorted((p for p in figures.paths if p.route in routes), key=lambda path: path.train not in hit)
+    paths = [path for path in figures.paths if path.route in routes]
+    trips = sum(span.kind == "trip" and span.start < end and span.end > start for span in spans)
     conditions = Conditions(scenario)
     changes = list(_changes([span for span in spans if span.kind == "down"], start, end))
     left_out = []
-    if len(paths) > _MOST_PATHS:
-        left_out.append(f"{_MOST_PATHS:,} of {len(paths):,} trips")
+    if 0 < len(paths) < trips:
+        left_out.append(f"{len(paths):,} of {trips:,} trips")
     if len(lost) > _MOST_OUTAGES:
         left_out.append(f"the longest {_MOST_OUTAGES:,} of {len(lost):,} outages")
     if len(changes) > _MOST_STAGES:
@@ -97,7 +96,7 @@ def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Pl
             Path(
                 train=path.train, route=routes[path.route], points=_straightened(start, path.time_s, path.km)
             )
-            for path in paths[:_MOST_PATHS]
+            for path in paths
         ],
         outages=[_loss(span, routes[span.route]) for span in lost[:_MOST_OUTAGES]],
         stages=[

@@ -79,4 +79,8 @@ def conduct(study: Simulation | Stress | Sweep, context: Context, progress: Prog
         result = study.run(design, progress, study.values(knobs))
     else:
         result = study.run(design, progress)
-    return Outcome.of(Findings(blocks=show(result.blocks())), file=report(result, study.kind))
+    blocks = show(result.blocks())
+    if isinstance(study, Sweep):  # its curves say more at a glance than its table
+        first = next((index for index, block in enumerate(blocks) if block.kind != "note"), 0)
+        blocks[first:] = sorted(blocks[first:], key=lambda block: block.kind != "chart")
+    return Outcome.of(Findings(blocks=blocks), file=report(result, study.kind))

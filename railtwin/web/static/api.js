@@ -9,7 +9,9 @@ async function request(path, options) {
   }
   if (response.ok) return response;
   const { detail } = await response.json().catch(() => ({}));
-  const text = Array.isArray(detail) ? detail.map((item) => `${item.loc.at(-1)}: ${item.msg}.`).join(" ") : detail;
+  const text = Array.isArray(detail)
+    ? detail.map((item) => `${item.loc.at(-1)}: ${item.msg}.`).join(" ")
+    : detail;
   throw new Error(text || `The twin answered with status ${response.status}. See its log.`);
 }
 

@@ -10,10 +10,39 @@ const SHORT = 24; // characters; a cell this short is a figure or a name, and is
 const NARROW = 70; // a table of fewer characters across may stand beside another
 
 export function table(columns, rows) {
-  const tone = (text) => (/(^|→ )MISSES[^→]*$| MORE /.test(text) ? ".toned.bad" : /(^|→ )meets[^→]*$/.test(text) ? ".toned.good" : "");
-  const cell = (content) => h(`td${tone(content)}`, { "data-short": content.length <= SHORT ? "" : null }, content);
-  const head = columns.some(Boolean) && h("thead", {}, h("tr", {}, columns.map((name) => h("th", { scope: "col" }, name))));
-  return h("div.table", {}, h("table", {}, head, h("tbody", {}, rows.map((row) => h("tr", {}, row.map(cell))))));
+  const tone = (text) =>
+    /(^|→ )MISSES[^→]*$| MORE /.test(text)
+      ? ".toned.bad"
+      : /(^|→ )meets[^→]*$/.test(text)
+        ? ".toned.good"
+        : "";
+  const cell = (content) =>
+    h(`td${tone(content)}`, { "data-short": content.length <= SHORT ? "" : null }, content);
+  const head =
+    columns.some(Boolean) &&
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        columns.map((name) => h("th", { scope: "col" }, name)),
+      ),
+    );
+  return h(
+    "div.table",
+    {},
+    h(
+      "table",
+      {},
+      head,
+      h(
+        "tbody",
+        {},
+        rows.map((row) => h("tr", {}, row.map(cell))),
+      ),
+    ),
+  );
 }
 
 function update(element, { kind, text, tone, columns, rows, more_rows: more, figure }) {
@@ -21,9 +50,17 @@ function update(element, { kind, text, tone, columns, rows, more_rows: more, fig
     element.className = `note ${tone}`;
     fill(element, SHAPES[tone] && mark(SHAPES[tone], true), h("span", {}, text));
   } else if (kind === "table") {
-    const across = columns.reduce((sum, name, i) => sum + 2 + Math.max(name.length, ...rows.map((row) => row[i].length)), 0);
+    const across = columns.reduce(
+      (sum, name, i) => sum + 2 + Math.max(name.length, ...rows.map((row) => row[i].length)),
+      0,
+    );
     element.className = across < NARROW ? "narrow" : "";
-    fill(element, h("h3", {}, text), table(columns, rows), more > 0 && h("p.small.soft", {}, `And ${number(more)} more.`));
+    fill(
+      element,
+      h("h3", {}, text),
+      table(columns, rows),
+      more > 0 && h("p.small.soft", {}, `And ${number(more)} more.`),
+    );
   } else {
     showChart(element.lastChild, figure);
   }
@@ -35,7 +72,9 @@ export function showBlocks(parent, blocks) {
   sync(parent, blocks, {
     key: ({ kind, text }) => `${kind} ${text}`,
     make: ({ kind, text }) =>
-      kind === "chart" ? h("figure", {}, h("h3", {}, text), h("div.chart", { role: "img", "aria-label": text })) : h(kind === "note" ? "p" : "section"),
+      kind === "chart"
+        ? h("figure", {}, h("h3", {}, text), h("div.chart", { role: "img", "aria-label": text }))
+        : h(kind === "note" ? "p" : "section"),
     update,
   });
   charts.filter((chart) => !parent.contains(chart)).forEach(dropChart);

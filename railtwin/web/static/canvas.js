@@ -55,7 +55,8 @@ export function roundStep(least) {
 
 export function ticks(low, high, step) {
   const found = [];
-  for (let i = Math.ceil(low / step); i * step <= high && found.length < 200; i++) found.push(+(i * step).toFixed(6) || 0);
+  for (let i = Math.ceil(low / step); i * step <= high && found.length < 200; i++)
+    found.push(+(i * step).toFixed(6) || 0);
   return found;
 }
 
@@ -70,7 +71,9 @@ export class Labels {
   add(text, x, y, colour) {
     const { context } = this;
     const clear = (half) =>
-      !this.#boxes.some(([cx, cy, other]) => Math.abs(cx - x) < half + other && Math.abs(cy - y) < 1.1 * palette.rem);
+      !this.#boxes.some(
+        ([cx, cy, other]) => Math.abs(cx - x) < half + other && Math.abs(cy - y) < 1.1 * palette.rem,
+      );
     if (this.#boxes.length >= this.most || !clear(palette.rem)) return;
     const shown = shorten(context, text, 9 * palette.rem);
     const half = context.measureText(shown).width / 2 + 0.3 * palette.rem;

@@ -20,8 +20,16 @@ export function loadCharts() {
 
 /** A figure is made for paper, so its ink and its first colour are swapped for the theme's. */
 function themed(figure, width) {
-  const swaps = { "#1c2733": palette.ink, "#e3e8ee": palette.line, "#b8c2cc": palette.line, "#0072b2": palette.accent };
-  const { data, layout } = JSON.parse(JSON.stringify(figure), (key, value) => (key.endsWith("color") && swaps[value]) || value);
+  const swaps = {
+    "#1c2733": palette.ink,
+    "#e3e8ee": palette.line,
+    "#b8c2cc": palette.line,
+    "#0072b2": palette.accent,
+  };
+  const { data, layout } = JSON.parse(
+    JSON.stringify(figure),
+    (key, value) => (key.endsWith("color") && swaps[value]) || value,
+  );
   const scale = palette.rem / 13;
   return {
     data,
@@ -29,7 +37,9 @@ function themed(figure, width) {
       ...layout,
       width,
       height: Math.max(0.72 * layout.height, 200) * scale,
-      margin: Object.fromEntries(Object.entries(layout.margin).map(([side, size]) => [side, 0.85 * size * scale])),
+      margin: Object.fromEntries(
+        Object.entries(layout.margin).map(([side, size]) => [side, 0.85 * size * scale]),
+      ),
       font: { ...layout.font, size: 0.9 * palette.rem },
       paper_bgcolor: palette.panel,
       plot_bgcolor: palette.panel,

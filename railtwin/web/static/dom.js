@@ -26,14 +26,19 @@ export function button(label, onclick, properties = {}) {
 }
 
 export function select(label, options, onchange) {
-  const element = h("select", { "aria-label": label }, options.map(([value, text]) => h("option", { value }, text)));
+  const element = h(
+    "select",
+    { "aria-label": label },
+    options.map(([value, text]) => h("option", { value }, text)),
+  );
   if (onchange) element.onchange = () => onchange(element.value);
   return element;
 }
 
 /** Buttons of which one is pressed. */
 export function choice(label, options, onchoose) {
-  const press = (chosen) => options.forEach(([value], i) => buttons[i].setAttribute("aria-pressed", value === chosen));
+  const press = (chosen) =>
+    options.forEach(([value], i) => buttons[i].setAttribute("aria-pressed", value === chosen));
   const buttons = options.map(([value, text]) =>
     button(text, () => {
       press(value);
@@ -45,7 +50,12 @@ export function choice(label, options, onchoose) {
 }
 
 export function panel(name, title, tools, ...children) {
-  return h(`section.panel.${name}`, { "aria-label": title }, h("div.bar", {}, h("h2", {}, title), tools), ...children);
+  return h(
+    `section.panel.${name}`,
+    { "aria-label": title },
+    h("div.bar", {}, h("h2", {}, title), tools),
+    ...children,
+  );
 }
 
 export function empty(title, text) {

@@ -13,6 +13,10 @@ export function moment(seconds, now) {
 }
 
 export function roughly(seconds) {
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  const [size, unit] = [
+    [86400, "d"],
+    [3600, "h"],
+    [60, "min"],
+  ].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
   return `${number(seconds < 10 ? Math.round(seconds * 10) / 10 : Math.round(seconds / size))} ${unit}`;
 }

@@ -9,7 +9,8 @@ const STEPS = 100;
 function control(knob, onChange) {
   const { low, high, log, whole } = knob;
   const scale = whole ? { min: low, max: high, step: 1 } : { min: 0, max: STEPS, step: 1 };
-  const toSlider = (value) => (whole ? value : STEPS * (log ? Math.log(value / low) / Math.log(high / low) : Math.sqrt(value / high)));
+  const toSlider = (value) =>
+    whole ? value : STEPS * (log ? Math.log(value / low) / Math.log(high / low) : Math.sqrt(value / high));
   const fromSlider = (place) => {
     const value = log ? low * (high / low) ** (place / STEPS) : high * (place / STEPS) ** 2;
     if (whole) return place;
@@ -17,8 +18,19 @@ function control(knob, onChange) {
   };
   const name = `${knob.group}: ${knob.label}`;
   const slider = h("input", { type: "range", ...scale, "aria-label": `${name}, slider` });
-  const field = h("input", { type: "number", min: low, max: high, step: whole ? 1 : "any", required: true, "aria-label": name });
-  const label = h("span.clip", { title: `${knob.label}. The scenario has ${number(knob.value)} ${knob.unit}.` }, knob.label);
+  const field = h("input", {
+    type: "number",
+    min: low,
+    max: high,
+    step: whole ? 1 : "any",
+    required: true,
+    "aria-label": name,
+  });
+  const label = h(
+    "span.clip",
+    { title: `${knob.label}. The scenario has ${number(knob.value)} ${knob.unit}.` },
+    knob.label,
+  );
   const element = h("div.knob", {}, label, slider, field, h("span.small.soft", {}, knob.unit));
   const state = { element, knob, value: knob.value, reset: () => show(knob.value, true, true) };
 
@@ -57,12 +69,18 @@ export function knobForm(knobs, { onChange = () => {}, isOpen }) {
   );
   return {
     element: h("div", {}, groups),
-    changes: () => Object.fromEntries(controls.filter(({ knob, value }) => value !== knob.value).map(({ knob, value }) => [knob.id, value])),
+    changes: () =>
+      Object.fromEntries(
+        controls.filter(({ knob, value }) => value !== knob.value).map(({ knob, value }) => [knob.id, value]),
+      ),
     reset: () => controls.forEach((item) => item.reset()),
   };
 }
 
 export function numberField(label, properties, unit) {
   const input = h("input", { type: "number", step: "any", required: true, ...properties });
-  return { input, element: h("label.field", {}, h("span", {}, label), input, unit && h("span.small.soft", {}, unit)) };
+  return {
+    input,
+    element: h("label.field", {}, h("span", {}, label), input, unit && h("span.small.soft", {}, unit)),
+  };
 }

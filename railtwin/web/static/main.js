@@ -23,7 +23,8 @@ function staleness({ health, time }, mode) {
   if (!health.storing) return "The database cannot be reached, so this picture may be out of date.";
   if (mode === "record") return "";
   if (!health.subscribed) return "The broker cannot be reached, so this picture may be out of date.";
-  if (health.quiet && time !== null) return `No telemetry for ${roughly(health.silent_s)}, so this picture may be out of date.`;
+  if (health.quiet && time !== null)
+    return `No telemetry for ${roughly(health.silent_s)}, so this picture may be out of date.`;
   return "";
 }
 
@@ -52,7 +53,13 @@ function switchViews(live) {
     try {
       view = await (views[name] ??= LATER[name]());
     } catch {
-      view = { element: h("div", {}, problem(new Error("This view cannot be loaded."), () => location.reload())) };
+      view = {
+        element: h(
+          "div",
+          {},
+          problem(new Error("This view cannot be loaded."), () => location.reload()),
+        ),
+      };
     }
     if (name !== current) return;
     fill(byId("views"), view.element);
@@ -85,7 +92,9 @@ listen({
     live.take(frame, Boolean(stale));
   },
   onLost() {
-    warn(`No contact with the twin${heard ? ` since ${clockTime(heard)} UTC, so this picture is out of date` : ""}. Reconnecting…`);
+    warn(
+      `No contact with the twin${heard ? ` since ${clockTime(heard)} UTC, so this picture is out of date` : ""}. Reconnecting…`,
+    );
     live.freeze();
   },
 });

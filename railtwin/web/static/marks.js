@@ -7,7 +7,11 @@ const DISC = "M-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0Z";
 export const MARKS = {
   ok: { label: "Working", colour: "good", path: DISC },
   degraded: { label: "Degraded", colour: "warning", path: "M0-9L10 8H-10Z" },
-  mute: { label: "Cannot signal", colour: "warning", path: "M-9 0a9 9 0 1 0 18 0a9 9 0 1 0-18 0ZM0-6a6 6 0 0 1 0 12Z" },
+  mute: {
+    label: "Cannot signal",
+    colour: "warning",
+    path: "M-9 0a9 9 0 1 0 18 0a9 9 0 1 0-18 0ZM0-6a6 6 0 0 1 0 12Z",
+  },
   down: { label: "Down", colour: "bad", path: "M-9-5L-5-9L0-4L5-9L9-5L4 0L9 5L5 9L0 4L-5 9L-9 5L-4 0Z" },
   unknown: { label: "Unknown", colour: "soft", path: "M0-10L10 0L0 10L-10 0ZM0-5.5L5.5 0L0 5.5L-5.5 0Z" },
   train: { label: "Train", colour: "accent", path: "M-10-5.5H4L10 0L4 5.5H-10Z" },

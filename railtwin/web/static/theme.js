@@ -21,7 +21,8 @@ export function startTheme(toggle) {
     toggle.textContent = theme === "dark" ? "Light theme" : "Dark theme";
     const style = getComputedStyle(document.documentElement);
     for (const name of COLOURS) palette[name] = style.getPropertyValue(`--${name}`).trim();
-    for (const name of ["bad", "warning"]) palette[`${name}Wash`] = style.getPropertyValue(`--${name}-wash`).trim();
+    for (const name of ["bad", "warning"])
+      palette[`${name}Wash`] = style.getPropertyValue(`--${name}-wash`).trim();
     palette.rem = parseFloat(style.fontSize);
     listeners.forEach((listener) => listener());
   };

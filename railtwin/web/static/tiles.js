@@ -5,12 +5,16 @@ import { mark } from "./marks.js";
 
 export function verdict({ verdict: text, meets }) {
   const [tone, shape] = meets ? ["good", "meets"] : meets === false ? ["bad", "down"] : ["plain", "unknown"];
-  return h(`p.verdict.toned.small.${tone}`, { title: text }, mark(shape, true), h("span.clip", {}, text));
+  return h(`p.verdict.toned.small.${tone}`, {}, mark(shape, true), text);
 }
 
 function budget({ budget: text, spent }) {
   const tone = spent >= 1 ? "bad" : spent > 0.75 ? "warning" : "good";
-  const bar = h(`div.budget.${tone}`, { role: "meter", "aria-label": "Downtime budget spent", "aria-valuenow": 100 * spent }, h("div"));
+  const bar = h(
+    `div.budget.${tone}`,
+    { role: "meter", "aria-label": "Downtime budget spent", "aria-valuenow": 100 * spent },
+    h("div"),
+  );
   bar.firstChild.style.width = `${100 * spent}%`;
   return [bar, h("p.small.soft.clip", { title: text }, text)];
 }
@@ -25,7 +29,12 @@ export function showTiles(parent, tiles) {
         element,
         h("h3.clip", {}, tile.name),
         h("p.value.clip", {}, tile.value),
-        tile.change && h(`p.small.toned.clip.${{ true: "good", false: "bad", null: "plain" }[tile.better]}`, {}, tile.change),
+        tile.change &&
+          h(
+            `p.small.toned.clip.${{ true: "good", false: "bad", null: "plain" }[tile.better]}`,
+            {},
+            tile.change,
+          ),
         h("p.small.soft.detail", {}, tile.detail),
         tile.verdict ? verdict(tile) : h("p.small.soft.meaning", {}, tile.meaning),
         tile.budget && budget(tile),

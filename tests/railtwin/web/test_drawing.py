@@ -1,5 +1,6 @@
 """What the server gives the page to draw, against the twin itself."""
 
+import json
 import random
 from contextlib import closing
 
@@ -7,12 +8,14 @@ import numpy as np
 import pytest
 
 from agents.observed import Observed
-from railtwin import load
+from railtwin import analyze, load
 from railtwin.web.dashboard.conditions import Conditions
+from railtwin.web.dashboard.designs import exact_figures
 from railtwin.web.dashboard.plan import draw_plan
 from railtwin.web.dashboard.tiles import kpi_tiles, rounded
+from railtwin.web.dashboard.workers import Context
+from tests.support.histories import measure
 from twin.events import Event
-from twin.kpis import measure
 from twin.spans import Span
 
 
@@ -82,6 +85,15 @@ def test_a_tile_shows_how_much_of_the_budget_is_spent():
     assert (voice.verdict, voice.detail) == ("Meets where judged", "1 outage, 5 s down")
     assert (control.budget, control.spent) == ("Budget of 1 s overspent", 1)
     assert control.verdict == "Misses availability, MTTF"
+
+
+def test_a_long_lines_chart_is_averaged_and_keeps_its_mean():
+    scenario = load("reference-line", {"track.length": "2000 km", "sites.count": 240})
+    found = json.loads(exact_figures({}, Context(scenario, "", ""), None).json)
+    chart = next(block for block in found["blocks"] if block["kind"] == "chart")
+    assert chart["text"].endswith("averaged over each 10 km")
+    minutes = chart["figure"]["data"][0]["y"][:-1]
+    assert 60 * np.mean(minutes) == pytest.approx(analyze(scenario).connection.downtime_a_year_s)
 
 
 def test_durations_keep_three_digits():

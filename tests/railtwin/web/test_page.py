@@ -4,6 +4,7 @@ import math
 import re
 from contextlib import closing
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -152,6 +153,31 @@ def test_states_differ_in_shape_and_both_themes_fit_every_screen(tab, twin):
         assert tab.locator("main").evaluate(
             "m => m.scrollWidth <= m.clientWidth && m.scrollHeight <= m.clientHeight"
         )
+
+
+GLIDE = """async ([pace, reports]) => {
+  const { Motion } = await import("/ui/static/live/motion.js");
+  const motion = new Motion({ routes: [{ km: 1e4 }] }), places = [];
+  for (let tick = 0; tick < 15000; tick++) {
+    const wall = tick / 50;
+    if (tick % 25 === 0) {
+      const late = Math.min(wall - (tick % 75) / 125, 200); // the feed ends after 200 s
+      const time = Math.floor((late * pace) / reports) * reports;
+      const trains = [["7", 0, time / 20, 180, "1", true]];
+      motion.take({ time, pace, trains, health: { silent_s: 0 } }, false, wall);
+    }
+    places.push(motion.at(wall)[0].km);
+  }
+  return places;
+}"""
+
+
+@pytest.mark.parametrize(("pace", "reports"), [(1, 30), (10, 5)])
+def test_trains_glide_between_uneven_frames_and_stop_without_news(tab, twin, pace, reports):
+    tab.goto(f"{twin[0].web.url}/ui/static/icon.svg")
+    speeds = np.diff(tab.evaluate(GLIDE, [pace, reports])) * 50 * 20 / pace
+    assert np.abs(speeds[:10_000] - 1).max() < 0.35
+    assert 0 <= speeds[-1] < 0.001
 
 
 def test_the_page_says_when_it_is_empty_or_stale_and_reconnects(tab, errors, tmp_path):

@@ -9,11 +9,16 @@ import { numberField } from "../knobs.js";
 
 function sweepFields(knobs) {
   const [first, last] = [numberField("from", {}, " "), numberField("to", {}, " ")];
-  const named = knobs.map((knob) => [knob.id, knob.group === knob.label ? knob.label : `${knob.group}: ${knob.label}`]);
+  const named = knobs.map((knob) => [
+    knob.id,
+    knob.group === knob.label ? knob.label : `${knob.group}: ${knob.label}`,
+  ]);
   const input = select("Value to vary", named, choose);
   function choose(id) {
     const { value, low, high, whole, unit } = knobs.find((knob) => knob.id === id);
-    const ends = whole ? [Math.round(0.75 * value), Math.round(1.5 * value) + 1] : [value / 2, 2 * value || high];
+    const ends = whole
+      ? [Math.round(0.75 * value), Math.round(1.5 * value) + 1]
+      : [value / 2, 2 * value || high];
     [first, last].forEach((field, i) => {
       Object.assign(field.input, { min: low, max: high, step: whole ? 1 : "any" });
       field.input.value = Math.min(Math.max(+ends[i].toPrecision(whole ? 6 : 2), low), high);
@@ -22,13 +27,19 @@ function sweepFields(knobs) {
   }
   choose(input.value);
   const knob = { input, element: h("label.field", {}, "Vary", input) };
-  return { knob, first, last, steps: numberField("in up to", { value: 12, min: 2, max: 50, step: 1 }, "steps") };
+  return {
+    knob,
+    first,
+    last,
+    steps: numberField("in up to", { value: 12, min: 2, max: 50, step: 1 }, "steps"),
+  };
 }
 
 export const STUDIES = {
   simulation: {
     title: "Simulation",
-    about: "Random failures and real handovers over years. Unlike the exact figures, it credits survival time.",
+    about:
+      "Random failures and real handovers over years. Unlike the exact figures, it credits survival time.",
     fields: () => ({
       years: numberField("Each run lasts", { value: 1, min: 0.01, max: 100 }, "years"),
       runs: numberField("Runs", { value: 10, min: 1, max: 1000, step: 1 }),
@@ -36,13 +47,18 @@ export const STUDIES = {
   },
   stress: {
     title: "Stress test",
-    about: "Every packet through the network's queues, for latency and loss. Services need a rate of packets.",
+    about:
+      "Every packet through the network's queues, for latency and loss. Services need a rate of packets.",
     fields: () => ({
       seconds: numberField("Each run lasts", { value: 30, min: 1, max: 600 }, "s"),
       runs: numberField("Runs", { value: 5, min: 1, max: 100, step: 1 }),
     }),
   },
-  sweep: { title: "Sweep", about: "Exact figures over a range of one value, with the rest as on the form.", fields: sweepFields },
+  sweep: {
+    title: "Sweep",
+    about: "Exact figures over a range of one value, with the rest as on the form.",
+    fields: sweepFields,
+  },
 };
 
 export function studyPane(kind, knobs, changes) {
@@ -59,19 +75,31 @@ export function studyPane(kind, knobs, changes) {
 
   function start(event) {
     event.preventDefault();
-    const values = fields.map(([name, { input }]) => [name, input.type === "number" ? input.valueAsNumber : input.value]);
+    const values = fields.map(([name, { input }]) => [
+      name,
+      input.type === "number" ? input.valueAsNumber : input.value,
+    ]);
     const design = changes();
     nothing.hidden = true;
     fill(heading);
     showBlocks(blocks, []);
     job.run("Running", "studies", { kind, changes: design, ...Object.fromEntries(values) }, (result, id) => {
       const save = () => download(`jobs/${id}/report`).catch((error) => fill(job.element, problem(error)));
-      fill(heading, h("div.bar", {}, h("span.soft", {}, describe(design)), button("Download this report", save)));
+      fill(
+        heading,
+        h("div.bar", {}, h("span.soft", {}, describe(design)), button("Download this report", save)),
+      );
       showBlocks(blocks, result.blocks);
     });
   }
 
   const run = h("button.primary", {}, `Start ${title.toLowerCase()}`);
-  const form = h("form.bar", { onsubmit: start }, h("p.soft", {}, about), fields.map(([, field]) => field.element), run);
+  const form = h(
+    "form.bar",
+    { onsubmit: start },
+    h("p.soft", {}, about),
+    fields.map(([, field]) => field.element),
+    run,
+  );
   return h("div.study", {}, form, job.element, nothing, heading, blocks);
 }

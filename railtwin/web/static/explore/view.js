@@ -16,12 +16,22 @@ export async function exploreView() {
     form.reset();
     refresh();
   });
-  const [tiles, blocks, trouble] = [h("ul.tiles", { "aria-label": "Exact figures" }), h("div.blocks"), h("div")];
+  const [tiles, blocks, trouble] = [
+    h("ul.tiles", { "aria-label": "Exact figures" }),
+    h("div.blocks"),
+    h("div"),
+  ];
   const status = h("span.soft.small", { role: "status" });
   const weak = h("div", {}, empty("", "Working out the exact figures…"));
-  const panes = { weak, ...Object.fromEntries(Object.keys(STUDIES).map((kind) => [kind, studyPane(kind, knobs, form.changes)])) };
+  const panes = {
+    weak,
+    ...Object.fromEntries(Object.keys(STUDIES).map((kind) => [kind, studyPane(kind, knobs, form.changes)])),
+  };
   const body = h("div.scroll", {}, weak);
-  const names = [["weak", "Weak places"], ...Object.entries(STUDIES).map(([kind, { title }]) => [kind, title])];
+  const names = [
+    ["weak", "Weak places"],
+    ...Object.entries(STUDIES).map(([kind, { title }]) => [kind, title]),
+  ];
 
   const saver = (label, path) => {
     const control = button(label, async () => {
@@ -41,7 +51,18 @@ export async function exploreView() {
       "div.column",
       {},
       tiles,
-      h("section.panel.findings", { "aria-label": "Findings" }, h("div.bar", {}, choice("Show", names, (name) => fill(body, panes[name])), status), trouble, body),
+      h(
+        "section.panel.findings",
+        { "aria-label": "Findings" },
+        h(
+          "div.bar",
+          {},
+          choice("Show", names, (name) => fill(body, panes[name])),
+          status,
+        ),
+        trouble,
+        body,
+      ),
     ),
   );
 

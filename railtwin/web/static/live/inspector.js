@@ -9,7 +9,13 @@ const REFRESH_MS = 3000;
 
 /** `fail` is given only in the demo. */
 export function inspector(plan, { onClose, fail }) {
-  const [title, summary, trouble, parts, history] = [h("h2", { tabIndex: -1 }), h("p.soft"), h("div"), h("div"), h("div")];
+  const [title, summary, trouble, parts, history] = [
+    h("h2", { tabIndex: -1 }),
+    h("p.soft"),
+    h("div"),
+    h("div"),
+    h("div"),
+  ];
   const bar = h("div.bar", {}, title, button("Close", close));
   const body = h("div.scroll.padded", {}, summary, trouble, parts, history);
   const element = h("section.panel.inspector", { hidden: true, "aria-label": "Details" }, bar, body);
@@ -26,7 +32,8 @@ export function inspector(plan, { onClose, fail }) {
 
   function line(tag, id, text, canFail) {
     const [shape, word] = [h("span"), h("span.small.soft")];
-    const control = canFail && fail && button("Fail", () => fail(id), { "aria-label": `Fail ${id}`, className: "small" });
+    const control =
+      canFail && fail && button("Fail", () => fail(id), { "aria-label": `Fail ${id}`, className: "small" });
     if (canFail || tag === "h3") states.set(id, { shape, word, control });
     return h(`${tag}.part`, {}, shape, h("span.clip", { title: id }, text), word, control);
   }
@@ -40,14 +47,20 @@ export function inspector(plan, { onClose, fail }) {
         line("h3", id, [id, h("span.soft.small", {}, ` ${caption}`)], isFunction),
         needs.map(({ label, ids }) => [
           h("p.small.soft", {}, label),
-          h("ul", {}, ids.map((part) => line("li", part, part.slice(part.lastIndexOf("/") + 1), true))),
+          h(
+            "ul",
+            {},
+            ids.map((part) => line("li", part, part.slice(part.lastIndexOf("/") + 1), true)),
+          ),
         ]),
       );
     fill(parts, detail.groups.map(group));
   }
 
   function showHistory() {
-    const spells = detail.history.map(({ start, text }) => h("li.row", {}, h("time", {}, moment(start, frame.time ?? start)), text));
+    const spells = detail.history.map(({ start, text }) =>
+      h("li.row", {}, h("time", {}, moment(start, frame.time ?? start)), text),
+    );
     const none = `No ${subject.kind === "train" ? "outage" : "failure"} in the last 30 days of the record.`;
     fill(history, h("h3", {}, "History"), spells.length ? h("ol", {}, spells) : h("p.soft", {}, none));
   }
@@ -84,7 +97,9 @@ export function inspector(plan, { onClose, fail }) {
       if (isNew) showParts();
       if (frame) [showHistory, showStates].forEach((show) => show());
     } catch (error) {
-      if (wanted === subject) fill(trouble, problem(error));
+      if (wanted !== subject) return null;
+      if (!detail) setText(summary, "");
+      fill(trouble, problem(error));
     }
     asked = performance.now();
     return detail;
@@ -102,7 +117,8 @@ export function inspector(plan, { onClose, fail }) {
   }
 
   function update(latest) {
-    const changed = subject && JSON.stringify(latest.condition.elements) !== JSON.stringify(frame?.condition.elements);
+    const changed =
+      subject && JSON.stringify(latest.condition.elements) !== JSON.stringify(frame?.condition.elements);
     const advanced = latest.time !== frame?.time || !detail;
     frame = latest;
     if (!subject) return;

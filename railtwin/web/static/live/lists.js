@@ -9,7 +9,11 @@ const EVENT_MARKS = { down: "down", up: "ok", degraded: "degraded", arrived: "tr
 
 function row({ train, element }, open) {
   const subject = train ? { kind: "train", id: train } : element && { kind: "element", id: element };
-  return h("li", {}, subject ? h("button.row", { type: "button", onclick: () => open(subject) }) : h("p.row"));
+  return h(
+    "li",
+    {},
+    subject ? h("button.row", { type: "button", onclick: () => open(subject) }) : h("p.row"),
+  );
 }
 
 function listPanel(name, title, tools, nothing) {
@@ -26,26 +30,48 @@ export function alertList(open) {
       make: (alert) => row(alert, open),
       update(item, { kind, critical, text }) {
         const shape = { outage: "lost", down: "down", unknown: "unknown" }[kind] ?? "degraded";
-        item.className = kind === "outage" ? "bad" : kind === "outage_ahead" || (critical && kind !== "down") ? "warning" : "";
+        item.className =
+          kind === "outage"
+            ? "bad"
+            : kind === "outage_ahead" || (critical && kind !== "down")
+              ? "warning"
+              : "";
         fill(item.firstChild, mark(shape, true), h("span", {}, text));
       },
     });
     setText(count, alerts.length ? `${number(alerts.length + more)} in force` : "");
     note.hidden = alerts.length > 0 && !more;
-    setText(note, more ? `And ${number(more)} more.` : time === null ? "Nothing is known yet." : "No warnings.");
+    setText(
+      note,
+      more ? `And ${number(more)} more.` : time === null ? "Nothing is known yet." : "No warnings.",
+    );
   }
   return { element, update };
 }
 
 export function eventList(open) {
-  const [element, list, note] = listPanel("events", "Events", h("span.soft", {}, "UTC"), "Failures, repairs and arrivals will be listed here.");
+  const [element, list, note] = listPanel(
+    "events",
+    "Events",
+    h("span.soft", {}, "UTC"),
+    "Failures, repairs and arrivals will be listed here.",
+  );
   function update({ events, time }) {
-    sync(list, events.map((event) => ({ ...event, when: moment(event.time, time) })), {
-      key: (event) => `${event.time} ${event.text}`,
-      make: (event) => row(event, open),
-      update: (item, { when, type, text }) =>
-        fill(item.firstChild, h("time", {}, when), mark(EVENT_MARKS[type] ?? "unknown", true), h("span", {}, text)),
-    });
+    sync(
+      list,
+      events.map((event) => ({ ...event, when: moment(event.time, time) })),
+      {
+        key: (event) => `${event.time} ${event.text}`,
+        make: (event) => row(event, open),
+        update: (item, { when, type, text }) =>
+          fill(
+            item.firstChild,
+            h("time", {}, when),
+            mark(EVENT_MARKS[type] ?? "unknown", true),
+            h("span", {}, text),
+          ),
+      },
+    );
     note.hidden = events.length > 0;
   }
   return { element, update };
@@ -54,18 +80,38 @@ export function eventList(open) {
 export function healthBar(mode) {
   const element = h("ul.health", { "aria-label": "Feed health" });
   function update({ health }) {
-    const trouble = !health.storing ? "Database lost" : !health.subscribed ? "Broker lost" : health.quiet ? "Quiet" : "";
+    const trouble = !health.storing
+      ? "Database lost"
+      : !health.subscribed
+        ? "Broker lost"
+        : health.quiet
+          ? "Quiet"
+          : "";
     const why = 'They are kept. List them with "railtwin rejected".';
     const ofLive = [
       ["Feed", trouble || (health.messages ? "Receiving" : "Waiting"), Boolean(trouble)],
-      ["Last message", health.messages ? `${roughly(Math.floor(health.silent_s))} ago` : "none", health.quiet],
-      ["Lag", health.lag_s === null ? "-" : roughly(health.lag_s), health.lag_s > LATE_S, "How old the newest event was when it was stored."],
+      [
+        "Last message",
+        health.messages ? `${roughly(Math.floor(health.silent_s))} ago` : "none",
+        health.quiet,
+      ],
+      [
+        "Lag",
+        health.lag_s === null ? "-" : roughly(health.lag_s),
+        health.lag_s > LATE_S,
+        "How old the newest event was when it was stored.",
+      ],
     ];
     const items = [
       ...(mode === "record" ? [] : ofLive),
       ["Events", number(health.events), false],
       ["Rejected", number(health.rejected), health.rejected > 0, `Messages that could not be read. ${why}`],
-      ["Unmapped", number(health.unmapped), health.unmapped > 0, `Messages that name nothing in the scenario. ${why}`],
+      [
+        "Unmapped",
+        number(health.unmapped),
+        health.unmapped > 0,
+        `Messages that name nothing in the scenario. ${why}`,
+      ],
     ];
     show(items);
   }
@@ -74,7 +120,11 @@ export function healthBar(mode) {
       key: ([name]) => name,
       make: ([, , , title]) => h("li", { title }),
       update: (item, [name, value, warns]) =>
-        fill(item, `${name} `, warns ? h("b.warning.toned", {}, mark("degraded", true), ` ${value}`) : h("b", {}, value)),
+        fill(
+          item,
+          `${name} `,
+          warns ? h("b.warning.toned", {}, mark("degraded", true), ` ${value}`) : h("b", {}, value),
+        ),
     });
   }
   return { element, update, lose: () => show([["Feed", "Unknown", true]]) };

@@ -22,7 +22,8 @@ export class Motion {
   /** The most km that any train is drawn to move in a second. */
   get fastest() {
     let most = 0;
-    for (const { speed, error } of this.#trains.values()) most = Math.max(most, Math.abs(speed) * this.#pace + Math.abs(error) / SETTLE);
+    for (const { speed, error } of this.#trains.values())
+      most = Math.max(most, Math.abs(speed) * this.#pace + Math.abs(error) / SETTLE);
     return this.#pace && most;
   }
 
@@ -78,7 +79,9 @@ export class Motion {
   /** A recording may be sent to a live twin faster than real time. */
   #paceOf(frame) {
     if (frame.pace !== 1 || this.#news.length < 4) return frame.pace;
-    const rates = this.#news.slice(1).map(([wall, time], i) => (time - this.#news[i][1]) / (wall - this.#news[i][0]));
+    const rates = this.#news
+      .slice(1)
+      .map(([wall, time], i) => (time - this.#news[i][1]) / (wall - this.#news[i][0]));
     const usual = rates.sort((a, b) => a - b)[rates.length >> 1];
     return usual > 3 ? usual : 1;
   }

@@ -6,14 +6,21 @@ const MOST_OFFERED = 12;
 
 export function search(plan, trainNames, open) {
   const offers = h("datalist", { id: "offers" });
-  const input = h("input", { type: "search", list: "offers", placeholder: "Find a site, unit or train", "aria-label": "Find" });
+  const input = h("input", {
+    type: "search",
+    list: "offers",
+    placeholder: "Find a site, unit or train",
+    "aria-label": "Find",
+  });
 
   function matches() {
     const wanted = input.value.trim().toLowerCase();
     const named = [
       ...plan.sites.map(({ id }) => ({ kind: "site", id, text: `Site ${id}` })),
       ...trainNames().map((id) => ({ kind: "train", id, text: `Train ${id}` })),
-      ...plan.units.flatMap((unit) => [unit.id, ...unit.parts]).map((id) => ({ kind: "element", id, text: id })),
+      ...plan.units
+        .flatMap((unit) => [unit.id, ...unit.parts])
+        .map((id) => ({ kind: "element", id, text: id })),
     ];
     const found = named.filter(({ text }) => wanted && text.toLowerCase().includes(wanted));
     const exact = found.filter(({ id, text }) => [id, text].some((name) => name.toLowerCase() === wanted));
@@ -35,7 +42,11 @@ export function search(plan, trainNames, open) {
     input.setCustomValidity("");
     const wasChosen = !event.inputType || event.inputType === "insertReplacementText";
     if (wasChosen && [...offers.children].some((offer) => offer.value === input.value)) submit(event);
-    else fill(offers, matches().map(({ text }) => h("option", { value: text })));
+    else
+      fill(
+        offers,
+        matches().map(({ text }) => h("option", { value: text })),
+      );
   };
   return h("form", { role: "search", onsubmit: submit }, input, offers);
 }

@@ -11,7 +11,12 @@ import { Motion } from "./motion.js";
 import { rack } from "./rack.js";
 import { search } from "./search.js";
 
-const PERIODS = [["all", "the whole record"], ["1h", "the last hour"], ["24h", "the last 24 hours"], ["30d", "the last 30 days"]];
+const PERIODS = [
+  ["all", "the whole record"],
+  ["1h", "the last hour"],
+  ["24h", "the last 24 hours"],
+  ["30d", "the last 30 days"],
+];
 const SHAPES = { good: "ok", warning: "degraded", bad: "lost", plain: "unknown" };
 const LEAST_MOVE = 0.1; // pixels; a wall display would otherwise repaint all day for nothing
 const WELCOME_MS = 1200; // long enough to have seen the line working
@@ -30,13 +35,27 @@ export function liveView({ mode, plan, twin }) {
   const details = inspector(plan, { onClose: () => track.select(null), fail: isDemo && fail });
   const racks = [rack(plan, "core", "Core", pick), rack(plan, "cu", "CUs", pick)];
   const scene = h("div.scene");
-  const track = new Track(plan, { onPick: pick, onLayout: (isStrip) => scene.classList.toggle("as-strip", isStrip) });
+  const track = new Track(plan, {
+    onPick: pick,
+    onLayout: (isStrip) => scene.classList.toggle("as-strip", isStrip),
+  });
   const waiting = empty(
     mode === "record" ? "Nothing has been recorded yet" : "Waiting for telemetry",
-    mode === "record" ? 'Add files with "railtwin ingest".' : `Publish to railtwin/${twin}/telemetry/…, or post to /api/telemetry.`,
+    mode === "record"
+      ? 'Add files with "railtwin ingest".'
+      : `Publish to railtwin/${twin}/telemetry/…, or post to /api/telemetry.`,
   );
   waiting.hidden = true;
-  fill(scene, h("div.racks", {}, racks.map((part) => part.element)), track.element, waiting);
+  fill(
+    scene,
+    h(
+      "div.racks",
+      {},
+      racks.map((part) => part.element),
+    ),
+    track.element,
+    waiting,
+  );
 
   const motion = new Motion(plan);
   const [alerts, events, health] = [alertList(open), eventList(open), healthBar(mode)];
@@ -54,7 +73,14 @@ export function liveView({ mode, plan, twin }) {
     {},
     h("div.summary", {}, headline, h("label.soft", {}, "Availability over ", period)),
     tiles,
-    panel("railway", "Railway", tools, trouble, scene, legend(["ok", "degraded", "mute", "down", "unknown", "train", "lost"])),
+    panel(
+      "railway",
+      "Railway",
+      tools,
+      trouble,
+      scene,
+      legend(["ok", "degraded", "mute", "down", "unknown", "train", "lost"]),
+    ),
     h("div.side", {}, alerts.element, events.element, details.element),
     health.element,
   );
@@ -85,13 +111,15 @@ export function liveView({ mode, plan, twin }) {
 
   function animate() {
     const { fastest } = motion;
-    if (drawn === null || (wall() - drawn) * fastest * track.view.scale > LEAST_MOVE) track.setTrains(motion.at((drawn = wall())));
+    if (drawn === null || (wall() - drawn) * fastest * track.view.scale > LEAST_MOVE)
+      track.setTrains(motion.at((drawn = wall())));
     animation = fastest && element.isConnected ? requestAnimationFrame(animate) : 0;
   }
 
   function show() {
     if (!frame || !element.isConnected) return;
-    if (!headline.classList.contains(frame.headline.tone) || !shape.firstChild) fill(shape, mark(SHAPES[frame.headline.tone], true));
+    if (!headline.classList.contains(frame.headline.tone) || !shape.firstChild)
+      fill(shape, mark(SHAPES[frame.headline.tone], true));
     headline.className = `headline ${frame.headline.tone}`;
     setText(value, frame.headline.value);
     setText(detail, frame.headline.detail);

@@ -28,7 +28,13 @@ export class Diagram {
     Object.assign(this, { side, track, period });
     [this.canvas, this.cursor, this.tip] = [h("canvas"), h("div.cursor"), h("div.tip", { hidden: true })];
     const label = `Time-distance diagram: ${side.paths.length} trips and ${side.outages.length} outages`;
-    this.element = h("div.stage.diagram", { role: "img", "aria-label": label }, this.canvas, this.cursor, this.tip);
+    this.element = h(
+      "div.stage.diagram",
+      { role: "img", "aria-label": label },
+      this.canvas,
+      this.cursor,
+      this.tip,
+    );
     this.element.onpointerdown = this.element.onpointermove = (event) => {
       const box = this.element.getBoundingClientRect();
       const [x, y] = [event.clientX - box.left, event.clientY - box.top];
@@ -44,7 +50,10 @@ export class Diagram {
   }
 
   #y(time) {
-    return this.top + ((time - this.period.start) / (this.period.end - this.period.start)) * (this.bottom - this.top);
+    return (
+      this.top +
+      ((time - this.period.start) / (this.period.end - this.period.start)) * (this.bottom - this.top)
+    );
   }
 
   setTime(time) {
@@ -79,7 +88,10 @@ export class Diagram {
       for (const km of strip.ticks()) segment(context, strip.x(km), this.top, strip.x(km), this.bottom);
     });
     for (const time of times) {
-      const text = step >= DAY || (step >= 3600 && time % DAY === 0) ? day(time).slice(5) : clockTime(time).slice(0, step < 60 ? 8 : 5);
+      const text =
+        step >= DAY || (step >= 3600 && time % DAY === 0)
+          ? day(time).slice(5)
+          : clockTime(time).slice(0, step < 60 ? 8 : 5);
       write(context, text, strip.left - 0.4 * palette.rem, this.#y(time), palette.soft, "right");
     }
   }
@@ -87,7 +99,12 @@ export class Diagram {
   #darkness(context, strip) {
     const { stages, end } = this.side;
     const shade = (from, to, start, until) =>
-      context.rect(strip.x(from), this.#y(start), Math.max((to - from) * strip.scale, 1), Math.max(this.#y(until) - this.#y(start), 1));
+      context.rect(
+        strip.x(from),
+        this.#y(start),
+        Math.max((to - from) * strip.scale, 1),
+        Math.max(this.#y(until) - this.#y(start), 1),
+      );
     context.beginPath();
     strip.route.gaps.forEach(([from, to]) => shade(from, to, this.period.start, this.period.end));
     context.fillStyle = `${palette.soft}30`;
@@ -121,19 +138,34 @@ export class Diagram {
     const { rem } = palette;
     const { paths, outages } = this.side;
     const trace = (pieces) => () => {
-      for (const piece of pieces) piece.forEach(([x, y], i) => (i ? context.lineTo(x, y) : segment(context, x, y, x, y)));
+      for (const piece of pieces)
+        piece.forEach(([x, y], i) => (i ? context.lineTo(x, y) : segment(context, x, y, x, y)));
     };
     const drawn = paths.map((path) => this.#pieces(strip, path.route, path.points));
-    const seen = drawn.filter((pieces) => pieces.some((piece) => piece.some(([x]) => x >= strip.left) && piece.some(([x]) => x <= strip.right)));
+    const seen = drawn.filter((pieces) =>
+      pieces.some((piece) => piece.some(([x]) => x >= strip.left) && piece.some(([x]) => x <= strip.right)),
+    );
     stroke(context, palette.accent, seen.length > 80 ? 0.6 : 0.11 * rem, trace(seen.flat()));
     this.#marks = outages.map((outage) => {
       const { train, route, start, end } = outage;
-      const path = paths.find((path) => path.train === train && path.points[0][0] <= end && path.points.at(-1)[0] >= start);
-      const points = path ? between(path, Math.max(start, path.points[0][0]), Math.min(end, path.points.at(-1)[0])) : [[start, outage.from_km], [end, outage.to_km]];
+      const path = paths.find(
+        (path) => path.train === train && path.points[0][0] <= end && path.points.at(-1)[0] >= start,
+      );
+      const points = path
+        ? between(path, Math.max(start, path.points[0][0]), Math.min(end, path.points.at(-1)[0]))
+        : [
+            [start, outage.from_km],
+            [end, outage.to_km],
+          ];
       return { text: outage.text, pieces: this.#pieces(strip, route, points) };
     });
     context.lineCap = context.lineJoin = "round";
-    stroke(context, palette.bad, (seen.length > 80 ? 0.25 : 0.45) * rem, trace(this.#marks.flatMap((mark) => mark.pieces)));
+    stroke(
+      context,
+      palette.bad,
+      (seen.length > 80 ? 0.25 : 0.45) * rem,
+      trace(this.#marks.flatMap((mark) => mark.pieces)),
+    );
     context.lineCap = "butt";
 
     setFont(context, 0.85, 600);
@@ -145,13 +177,21 @@ export class Diagram {
       const [[x0, y0], [x1, y1]] = [piece[Math.floor(middle)], piece[Math.ceil(middle)]];
       const [x, y] = [(x0 + x1) / 2, (y0 + y1) / 2];
       if (x < strip.left || x > strip.right) return;
-      labels.add(paths[index].train, clamp(x, strip.left + 1.5 * rem, strip.right - 1.5 * rem), clamp(y - 0.9 * rem, this.top + 0.6 * rem, this.bottom), palette.accent);
+      labels.add(
+        paths[index].train,
+        clamp(x, strip.left + 1.5 * rem, strip.right - 1.5 * rem),
+        clamp(y - 0.9 * rem, this.top + 0.6 * rem, this.bottom),
+        palette.accent,
+      );
     });
   }
 
   #explain(x, y) {
     const reach = 0.6 * palette.rem;
-    const isNear = (piece) => [x, y].every((at, axis) => piece.some((p) => p[axis] <= at + reach) && piece.some((p) => p[axis] >= at - reach));
+    const isNear = (piece) =>
+      [x, y].every(
+        (at, axis) => piece.some((p) => p[axis] <= at + reach) && piece.some((p) => p[axis] >= at - reach),
+      );
     const found = this.#marks.find(({ pieces }) => pieces.some(isNear));
     this.tip.hidden = !found;
     if (!found) return;

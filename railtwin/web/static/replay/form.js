@@ -3,10 +3,18 @@
 import { button, fill, h, panel, select } from "../dom.js";
 import { knobForm, numberField } from "../knobs.js";
 
-const FATES = [["", "As recorded"], ["without", "Never fails"], ["repair", "Is repaired"]];
+const FATES = [
+  ["", "As recorded"],
+  ["without", "Never fails"],
+  ["repair", "Is repaired"],
+];
 
 function fateOf(id) {
-  const minutes = numberField("after", { value: 1, min: 0.01, max: 100000, "aria-label": `Minutes to repair ${id}` }, "min");
+  const minutes = numberField(
+    "after",
+    { value: 1, min: 0.01, max: 100000, "aria-label": `Minutes to repair ${id}` },
+    "min",
+  );
   const fate = select(`What happens to ${id}`, FATES, show);
   const element = h("div.fate", {}, h("span.clip", { title: id }, id), fate, minutes.element);
   function show() {
@@ -18,11 +26,32 @@ function fateOf(id) {
 }
 
 export function whatIfForm(knobs, { onCompare, onClear }) {
-  const design = knobForm(knobs.filter((knob) => knob.replays), { isOpen: (group) => group === "Sites" });
+  const design = knobForm(
+    knobs.filter((knob) => knob.replays),
+    { isOpen: (group) => group === "Sites" },
+  );
   const trains = knobForm(
     [
-      { id: "delay_min", group: "Trains", label: "Run later by", unit: "min", value: 0, low: -120, high: 120, whole: true },
-      { id: "slow_percent", group: "Trains", label: "Run slower by", unit: "%", value: 0, low: 0, high: 90, whole: true },
+      {
+        id: "delay_min",
+        group: "Trains",
+        label: "Run later by",
+        unit: "min",
+        value: 0,
+        low: -120,
+        high: 120,
+        whole: true,
+      },
+      {
+        id: "slow_percent",
+        group: "Trains",
+        label: "Run slower by",
+        unit: "%",
+        value: 0,
+        low: 0,
+        high: 90,
+        whole: true,
+      },
     ],
     { isOpen: () => false },
   );
@@ -32,7 +61,11 @@ export function whatIfForm(knobs, { onCompare, onClear }) {
   function offer(elements) {
     fates = elements.map(fateOf);
     failures.hidden = !fates.length;
-    fill(failures, h("summary", {}, "Failures"), fates.map((item) => item.element));
+    fill(
+      failures,
+      h("summary", {}, "Failures"),
+      fates.map((item) => item.element),
+    );
   }
 
   function reset() {

@@ -6,7 +6,12 @@ import { dateTime, number } from "../format.js";
 import { mark } from "../marks.js";
 
 const PAGE = 100;
-const PERIODS = [["30", "Last 30 days"], ["1", "Last day"], ["366", "Last year"], ["", "Whole record"]];
+const PERIODS = [
+  ["30", "Last 30 days"],
+  ["1", "Last day"],
+  ["366", "Last year"],
+  ["", "Whole record"],
+];
 
 /** The last hour is listed too, as an entry with no id, since not every outage has a failure behind it. */
 export function incidentList({ onChoose, onNothing }) {
@@ -17,11 +22,18 @@ export function incidentList({ onChoose, onNothing }) {
   const nearMisses = h("input", { type: "checkbox", onchange: refresh });
   const period = select("Period", PERIODS, refresh);
   const filters = h("div.bar.filters", {}, period, h("label", {}, nearMisses, "Near misses", nearCount));
-  const element = panel("incidents", "Incidents", button("Refresh", refresh), filters, h("div.scroll", {}, list, note));
+  const element = panel(
+    "incidents",
+    "Incidents",
+    button("Refresh", refresh),
+    filters,
+    h("div.scroll", {}, list, note),
+  );
 
   function choose(incident) {
     chosen = incident.id;
-    for (const item of list.children) item.firstChild.ariaCurrent = item.incident.id === chosen ? "true" : null;
+    for (const item of list.children)
+      item.firstChild.ariaCurrent = item.incident.id === chosen ? "true" : null;
     onChoose(incident);
   }
 
@@ -34,7 +46,12 @@ export function incidentList({ onChoose, onNothing }) {
   }
 
   function show({ recorded, incidents, more, near_misses: near }) {
-    const lastHour = { id: null, cause: "The last hour", effect: "All that was recorded in it", elements: [] };
+    const lastHour = {
+      id: null,
+      cause: "The last hour",
+      effect: "All that was recorded in it",
+      elements: [],
+    };
     const entries = recorded ? [...incidents, lastHour] : [];
     sync(list, entries, {
       key: (incident) => incident.id,
@@ -50,9 +67,14 @@ export function incidentList({ onChoose, onNothing }) {
       refresh();
     };
     const none = recorded ? "No failure has hit a train in this period." : "Nothing has been recorded yet.";
-    fill(note, more && count < 5000 && h("p.empty", {}, button("Show older", older)), !incidents.length && empty("", none));
+    fill(
+      note,
+      more && count < 5000 && h("p.empty", {}, button("Show older", older)),
+      !incidents.length && empty("", none),
+    );
     if (!recorded) onNothing();
-    else if (chosen === undefined) choose(entries.find((incident) => !incident.open && incident.id) ?? entries[0]);
+    else if (chosen === undefined)
+      choose(entries.find((incident) => !incident.open && incident.id) ?? entries[0]);
   }
 
   async function refresh() {

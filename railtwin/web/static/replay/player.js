@@ -12,7 +12,9 @@ const USUAL_LENGTH = 30; // seconds that a whole playback takes, at most, at the
 const SLIDER_STEPS = 500;
 
 function trainsAt({ paths, outages }, time) {
-  const lost = new Set(outages.filter(({ start, end }) => start <= time && time < end).map((outage) => outage.train));
+  const lost = new Set(
+    outages.filter(({ start, end }) => start <= time && time < end).map((outage) => outage.train),
+  );
   return paths
     .filter(({ points }) => points[0][0] <= time && time <= points.at(-1)[0])
     .map((path) => ({
@@ -24,21 +26,30 @@ function trainsAt({ paths, outages }, time) {
     }));
 }
 
-/** The line on which most went wrong, and the stretch of it. */
-function scene({ plan, outages, stages }) {
-  const stretches = [...outages.map((o) => [o.route, o.from_km, o.to_km]), ...stages.flatMap((stage) => stage.condition.dark)];
-  const sites = new Set(stages.flatMap((stage) => Object.keys(stage.condition.sites).map(Number)));
+/** The line, and the stretch of it, that these failed elements serve or else on which trains were cut off. */
+function scene({ plan, outages }, elements) {
+  const failed = plan.units.filter((unit) =>
+    elements.some((id) => id === unit.id || unit.parts.includes(id)),
+  );
+  const sites = new Set(failed.flatMap((unit) => unit.sites));
+  const stretches = sites.size ? [] : outages.map((outage) => [outage.route, outage.from_km, outage.to_km]);
   const places = plan.lines.map((line) => [
     ...stretches.filter(([route]) => route === line.route).flatMap(([, ...ends]) => ends),
     ...line.cells.filter((cell) => sites.has(cell.site)).map((cell) => cell.km),
   ]);
   const line = places.reduce((best, own, index) => (own.length > places[best].length ? index : best), 0);
   const sorted = places[line].sort((a, b) => a - b);
-  return { line, stretch: sorted.length && plan.lines[line].cells.length > 30 ? [sorted[0], sorted.at(-1)] : null };
+  return {
+    line,
+    stretch: sorted.length && plan.lines[line].cells.length > 30 ? [sorted[0], sorted.at(-1)] : null,
+  };
 }
 
-export function player(sides, signal) {
-  const period = { start: Math.min(...sides.map(([, side]) => side.start)), end: Math.max(...sides.map(([, side]) => side.end)) };
+export function player(sides, elements, signal) {
+  const period = {
+    start: Math.min(...sides.map(([, side]) => side.start)),
+    end: Math.max(...sides.map(([, side]) => side.end)),
+  };
   period.end = Math.max(period.end, period.start + 1);
   const length = period.end - period.start;
   let time = period.start;
@@ -46,10 +57,27 @@ export function player(sides, signal) {
 
   const views = sides.map(([title, side]) => {
     const view = { side, now: h("p.small.soft.clip") };
-    view.track = new Track(side.plan, { line: 0, signal, onMove: () => follow(view), onRescale: () => view.diagram.paint() });
+    view.track = new Track(side.plan, {
+      line: 0,
+      signal,
+      onMove: () => follow(view),
+      onRescale: () => view.diagram.paint(),
+    });
     view.diagram = new Diagram(side, view.track, period, { onSeek: seek, signal });
-    const heading = h("div.bar", {}, h("h3", {}, title), h(`span.toned.${side.outages.length ? "bad" : "good"}`, {}, side.summary), view.now);
-    view.element = h("section.take", { "aria-label": title }, heading, view.track.element, view.diagram.element);
+    const heading = h(
+      "div.bar",
+      {},
+      h("h3", {}, title),
+      h(`span.toned.${side.outages.length ? "bad" : "good"}`, {}, side.summary),
+      view.now,
+    );
+    view.element = h(
+      "section.take",
+      { "aria-label": title },
+      heading,
+      view.track.element,
+      view.diagram.element,
+    );
     return view;
   });
 
@@ -63,12 +91,16 @@ export function player(sides, signal) {
   slider.oninput = () => seek(period.start + (length * slider.value) / SLIDER_STEPS);
   const clock = h("time");
   const toggle = button("Play", () => (playing ? pause() : play()), { className: "primary" });
-  const speed = select("Speed", SPEEDS.map((factor) => [factor, factor === 1 ? "Real time" : `${number(factor)}× real time`]));
+  const speed = select(
+    "Speed",
+    SPEEDS.map((factor) => [factor, factor === 1 ? "Real time" : `${number(factor)}× real time`]),
+  );
   speed.value = SPEEDS.find((factor) => length / factor <= USUAL_LENGTH) ?? SPEEDS.at(-1);
 
   const [[, recorded]] = sides;
-  const { line, stretch } = scene(recorded);
-  const showLine = (index) => views.forEach(({ side, track }) => track.show(Math.min(index, side.plan.lines.length - 1)));
+  const { line, stretch } = scene(recorded, elements);
+  const showLine = (index) =>
+    views.forEach(({ side, track }) => track.show(Math.min(index, side.plan.lines.length - 1)));
   const lines = select("Route", lineOptions(recorded.plan), (index) => showLine(+index));
   lines.value = line;
   showLine(line);
@@ -82,7 +114,13 @@ export function player(sides, signal) {
     slider.value = Math.round(((time - period.start) / length) * SLIDER_STEPS);
     setText(clock, (slider.ariaValueText = `${dateTime(time)} UTC`));
     for (const { side, track, diagram, now } of views) {
-      const stage = side.stages[Math.max(lastUpTo(side.stages, time, (item) => item.time), 0)];
+      const stage =
+        side.stages[
+          Math.max(
+            lastUpTo(side.stages, time, (item) => item.time),
+            0,
+          )
+        ];
       setText(now, (now.title = stage.text));
       track.setCondition(stage.condition);
       track.setTrains(trainsAt(side, time));
@@ -109,12 +147,19 @@ export function player(sides, signal) {
     setText(toggle, "Play");
   }
 
-  const tools = [recorded.plan.lines.length > 1 && lines, !recorded.plan.stationary && zoomButtons(views[0].track)];
+  const tools = [
+    recorded.plan.lines.length > 1 && lines,
+    !recorded.plan.stationary && zoomButtons(views[0].track),
+  ];
   const element = h(
     "div.player",
     {},
     h("div.bar.transport", {}, toggle, slider, clock, speed, tools),
-    h("div.takes", {}, views.map((view) => view.element)),
+    h(
+      "div.takes",
+      {},
+      views.map((view) => view.element),
+    ),
     sides.map(([title, { note }]) => note && h("p.small.soft.aside", {}, `${title}: ${note}`)),
   );
   // It opens on the first outage, which is what the incident is about.

@@ -15,7 +15,11 @@ export async function replayView() {
   const form = whatIfForm(await get("knobs"), { onCompare: compare, onClear: () => incident && play() });
   const list = incidentList({
     onChoose: open,
-    onNothing: () => fill(screen, empty("There is nothing to replay yet", "Incidents appear here once telemetry has been recorded.")),
+    onNothing: () =>
+      fill(
+        screen,
+        empty("There is nothing to replay yet", "Incidents appear here once telemetry has been recorded."),
+      ),
   });
   const playback = panel("playback", "Replay", null, replaying.element, screen);
   const suggestions = panel("suggestions", "Suggested changes", null, advising.element, advice);
@@ -31,8 +35,13 @@ export async function replayView() {
     shown = new AbortController();
     const sides = [["Recorded", result.recorded], ...(result.what_if ? [["What if", result.what_if]] : [])];
     screen.classList.remove("outdated");
-    fill(screen, player(sides, shown.signal), legend(["ok", "degraded", "mute", "down", "train", "lost"], ["outage", "dark", "gap"]));
-    const save = () => download(`jobs/${job}/report`).catch((error) => fill(replaying.element, problem(error)));
+    fill(
+      screen,
+      player(sides, incident.elements, shown.signal),
+      legend(["ok", "degraded", "mute", "down", "train", "lost"], ["outage", "dark", "gap"]),
+    );
+    const save = () =>
+      download(`jobs/${job}/report`).catch((error) => fill(replaying.element, problem(error)));
     fill(tools, result.what_if && button("Download report", save));
     setText(figures.querySelector("h2"), result.what_if ? "The record and the what-if" : "What happened");
     figures.hidden = !result.blocks.length;
@@ -62,8 +71,18 @@ export async function replayView() {
       };
       return button("Try", tryIt, { "aria-label": `Try: ${change}` });
     };
-    const found = h("div.padded", {}, table([...columns, ""], rows.map((row, index) => [...row, trial(row[0], index)])));
-    fill(advice, rows.length ? found : empty("", "None of the changes that were tried would have saved any downtime."));
+    const found = h(
+      "div.padded",
+      {},
+      table(
+        [...columns, ""],
+        rows.map((row, index) => [...row, trial(row[0], index)]),
+      ),
+    );
+    fill(
+      advice,
+      rows.length ? found : empty("", "None of the changes that were tried would have saved any downtime."),
+    );
   }
 
   function open(chosen) {

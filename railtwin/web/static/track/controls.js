@@ -8,7 +8,9 @@ const same = (a, b) => a.kind === b.kind && a.id === b.id;
 function under(targets, x, y) {
   const distance = (target) => Math.hypot(target.x - x, target.y - y) + (target.behind ? 1e6 : 0);
   return targets
-    .filter((target) => Math.abs(target.x - x) <= target.reach[0] && Math.abs(target.y - y) <= target.reach[1])
+    .filter(
+      (target) => Math.abs(target.x - x) <= target.reach[0] && Math.abs(target.y - y) <= target.reach[1],
+    )
     .reduce((best, target) => (!best || distance(target) < distance(best) ? target : best), null);
 }
 
@@ -73,7 +75,7 @@ export function control(stage, track) {
     const arrow = ARROWS[event.key];
     if (arrow && event.shiftKey) track.pan(-100 * arrow[0], -100 * arrow[1]);
     else if (arrow) track.walkTo((from ? step(targets, from, arrow, track.isStrip) : targets[0]) ?? from);
-    else if (event.key === "Enter" || event.key === " ") from && track.pick(from);
+    else if (from && (event.key === "Enter" || event.key === " ")) track.pick(from);
     else if (event.key === "+" || event.key === "=") track.zoom(2, from?.x, from?.y);
     else if (event.key === "-") track.zoom(0.5, from?.x, from?.y);
     else if (event.key === "0") track.fit();

@@ -15,7 +15,11 @@ export function lastUpTo(items, limit, value) {
 
 /** East, north, the distance again, and the heading in radians. */
 export function pointAt({ points }, km) {
-  const index = clamp(lastUpTo(points, km, (point) => point[2]), 0, points.length - 2);
+  const index = clamp(
+    lastUpTo(points, km, (point) => point[2]),
+    0,
+    points.length - 2,
+  );
   const [[x0, y0, from], [x1, y1, to]] = [points[index], points[index + 1]];
   const share = to > from ? (km - from) / (to - from) : 0;
   return [x0 + (x1 - x0) * share, y0 + (y1 - y0) * share, km, Math.atan2(y1 - y0, x1 - x0)];

@@ -24,7 +24,9 @@ export class MapView {
     const zoomed = this.scale > this.whole?.scale;
     Object.assign(this, { width, height });
     if (zoomed) return;
-    const fits = [0, ...Array.from({ length: 17 }, (_, i) => ((i - 8) * Math.PI) / 16)].map((angle) => this.#fitted(angle));
+    const fits = [0, ...Array.from({ length: 17 }, (_, i) => ((i - 8) * Math.PI) / 16)].map((angle) =>
+      this.#fitted(angle),
+    );
     const best = fits.reduce((a, b) => (b.scale > a.scale ? b : a));
     this.whole = best.scale > WORTH_TURNING * fits[0].scale ? best : fits[0];
     this.fit();
@@ -36,11 +38,19 @@ export class MapView {
     for (const { points } of this.plan.routes) {
       for (const [x, y] of points) {
         const [u, v] = [x * cos - y * sin, x * sin + y * cos];
-        [west, east, south, north] = [Math.min(west, u), Math.max(east, u), Math.min(south, v), Math.max(north, v)];
+        [west, east, south, north] = [
+          Math.min(west, u),
+          Math.max(east, u),
+          Math.min(south, v),
+          Math.max(north, v),
+        ];
       }
     }
     const [margin, pad] = [2 * this.radius, 4.5 * palette.rem];
-    const scale = Math.min((this.width - pad) / (east - west + margin), (this.height - pad) / (north - south + margin));
+    const scale = Math.min(
+      (this.width - pad) / (east - west + margin),
+      (this.height - pad) / (north - south + margin),
+    );
     return { angle, cos, sin, scale: Math.max(scale, 1e-3), u: (west + east) / 2, v: (south + north) / 2 };
   }
 
@@ -126,15 +136,25 @@ export class MapView {
       stretches
         .map(([route, from, to]) => pointsBetween(plan.routes[route], from, to))
         .filter((points) => {
-          const ends = [points[0], points.at(-1)].map(([x, y]) => `${Math.round(x * 5)} ${Math.round(y * 5)}`);
+          const ends = [points[0], points.at(-1)].map(
+            ([x, y]) => `${Math.round(x * 5)} ${Math.round(y * 5)}`,
+          );
           return drawn.size < drawn.add(ends.sort().join()).size;
         });
     const gaps = plan.routes.flatMap((route, index) => route.gaps.map((gap) => [index, ...gap]));
     context.lineJoin = "round";
     const room = this.spacing * scale;
-    stroke(context, palette.rail, mast ? 0.2 * rem : 1 / devicePixelRatio, trace(plan.routes.map((route) => route.points)));
+    stroke(
+      context,
+      palette.rail,
+      mast ? 0.2 * rem : 1 / devicePixelRatio,
+      trace(plan.routes.map((route) => route.points)),
+    );
     drawBreaks(context, trace(once(gaps)), trace(once(condition.dark)));
-    if (mast) stroke(context, palette.soft, 1, () => spots.forEach(({ x, y }) => segment(context, x, y, x, y + mast)));
+    if (mast)
+      stroke(context, palette.soft, 1, () =>
+        spots.forEach(({ x, y }) => segment(context, x, y, x, y + mast)),
+      );
     const targets = drawSites(context, spots, room, scene);
     this.#bearings(context);
     return targets;

@@ -20,9 +20,21 @@ export function drawSites(context, spots, room, { plan, condition }) {
   }
   const labels = new Labels(context, 120);
   for (const { site, x, y } of room > 1.8 * rem ? [...troubled, ...working] : troubled) {
-    labels.add(plan.sites[site].id, x, y - 1.4 * rem, condition.sites[site] === "down" ? palette.bad : palette.soft);
+    labels.add(
+      plan.sites[site].id,
+      x,
+      y - 1.4 * rem,
+      condition.sites[site] === "down" ? palette.bad : palette.soft,
+    );
   }
-  return spots.map(({ site, x, y }) => ({ kind: "site", id: plan.sites[site].id, site, x, y, reach: [rem, rem] }));
+  return spots.map(({ site, x, y }) => ({
+    kind: "site",
+    id: plan.sites[site].id,
+    site,
+    x,
+    y,
+    reach: [rem, rem],
+  }));
 }
 
 /** A gap is dotted and a failure is dashed, so that the two differ by more than colour. */

@@ -11,9 +11,13 @@ export class Strip {
   constructor(plan, line, withUnits) {
     Object.assign(this, { plan, line, withUnits, route: plan.routes[line.route] });
     const places = line.cells.map((cell) => cell.km);
-    this.spacing = places.length > 1 ? (places.at(-1) - places[0]) / (places.length - 1) || 1 : this.route.km || 1;
+    this.spacing =
+      places.length > 1 ? (places.at(-1) - places[0]) / (places.length - 1) || 1 : this.route.km || 1;
     // Each site has a slot, which reaches halfway to its neighbours.
-    this.edges = [places[0] - this.spacing / 2, ...places.map((km, i) => (km + (places[i + 1] ?? km + this.spacing)) / 2)];
+    this.edges = [
+      places[0] - this.spacing / 2,
+      ...places.map((km, i) => (km + (places[i + 1] ?? km + this.spacing)) / 2),
+    ];
     const margin = this.route.km / 50 || 0.5;
     const [first, last] = withUnits && places.length ? [this.edges[0], this.edges.at(-1)] : [0, 0];
     this.whole = [Math.min(-margin, first), Math.max(this.route.km + margin, last)];
@@ -30,10 +34,12 @@ export class Strip {
     for (const unit of [...ofTier("cu"), ...ofTier("site")]) {
       const boxes = rows.get(unit.row) ?? rows.set(unit.row, []).get(unit.row);
       const own = unit.sites.filter((site) => slots.has(site)).map((site) => slots.get(site));
-      own.sort((a, b) => a - b).forEach((slot, i) => {
-        if (own[i - 1] === slot - 1) boxes.at(-1).to = this.edges[slot + 1];
-        else boxes.push({ unit, from: this.edges[slot], to: this.edges[slot + 1] });
-      });
+      own
+        .sort((a, b) => a - b)
+        .forEach((slot, i) => {
+          if (own[i - 1] === slot - 1) boxes.at(-1).to = this.edges[slot + 1];
+          else boxes.push({ unit, from: this.edges[slot], to: this.edges[slot + 1] });
+        });
     }
     return [...rows];
   }
@@ -45,7 +51,7 @@ export class Strip {
     const cones = clamp(height - count * rowHeight - 8.4 * rem, 1.6 * rem, 11 * rem);
     const top = Math.max((height - count * rowHeight - cones - 7.2 * rem) / 2, 0);
     const siteY = top + count * rowHeight + 2.4 * rem;
-    const [left, right] = [(this.withUnits ? 8.2 : 5) * rem, width - 0.9 * rem];
+    const [left, right] = [(this.withUnits ? 8.2 : 5.4) * rem, width - 0.9 * rem];
     Object.assign(this, { height, left, right, rowHeight, top, siteY, trackY: siteY + cones });
   }
 
@@ -82,7 +88,11 @@ export class Strip {
   }
 
   ticks() {
-    return ticks(Math.max(this.from, 0), Math.min(this.to, this.route.km), roundStep((4 * palette.rem) / this.scale));
+    return ticks(
+      Math.max(this.from, 0),
+      Math.min(this.to, this.route.km),
+      roundStep((4 * palette.rem) / this.scale),
+    );
   }
 
   sees({ x }) {
@@ -102,7 +112,8 @@ export class Strip {
 
   paint(context, scene) {
     const { rem } = palette;
-    const label = (text, y) => write(context, shorten(context, text, this.left - 1.1 * rem), 0.8 * rem, y, palette.soft, "left");
+    const label = (text, y) =>
+      write(context, shorten(context, text, this.left - 1.1 * rem), 0.8 * rem, y, palette.soft, "left");
     this.rows.forEach(([name], index) => label(name, this.top + (index + 0.5) * this.rowHeight));
     if (this.withUnits) {
       label("Sites", this.siteY);
@@ -115,7 +126,9 @@ export class Strip {
     context.rect(this.left - 0.3 * rem, 0, this.right - this.left + 1.2 * rem, this.height);
     context.clip();
     const room = this.spacing * this.scale;
-    const cells = this.line.cells.filter(({ covers }) => covers.at(-1)[1] >= this.from && covers[0][0] <= this.to);
+    const cells = this.line.cells.filter(
+      ({ covers }) => covers.at(-1)[1] >= this.from && covers[0][0] <= this.to,
+    );
     this.#cones(context, cells, room, scene.condition);
     this.#track(context, scene.condition);
     const spots = cells.map(({ site }) => ({ site, ...this.siteAt(site) }));
@@ -134,7 +147,8 @@ export class Strip {
     };
     const isDown = ({ site }) => condition.sites[site] === "down";
     context.fillStyle = `${palette.good}24`;
-    if (room < 4) context.fillRect(this.x(0), this.siteY, this.route.km * this.scale, this.trackY - this.siteY);
+    if (room < 4)
+      context.fillRect(this.x(0), this.siteY, this.route.km * this.scale, this.trackY - this.siteY);
     for (const cell of room < 4 ? [] : cells.filter((cell) => !isDown(cell))) {
       context.beginPath();
       trace(cell);
@@ -151,7 +165,9 @@ export class Strip {
         segment(context, start, this.trackY, Math.max(end, start + 3), this.trackY);
       }
     };
-    const dark = condition.dark.filter(([route]) => route === this.line.route).map(([, ...stretch]) => stretch);
+    const dark = condition.dark
+      .filter(([route]) => route === this.line.route)
+      .map(([, ...stretch]) => stretch);
     stroke(context, palette.rail, 0.25 * rem, trace([[0, this.route.km]]));
     drawBreaks(context, trace(this.route.gaps), trace(dark));
     if (this.plan.stationary) return;
@@ -188,20 +204,30 @@ export class Strip {
         });
       }
       const step = Math.min(1.0 * rem, 2 * half);
-      const partsWidth = unit.parts.length * step;
+      const isDownWhole = state === "down" && !unit.parts.some((id) => elements[id] === "down");
+      const marked = isDownWhole || !unit.parts.length ? [unit.id] : unit.parts;
+      const partsWidth = marked.length * step;
       const nameWidth = width > 3 * rem ? context.measureText(unit.id).width + 0.3 * rem : Infinity;
       const named = nameWidth + partsWidth + 0.2 * rem < width;
-      if (partsWidth + 0.2 * rem < width && unit.parts.length) {
+      if (partsWidth + 0.2 * rem < width) {
         const first = x - partsWidth / 2 + (named ? nameWidth / 2 : 0);
         if (named) write(context, unit.id, first - 0.3 * rem, y, palette[tone ?? "ink"], "right");
-        unit.parts.forEach((id, i) => {
+        marked.forEach((id, i) => {
           drawMark(context, elements[id] ?? "ok", first + (i + 0.5) * step, y, 0.85 * step);
-          targets.push({ kind: "element", id, x: first + (i + 0.5) * step, y, reach: [step / 2, half] });
+          if (id !== unit.id)
+            targets.push({ kind: "element", id, x: first + (i + 0.5) * step, y, reach: [step / 2, half] });
         });
       } else if (state || width > step) {
         drawMark(context, state ?? "ok", x, y, 0.85 * step, { edge: true });
       }
-      targets.push({ kind: "element", id: unit.id, x, y, reach: [Math.max(width / 2, step / 2), half], behind: true });
+      targets.push({
+        kind: "element",
+        id: unit.id,
+        x,
+        y,
+        reach: [Math.max(width / 2, step / 2), half],
+        behind: true,
+      });
     }
     return targets;
   }

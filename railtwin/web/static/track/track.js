@@ -8,11 +8,13 @@ import { control } from "./controls.js";
 import { MapView } from "./map.js";
 import { Strip } from "./strip.js";
 
-const HELP = "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
+const HELP =
+  "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
 const STRETCHES = { outage: "Train's outage", dark: "No service", gap: "No coverage" };
 const FEW_TRAINS = 60;
 
-export const lineOptions = (plan) => plan.lines.map((line, index) => [index, `Route ${plan.routes[line.route].id}`]);
+export const lineOptions = (plan) =>
+  plan.lines.map((line, index) => [index, `Route ${plan.routes[line.route].id}`]);
 
 export function zoomButtons(track) {
   return h(
@@ -51,7 +53,12 @@ export class Track {
     this.siteIndex = new Map(plan.sites.map((site, index) => [site.id, index]));
     this.layers = [h("canvas"), h("canvas")];
     this.tip = h("div.tip", { hidden: true, role: "status" });
-    this.element = h("div.stage", { tabIndex: 0, role: "application", "aria-label": HELP }, this.layers, this.tip);
+    this.element = h(
+      "div.stage",
+      { tabIndex: 0, role: "application", "aria-label": HELP },
+      this.layers,
+      this.tip,
+    );
     control(this.element, this);
     const observer = new ResizeObserver(() => this.#resize());
     observer.observe(this.element);
@@ -65,23 +72,33 @@ export class Track {
     const { plan } = this;
     const lines = select("Route", lineOptions(plan), (index) => this.show(+index));
     lines.hidden = true;
-    const layouts = choice("Layout", [["map", "Map"], ["strip", "Strip"]], (layout) => {
-      lines.hidden = layout === "map" || plan.lines.length < 2;
-      this.show(layout === "map" ? null : +lines.value);
-    });
+    const layouts = choice(
+      "Layout",
+      [
+        ["map", "Map"],
+        ["strip", "Strip"],
+      ],
+      (layout) => {
+        lines.hidden = layout === "map" || plan.lines.length < 2;
+        this.show(layout === "map" ? null : +lines.value);
+      },
+    );
     return [lines, plan.geographic && layouts, !plan.stationary && zoomButtons(this)];
   }
 
   /** The strip of one of the plan's lines or, for null, the map. */
   show(line) {
     this.isStrip = line !== null;
-    this.view = this.isStrip ? new Strip(this.plan, this.plan.lines[line], Boolean(this.onPick)) : new MapView(this.plan);
+    this.view = this.isStrip
+      ? new Strip(this.plan, this.plan.lines[line], Boolean(this.onPick))
+      : new MapView(this.plan);
     this.onLayout?.(this.isStrip);
     this.#resize();
   }
 
   setCondition(condition) {
-    if (condition === this.#condition || JSON.stringify(condition) === JSON.stringify(this.#condition)) return;
+    if (condition === this.#condition || JSON.stringify(condition) === JSON.stringify(this.#condition))
+      return;
     this.#condition = condition;
     this.#redraw(true);
   }
@@ -136,7 +153,9 @@ export class Track {
   /** Points at something, and keeps it clear of the edges so that its neighbours can be reached. */
   walkTo(target) {
     if (!target) return;
-    const [dx, dy] = [target.x, target.y].map((at, axis) => clamp(at, 0.3 * this.#size[axis], 0.7 * this.#size[axis]) - at);
+    const [dx, dy] = [target.x, target.y].map(
+      (at, axis) => clamp(at, 0.3 * this.#size[axis], 0.7 * this.#size[axis]) - at,
+    );
     this.pan(dx, dy);
     this.point(target);
   }
@@ -149,7 +168,8 @@ export class Track {
       const room = this.view.spacing * this.view.scale;
       if (room < 2 * palette.rem) this.view.zoom((6 * palette.rem) / room, spot.x, spot.y);
       const now = this.#find(subject);
-      if (room < 2 * palette.rem || !this.view.sees(now)) this.view.pan(this.#size[0] / 2 - now.x, this.#size[1] / 2 - now.y);
+      if (room < 2 * palette.rem || !this.view.sees(now))
+        this.view.pan(this.#size[0] / 2 - now.x, this.#size[1] / 2 - now.y);
     }
     this.#redraw(Boolean(spot));
   }
@@ -158,7 +178,9 @@ export class Track {
     if (kind === "site") return this.view.siteAt(this.siteIndex.get(id));
     const train = kind === "train" && this.#trains.find((train) => train.name === id);
     if (train) return this.view.trainAt(train);
-    const unit = this.plan.units.find((unit) => unit.tier === "site" && (unit.id === id || unit.parts.includes(id)));
+    const unit = this.plan.units.find(
+      (unit) => unit.tier === "site" && (unit.id === id || unit.parts.includes(id)),
+    );
     return unit?.sites.length ? this.view.siteAt(unit.sites[0]) : null;
   }
 
@@ -179,7 +201,10 @@ export class Track {
     this.#request = 0;
     if (!this.#size[0]) return;
     if (this.#dirty) {
-      this.#fixed = this.view.paint(prepare(this.layers[0], ...this.#size), { plan: this.plan, condition: this.#condition });
+      this.#fixed = this.view.paint(prepare(this.layers[0], ...this.#size), {
+        plan: this.plan,
+        condition: this.#condition,
+      });
       if (this.#rescaled) this.onRescale?.();
       this.#dirty = this.#rescaled = false;
     }
@@ -190,7 +215,9 @@ export class Track {
       (subject) => subject && targets.find(({ kind, id }) => kind === subject.kind && id === subject.id),
     );
     for (const { x, y, reach } of [selected, pointed].filter(Boolean)) {
-      stroke(context, palette.accent, 2, () => context.roundRect(x - reach[0], y - reach[1], 2 * reach[0], 2 * reach[1], 5));
+      stroke(context, palette.accent, 2, () =>
+        context.roundRect(x - reach[0], y - reach[1], 2 * reach[0], 2 * reach[1], 5),
+      );
     }
     this.#explain(pointed);
   }
@@ -200,14 +227,18 @@ export class Track {
     this.#moving = [];
     for (const train of this.#trains) {
       const spot = this.view.trainAt(train);
-      if (spot && this.view.sees(spot)) this.#moving.push({ kind: "train", id: train.name, train, reach: [1.1 * rem, rem], ...spot });
+      if (spot && this.view.sees(spot))
+        this.#moving.push({ kind: "train", id: train.name, train, reach: [1.1 * rem, rem], ...spot });
     }
     const few = this.#moving.length <= FEW_TRAINS;
-    const [served, lost] = [true, false].map((connected) => this.#moving.filter(({ train }) => train.connected === connected));
+    const [served, lost] = [true, false].map((connected) =>
+      this.#moving.filter(({ train }) => train.connected === connected),
+    );
     stroke(context, palette.accent, 1, () => {
       for (const { train, x, y } of few && this.isStrip ? served : []) {
         const site = train.site && this.view.siteAt(this.siteIndex.get(train.site));
-        if (site && this.view.sees(site)) segment(context, x, y, x + 0.9 * (site.x - x), y + 0.9 * (site.y - y));
+        if (site && this.view.sees(site))
+          segment(context, x, y, x + 0.9 * (site.x - x), y + 0.9 * (site.y - y));
       }
     });
     const size = (few ? (this.isStrip && this.onPick ? 2 : 1.5) : 0.8) * rem;
@@ -217,7 +248,8 @@ export class Track {
     } else {
       for (const { x, y, angle } of served) drawMark(context, "train", x, y, size, { angle, edge: few });
     }
-    for (const { x, y } of lost) drawMark(context, "lost", x, y, Math.max(0.85 * size, 1.1 * rem), { edge: true });
+    for (const { x, y } of lost)
+      drawMark(context, "lost", x, y, Math.max(0.85 * size, 1.1 * rem), { edge: true });
     setFont(context, 0.9, 600);
     const labels = new Labels(context, few ? FEW_TRAINS : 12);
     for (const { id, x, y, train } of few ? [...lost, ...served] : lost) {
@@ -230,11 +262,18 @@ export class Track {
     if (!target) return;
     const { kind, id, site, train } = target;
     const state = kind === "site" ? this.#condition.sites[site] : this.#condition.elements[id];
-    const words = train ? (train.connected ? "connected" : "cut off") : MARKS[state ?? "ok"].label.toLowerCase();
+    const words = train
+      ? train.connected
+        ? "connected"
+        : "cut off"
+      : MARKS[state ?? "ok"].label.toLowerCase();
     setText(this.tip, `${{ site: "Site ", train: "Train ", element: "" }[kind]}${id}: ${words}`);
     const half = this.tip.offsetWidth / 2;
     const above = target.y - target.reach[1] - this.tip.offsetHeight - 4;
-    const [x, y] = [clamp(target.x, half, this.#size[0] - half) - half, above < 0 ? target.y + target.reach[1] + 4 : above];
+    const [x, y] = [
+      clamp(target.x, half, this.#size[0] - half) - half,
+      above < 0 ? target.y + target.reach[1] + 4 : above,
+    ];
     this.tip.style.translate = `${x}px ${y}px`;
   }
 }
