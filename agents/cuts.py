@@ -35,7 +35,7 @@ class CutFinder:
         return [frozenset(cut) for members, count in spare for cut in combinations(members, count + 1)]
 
     def of_sites(self, sites: Sequence[int], signal: bool) -> list[Cut]:
-        """The likeliest ways for all these sites to stop carrying traffic or, with `signal`, to stop signalling."""
+        """The likeliest ways for all these sites to stop carrying traffic or, with `signal`, signalling."""
         return self._all_of([self._site(site, signal) for site in sites])
 
     def _site(self, site: int, signal: bool) -> list[Cut]:

@@ -149,8 +149,8 @@ class Forcing:
         life, repair = scenario.spec.parts[type].lifetime, scenario.spec.parts[type].repair_time
         if not isinstance(life, Exponential) or repair is None or isinstance(repair, Rounds):
             raise InputError(
-                f'does not apply: it needs an exponential life and a repair of its own, which "{type}" lacks. '
-                'Give it "mttf" and "mttr", or use analyze.',
+                f'does not apply: it needs an exponential life and a repair of its own, which "{type}" '
+                'lacks. Give it "mttf" and "mttr", or use analyze.',
                 "--rare",
             )
         down = repair.mean / (life.mean + repair.mean)

@@ -89,7 +89,7 @@ def _asked(link: Link, before: int | None) -> tuple[str, ...]:
 class _Window(NamedTuple):
     phase: float  # when it opens, within a lap
     laps: int  # whole laps since the lap of its departure
-    index: int
+    departure: int
     start: float  # since the departure
     end: float
 

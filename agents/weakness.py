@@ -65,10 +65,10 @@ class Weakness:
             for other in {other for index in layout.sets_of_site[site] for other in layout.site_sets[index]}:
                 for id in self._needed_by(other) if not trial.coverage.faults[other] else ():
                     found.setdefault(id, set()).update(cause)
-        for id, cause in trial.down.items():
+        for id, parts in trial.down.items():
             if trial.backhaul and id in trial.backhaul.places:
-                for other in self._backhaul_around(trial.backhaul.places[id]):
-                    found.setdefault(other, set()).update(cause)
+                for hop in self._backhaul_around(trial.backhaul.places[id]):
+                    found.setdefault(hop, set()).update(parts)
         return {trial.functions[id].function: cause for id, cause in found.items() if id not in trial.down}
 
     def _needed_by(self, site: int) -> list[str]:

@@ -154,7 +154,8 @@ def main() -> None:
     ours, our_time = timed(lambda: simulate(line, duration=RUN, runs=runs, seed=1))
     plain, plain_time = timed(lambda: [plain_run(seed) for seed in range(runs)])
     print(
-        f"plain SimPy: {plain_time:.1f} s, unavailability {statistics.mean(plain):.4g} in {mean_interval(plain)}"
+        f"plain SimPy: {plain_time:.1f} s, "
+        f"unavailability {statistics.mean(plain):.4g} in {mean_interval(plain)}"
     )
     print(f"railtwin: {our_time:.2f} s, unavailability {ours.connection.unavailability:.4g}")
     print(f"the study: {plain_time / our_time:.1f} times as fast")
@@ -166,7 +167,8 @@ def main() -> None:
     ]
     rare_wait = statistics.median(waits)
     print(
-        f"to 5 %: plain SimPy {plain_wait:.1f} s, --rare {rare_wait:.3f} s: {plain_wait / rare_wait:.0f} times as soon"
+        f"to 5 %: plain SimPy {plain_wait:.1f} s, --rare {rare_wait:.3f} s: "
+        f"{plain_wait / rare_wait:.0f} times as soon"
     )
 
     costs = []

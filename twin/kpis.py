@@ -1,18 +1,16 @@
 """The figures of a period that was observed or replayed."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import Field
 
 from twin.demand import ServiceLoad
 from twin.results import Data, Figures, Verdict, figures, judge
-from twin.scenario import Scenario
 from twin.schema import Spec
 from twin.schema.services import ServiceSpec
-from twin.spans import Span, micros
-from twin.tally import WHOLE, Era, Tally, scope_of, tally
+from twin.spans import micros
+from twin.tally import WHOLE, Tally, scope_of
 from twin.times import format_time
 from twin.units import HOUR
 
@@ -63,12 +61,6 @@ class Kpis(Data):
     blind_s: float = 0.0
     """Calendar time in which some element had missed its heartbeat."""
     link: LinkAgreement = LinkAgreement()
-
-
-def measure(scenario: Scenario, spans: Iterable[Span], start: float, end: float) -> Kpis:
-    """The figures from `start` to `end`, given at least every span that touches that period."""
-    sums = tally([Era(-math.inf, math.inf, scenario.spec)], spans, start, end)
-    return Kpis(**kpi_fields(scenario.spec, sums, (start, end), {}))
 
 
 def kpi_fields(

@@ -48,10 +48,11 @@ def _reference_line() -> Study:
         rows += [Row(f"{sites} sites, {name}", *values) for name, *values in figures]
     return Study(
         "Li, thesis, 2023, Table 5.14",
-        "`reference-line`, 20 runs of 100,000 h, seed 1, with 95 % intervals. The thesis measures trains over "
-        "calendar time, half of which has no train running, so the train rows here are put on that basis. "
-        "railtwin itself reports running time: twice the unavailability, and half the MTTF. The published "
-        "figures are estimates too, from a study of this size, so differences of a few per cent are chance.",
+        "`reference-line`, 20 runs of 100,000 h, seed 1, with 95 % intervals. The thesis measures trains "
+        "over calendar time, half of which has no train running, so the train rows here are put on that "
+        "basis. railtwin itself reports running time: twice the unavailability, and half the MTTF. The "
+        "published figures are estimates too, from a study of this size, so differences of a few per cent "
+        "are chance.",
         rows,
     )
 

@@ -20,7 +20,6 @@ from twin.demand import ServiceLoad, expected_loads
 from twin.errors import InputError
 from twin.events import Event
 from twin.kpis import kpi_fields
-from twin.outages import Outage
 from twin.spans import Span, exact, in_order, just_after
 from twin.tally import KINDS, Tally, tally
 from twin.times import parse_time
@@ -83,9 +82,6 @@ class History(Archive):
                 and subject in (None, span.subject)
             ]
             return in_order(read_spans(connection, self.id, kinds, start, end, subject) + recent)
-
-    def outages(self, start: float = -math.inf, end: float = math.inf) -> list[Outage]:
-        return [span.outage() for span in self.spans(["outage"], start, end)]
 
     def kpis(
         self, start: float | None = None, end: float | None = None, last: float | None = None

@@ -26,6 +26,10 @@ _KINDS = {
     "optimize": "Search for the cheapest design",
     "sensitivity": "Sensitivity to uncertain inputs",
     "replay": "Replay of the record",
+    "what-ifs": "Saved what-ifs",
+    "kpis": "Figures of the record",
+    "calibrate": "Calibration from the record",
+    "train": "A learned autoscaler",
 }
 _TERMS = {
     "network": "up while all the covered track has a working site and the core works. Over calendar time.",

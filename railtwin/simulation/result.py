@@ -99,7 +99,7 @@ class Simulation(Result, Presented):
     """The leading causes by element."""
     places: list[PlaceShare]
     outages: list[SimulatedOutage]
-    """With `--faults-only`, the first 1,000 outages of the first run that differ from a run without faults."""
+    """With `--faults-only`, the first run's outages, up to 1,000, that a run without faults lacks."""
     warnings: list[str]
 
     _by_run: dict[str, list[float | None]] = PrivateAttr(default_factory=dict)

@@ -88,7 +88,7 @@ def _connection(estimates: Estimates) -> EstimatedConnection:
 def _service(estimates: Estimates, name: str) -> EstimatedService:
     scope = service_scope(name)
     found = EstimatedFigures(**(fields := _figures(estimates, scope)))
-    # One run of injected faults has no interval. If it had no outage, its whole length is a bound on the MTTF.
+    # One run of injected faults has no interval. If it had no outage, its whole length bounds the MTTF.
     mttf = found.mttf_h if found.outages else estimates.exposure(scope) / HOUR or None
     verdict = judge(
         estimates.scenario.spec.services[name],

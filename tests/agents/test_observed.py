@@ -7,8 +7,7 @@ import pytest
 
 from agents.observed import Observed
 from railtwin.scenarios import load
-from tests.support.histories import T0, at, busy_line, disordered, random_events
-from twin.kpis import measure
+from tests.support.histories import T0, at, busy_line, disordered, measure, random_events
 from twin.spans import in_order, just_after
 
 LINE = load("reference-line")

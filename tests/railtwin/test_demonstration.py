@@ -65,7 +65,7 @@ def test_the_first_minute_is_eventful(tmp_path, cli):
     (tmp_path / "day.json").write_bytes(orjson.dumps(list(outbox)))
     assert cli("ingest", "cloud-line", tmp_path / "day.json", "--db", tmp_path / "a.db").status == 0
     with History(tmp_path / "a.db") as history:
-        outages = history.outages(railway.start, railway.start + 600)
+        outages = [span.outage() for span in history.spans(["outage"], railway.start, railway.start + 600)]
     assert outages[0].start - railway.start <= 10
     causes = {part for outage in outages for part in outage.cause}
     assert {"du-7/mac-1", "ru-4/radio-1", "upf/forward-2", "cu-cp-1/rrc-1"} <= causes

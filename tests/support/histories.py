@@ -1,13 +1,16 @@
 """Random telemetry, and what a history says, for tests that compare two ways of recording it."""
 
 import json
+import math
 import random
 from typing import get_args
 
 from railtwin.history import Message
 from railtwin.scenarios import load
 from twin.events import Event
+from twin.kpis import Kpis, kpi_fields
 from twin.spans import Kind
+from twin.tally import Era, tally
 from twin.times import parse_time
 
 T0 = parse_time("2026-03-02T08:00:00Z")
@@ -100,3 +103,9 @@ def at(seconds, type, **fields):
     if "km" in fields:
         fields = {"route": "main", **fields, "km": float(fields["km"])}
     return Event(T0 + seconds, type, **fields)
+
+
+def measure(scenario, spans, start, end):
+    """The figures from `start` to `end`, straight from the spans, with no checkpoints."""
+    sums = tally([Era(-math.inf, math.inf, scenario.spec)], spans, start, end)
+    return Kpis(**kpi_fields(scenario.spec, sums, (start, end), {}))

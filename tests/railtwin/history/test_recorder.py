@@ -18,9 +18,9 @@ from railtwin.history.states import describe_state
 from railtwin.scenarios import load
 from storage import tables
 from tests.support.databases import SERVER
-from tests.support.histories import KINDS, T0, at, busy_line, disordered, message, random_events
+from tests.support.histories import KINDS, T0, at, busy_line, disordered, measure, message, random_events
 from twin.errors import InputError
-from twin.kpis import Kpis, measure
+from twin.kpis import Kpis
 
 LINE = load("reference-line")
 TRIP = [at(30 * step, "position", train="A", km=30 + step) for step in range(11)]
