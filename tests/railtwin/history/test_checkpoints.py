@@ -97,7 +97,7 @@ def test_an_interrupt_during_a_checkpoint_counts_nothing_twice(db, monkeypatch):
         recorder.load(map(message, shuttle(30)))
     with Recorder(LINE, db) as recorder:
         assert recorder.load(map(message, shuttle(30))).duplicates == 25
-        assert len(recorder.outages()) == recorder.kpis().connection.outages == 6
+        assert len(recorder.spans(["outage"])) == recorder.kpis().connection.outages == 6
 
 
 def test_a_source_that_is_always_late_is_soon_fitted_in_from_memory(db, monkeypatch):
