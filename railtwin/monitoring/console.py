@@ -20,7 +20,7 @@ from twin.units import show_duration
 if TYPE_CHECKING:
     from railtwin.monitoring.service import Service
 
-_SUMMARY_EVERY = 60.0  # in a log; sooner when the trains on the line or the elements that are down change
+_SUMMARY_EVERY = 60.0  # in a log; sooner when the trains, the outages or the elements that are down change
 _SUMMARY_PAUSE = 2.0
 _NAMED = 6
 
@@ -33,7 +33,7 @@ class Console:
         self._live = Live(console=self._rich, auto_refresh=False, transient=True) if drawn else None
         self._announcer = Announcer()
         self._shown = 0
-        self._summary: tuple[object, int, float] = None, 0, -_SUMMARY_EVERY
+        self._summary: tuple[object, object, float] = None, None, -_SUMMARY_EVERY
 
     def __enter__(self) -> Self:
         if self._live:
@@ -85,12 +85,14 @@ class Console:
         for alert in self._announcer.news(snapshot.alerts, state.time):
             word = alert.severity if alert.status == "raised" else alert.status
             self.say(f"{_stamp(alert.time)}{word}: {alert.text}")
-        gist, now = (len(state.trains), state.down, snapshot.health.rejected > 0), time.monotonic()
-        told, messages, when = self._summary
+        kpis, health, now = snapshot.kpis, snapshot.health, time.monotonic()
+        gist = len(state.trains), state.down, kpis.connection.outages, health.rejected > 0
+        progress = health.messages, kpis.events  # the figures follow the state by a moment
+        told, reached, when = self._summary
         pause = _SUMMARY_PAUSE if gist != told else _SUMMARY_EVERY
-        if state.time and now - when >= pause and (gist != told or messages != snapshot.health.messages):
-            self._summary = gist, snapshot.health.messages, now
-            connection = show_availability(snapshot.kpis.connection.unavailability)
+        if state.time and kpis.start and now - when >= pause and (gist, progress) != (told, reached):
+            self._summary = gist, progress, now
+            connection = show_availability(kpis.connection.unavailability)
             self.say(f"{_stamp(state.time)}{_railway(snapshot)} Connection: {connection}. {_feed(snapshot)}")
 
 

@@ -35,7 +35,7 @@ def test_a_newcomer_sees_a_failure_and_its_cost_and_can_replay_it(tmp_path, cli,
     again = cli("demo", "--for", "1s", "--port", 0, "--json")
     assert again.json["events"] == kpis("demo-2.db").events > 0
     assert "--twin default-2" in cli("demo", "--for", "0.2s", "--port", 0, "--db", "demo.db").out
-    assert kpis("demo.db") == first
+    assert kpis("demo.db").to_json() == first.to_json()
 
 
 def test_a_refused_option_leaves_no_file(tmp_path, cli, monkeypatch):
