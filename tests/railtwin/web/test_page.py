@@ -209,7 +209,7 @@ def test_the_demo_shows_a_failure_unasked_and_takes_one_on_a_click(tab, tmp_path
     monkeypatch.setattr(SimulatedRailway, "_bad_day", lambda *_: iter([Mishap(math.inf, "upf")]))
     scenario = load("cloud-line")
     with (
-        closing(SimulatedRailway(scenario, 20, 0)) as railway,
+        closing(SimulatedRailway(scenario, 40, 0)) as railway,
         Service(scenario, tmp_path / "demo.db", port=0, simulated=railway) as service,
     ):
         service.start("railway", _feed, service, railway)

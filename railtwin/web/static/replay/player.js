@@ -105,7 +105,7 @@ export function player(sides, elements, signal) {
   lines.value = line;
   showLine(line);
   if (stretch) {
-    const margin = 6 * views[0].track.view.spacing;
+    const margin = 5.6 * views[0].track.view.spacing;
     views.forEach(({ track }) => track.showStretch(stretch[0] - margin, stretch[1] + margin));
   }
 
