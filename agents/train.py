@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from agents.network import Network
 
 _INSTANT = 5e-7  # times are kept to the microsecond, so a shorter outage has no length
+_JITTER, _DRIFT = 100.0, 10.0  # a report may seem to move a train back this far (m), at this speed (m/s)
 SECOND_TRAIN = "{} (second)"  # the name, for its terminal, of the other train of a train-to-train call
 
 
@@ -119,6 +120,8 @@ class Train(Agent):
                 return
         if not self.heading:
             self._depart(down)
+        elif self.movement is None and self._has_turned():
+            self._face(-self.heading, [link for link in self.links if link.behind], down)
         due = self.leg.end if self.movement else NEVER
         for link in self.links:
             if link.crossing > now:
@@ -187,10 +190,20 @@ class Train(Agent):
 
     def _depart(self, down: Condition) -> None:
         origin, goal = self.leg.origin, self.movement.places[-1] if self.movement else self.leg.goal
-        self.heading = 1 if goal > origin or (goal == origin and origin <= self.route_length / 2) else -1
-        find = bisect_right if self.heading > 0 else bisect_left
-        for link in self.links:
-            link.depart(find(link.stretches.edges, origin - self.heading * link.behind) - 1, down)
+        forwards = goal > origin or (goal == origin and origin <= self.route_length / 2)
+        self._face(1 if forwards else -1, self.links, down)
+
+    def _has_turned(self) -> bool:
+        """Whether reports show it running against its heading, which was a guess if it first stood still."""
+        start, origin, end, goal = self.leg
+        return (origin - goal) * self.heading > min(_JITTER, _DRIFT * (end - start))
+
+    def _face(self, heading: int, links: list[Link], down: Condition) -> None:
+        """Takes this heading, and has these links depart from their places at the start of the leg."""
+        self.heading = heading
+        find = bisect_right if heading > 0 else bisect_left
+        for link in links:
+            link.depart(find(link.stretches.edges, self.leg.origin - heading * link.behind) - 1, down)
             self._aim(link)
 
     def _take(self, leg: Leg) -> None:

@@ -264,3 +264,16 @@ def test_skipping_far_off_changes_equals_stepping_through_every_one(watch, monke
     monkeypatch.setattr("agents.journal.Journal._sites", lambda self, keys: None)
     assert quick == [watch(*random_events(seed), scenario=BUSY).spans() for seed in range(15)]
     assert sum(span.kind == "outage" for spans in quick for span in spans) > 100
+
+
+def test_the_second_train_of_a_call_is_behind_the_first_whichever_way_that_sets_off(watch):
+    line = load("reference-line", {"services": {"pair": {"call": "train-to-train", "gap": "2 km"}}})
+    down = at(0, "down", element="ru-8")  # it alone covers km 59.5 to 67.7
+
+    def outages(*reports):
+        return times(watch(down, *(position(*report) for report in reports), scenario=line), "outage", "pair")
+
+    lost = [(20 + 20 * (600 / 11 + 5 - 55), 20.04 + 20 * (800 / 11 - 5 + 2 - 55))]
+    for before in ([], [(0, 55)], [(0, 55.01)], [(0, 56)]):
+        assert outages(*before, (20, 55), (920, 100)) == lost
+    assert outages((0, 58), (20, 59), (26, 58.98), (32, 59)) == []
