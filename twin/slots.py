@@ -35,16 +35,22 @@ class Slots:
     def apply(self, events: Iterable[Event]) -> None:
         """Takes all the events of one instant, in any order."""
         reports: dict[tuple[str, str | None], list[Event]] = {}
+        known, gone = set(self._pods), set[str]()
         for event in sorted(events, key=lambda event: (event.pod or "", event.id or "", event.seq or 0)):
             assert event.pod
             if event.type == "deleted":
-                self._delete(event.pod, event.id)
+                if event.id not in self._deleted:
+                    gone.add(event.pod)
+                    self._delete(event.pod, event.id)
             elif event.type != "heartbeat":
                 reports.setdefault((event.pod, event.alarm), []).append(event)
         for key, found in reports.items():
             if current := [event for event in found if event.id not in self._deleted]:
                 self._report(key, current)
-        self._seen = max(self._seen, min(len(self._pods), self.size))
+        # A pod that leaves had a slot beside those that are ready now. One that is not yet may replace it.
+        ready = self._pods.keys() - {pod for pod, _ in self._holds}
+        together = len(known | gone | ready) if gone - known else 0
+        self._seen = max(self._seen, min(max(len(self._pods), together), self.size))
 
     def save(self) -> dict[str, Any]:
         """JSON data from which `Slots(size, saved)` goes on."""
@@ -64,13 +70,9 @@ class Slots:
             self._holds.discard(key)
 
     def _delete(self, pod: str, id: str | None) -> None:
-        if id in self._deleted:
-            return
         if id:
             self._deleted = [*self._deleted, id][-_REMEMBERED:]
-        if pod not in self._pods:
-            self._seen = max(self._seen, min(len(self._pods) + 1, self.size))
-        elif id and self._pods[pod] not in (id, None):
+        if id and self._pods.get(pod) not in (id, None):
             return  # a newer pod has taken the name
         self._pods.pop(pod, None)
         self._holds = {hold for hold in self._holds if hold[0] != pod}

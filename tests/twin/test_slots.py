@@ -47,5 +47,12 @@ def test_order_within_an_instant_does_not_matter():
     for order in permutations([*events, report("deleted b")]):
         slots = Slots(3)
         slots.apply(order)
-        assert slots.down == []
+        assert slots.down == [0]
         assert slots.save()["pods"] == {"a": "a"}
+
+
+def test_a_pod_that_is_first_heard_of_as_it_leaves_had_a_slot_of_its_own():
+    for reports, down in ((["up b", "up c"], 1), (["deleted b"], 2), (["down replacement"], 1)):
+        slots = Slots(3)
+        slots.apply(map(report, ["deleted a", *reports]))
+        assert len(slots.down) == down
