@@ -14,6 +14,10 @@ from twin.errors import InputError
 from twin.notes import counted, note
 from twin.routes import Floats
 
+_NEAR = 1.0  # degrees. No land is this close to 0, 0, so only a made-up feed has stops there
+
+Stops = dict[str, tuple[tuple[float, float] | None, str]]  # by id: the position, and the parent station
+
 
 def read_stops(feed: Feed, ids: list[str]) -> Floats:
     """The longitude and latitude of each of these stops, or of its station. NaN where neither has any."""
@@ -31,18 +35,21 @@ def read_stops(feed: Feed, ids: list[str]) -> Floats:
     return np.array([position or (math.nan, math.nan) for position in positions]).reshape(-1, 2)
 
 
-def _positions(feed: Feed, ids: Container[str]) -> dict[str, tuple[tuple[float, float] | None, str]]:
-    found: dict[str, tuple[tuple[float, float] | None, str]] = {}
+def _positions(feed: Feed, ids: Container[str]) -> Stops:
+    found: Stops = {}
     with feed.table("stops", "stop_id", "stop_lat", "stop_lon") as table:
         for id, lon, lat, parent in table.rows(["stop id", "stop lon", "stop lat", "parent station"], ids):
             try:
-                position = parse_position(lon, lat) if lon or lat else (0, 0)
+                position = parse_position(lon, lat) if lon or lat else None
             except InputError as error:
                 raise table.error(error.problem) from None
-            stop = (position if any(position) else None, parent)  # 0, 0 is how exports write "unknown"
+            stop = (position, parent)
             if found.setdefault(id, stop) != stop:
                 raise table.error(f'two different stops have the id "{id}". Give each its own.')
-    return found
+    if any(position and 0 < math.hypot(*position) < _NEAR for position, _ in found.values()):
+        return found
+    # 0, 0 is how exports write "unknown".
+    return {id: (None if at == (0, 0) else at, parent) for id, (at, parent) in found.items()}
 
 
 def read_shapes(feed: Feed, ids: set[str]) -> dict[str, Floats]:

@@ -220,6 +220,11 @@ def test_the_busiest_day_against_counting_every_day(read, seed):
     assert (survey.date, len(survey.trips)) == (str(busiest), counts[busiest])
 
 
+def test_a_made_up_feed_may_start_at_the_origin(read):
+    survey = read(stops="stop_id,stop_lat,stop_lon\nA,0,0\nB,0,0.1\nC,0,0.2\n", shapes=None)
+    assert run(survey)[-1][1] == 22.26
+
+
 def test_a_calendar_without_end(read):
     assert read(calendar=WEEK + "all,0,0,1,0,0,0,0,20260302,99991231\n").date == "2026-03-04"
 
