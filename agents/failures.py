@@ -10,6 +10,7 @@ from agents.streams import Streams
 from twin.durations import Distribution, Rounds
 from twin.elements import Part
 from twin.errors import InputError, ScenarioError
+from twin.failures import part_behind
 
 
 class Failures(Agent):
@@ -84,8 +85,8 @@ class Failures(Agent):
     def _usual_repairs(self, id: str) -> Iterator[float]:
         """A stream apart from the part's own, so that a fault does not change the repairs after wear."""
         if id not in self._fault_repairs:
-            part = self.topology.element(id)
-            repair = self.spec.parts[part.type].repair_time if isinstance(part, Part) and part.type else None
+            part = part_behind(self.topology, id)
+            repair = self.spec.parts[part.type].repair_time if part and part.type else None
             if repair is None:
                 raise InputError(f'{id} has no usual repair. Say how long it is down, as in "for: 10 min".')
             self._fault_repairs[id] = self._repairs(f"fault {id}", repair)

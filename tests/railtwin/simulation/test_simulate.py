@@ -28,6 +28,12 @@ def test_a_du_restart_under_a_train_costs_40_ms(cli):
     assert "du-12/app-1" in cli(*arguments).out
 
 
+def test_a_function_of_one_part_has_that_part_s_usual_repair():
+    line = railtwin.load("reference-line", ["faults=[{element: ru-3, at: 1 min}]"])
+    network = railtwin.simulate(line, duration="2 h", faults_only=True).network
+    assert network.unavailability == approx(0.5)
+
+
 def test_a_seed_gives_the_same_figures_on_workers():
     alone, spread = (railtwin.simulate("reference-line", **SHORT, workers=workers) for workers in (1, 2))
     assert spread.to_json() == alone.to_json()
