@@ -106,6 +106,15 @@ class Summary(Result, Presented):
         ]
 
 
+class Started(Result):
+    """What the `init` command prints as JSON."""
+
+    files: list[str]
+    """Those written, the scenario first."""
+    examples: dict[str, str]
+    """With `--list`: what each shipped example shows."""
+
+
 def check(source: Source) -> Summary:
     """Validates a scenario and the files that it names, and summarises it. A fault raises `InputError`."""
     scenario = load(source)

@@ -20,7 +20,7 @@ _COMMANDS = (
     *("ingest", "publish", "state", "kpis", "rejected", "incidents", "replay", "what-ifs", "calibrate"),
 )
 _PRINT_KPIS = ("live", "demo")
-NAMES = (*_INPUTS, "alert", *_COMMANDS, *_PRINT_KPIS)
+NAMES = (*_INPUTS, "alert", "init", *_COMMANDS, *_PRINT_KPIS)
 
 
 def json_schema(name: str) -> Schema:
@@ -36,6 +36,10 @@ def _output_schema(name: str) -> Schema:
         from railtwin.monitoring.alerts import Alert
 
         result: Any = Alert
+    elif name == "init":
+        from railtwin.checking import Started
+
+        result = Started
     else:
         verb = getattr(railtwin, "kpis" if name in _PRINT_KPIS else name.replace("-", "_"))
         result = inspect.signature(verb).return_annotation

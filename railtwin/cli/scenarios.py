@@ -17,18 +17,22 @@ def init(
     name: Annotated[str, typer.Argument(metavar="[NAME]", help="A shipped example.")] = "reference-line",
     folder: Annotated[Path, typer.Option("--folder", metavar="PATH", help="Where to put the copy.")] = Path(),
     listing: Annotated[bool, typer.Option("--list", help="List the examples, and copy none.")] = False,
+    json: Json = False,
 ) -> None:
     """Copy an example scenario to start from. Nothing is overwritten."""
-    if listing:
-        from railtwin.cli.terminal import show
-        from railtwin.examples import describe_examples
-        from railtwin.presentation import Table
-
-        show([Table("Examples", ["Name", "What it shows"], list(describe_examples().items()))])
-        return
     from railtwin import checking
+    from railtwin.cli.terminal import show
+    from railtwin.examples import describe_examples
+    from railtwin.presentation import Table
 
-    files = checking.init(name, folder)
+    files, examples = ([], describe_examples()) if listing else (checking.init(name, folder), {})
+    if json:
+        started = checking.Started(method="exact", files=list(map(str, files)), examples=examples)
+        print(started.model_dump_json(indent=2))
+        return
+    if listing:
+        show([Table("Examples", ["Name", "What it shows"], list(examples.items()))])
+        return
     for file in files:
         print(f"Wrote {file}")
     print(f"Edit it, then run: railtwin check {shlex.quote(str(files[0]))}")

@@ -63,6 +63,7 @@ def test_init_never_overwrites(cli, tmp_path, monkeypatch):
 def test_the_examples_are_listed(cli):
     listing = cli("init", "--list").out
     assert all(name in listing for name in example_names())
+    assert set(cli("init", "--list", "--json").json["examples"]) == set(example_names())
     assert 'Did you mean "ring"?' in cli("init", "rings").err
 
 

@@ -47,6 +47,7 @@ def test_every_command_that_prints_json_has_a_schema(cli):
 @pytest.mark.parametrize(
     "arguments",
     [
+        ("init", "ring"),
         ("check", "reference-line"),
         ("analyze", "reference-line", "--at", "1h"),
         ("analyze", "base-station", "--at", "1h"),
