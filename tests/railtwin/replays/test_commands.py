@@ -59,7 +59,7 @@ def test_what_ifs_are_saved_and_compared_beside_a_writer(cli, db):  # noqa: F811
     with Recorder(LINE, db) as writer:
         before = kpis(db)
         wider = cli("replay", "--db", db, "--set", "sites.radius=7 km", "--save", "wider", "--json").json
-        assert kpis(db) == before
+        assert kpis(db).to_json() == before.to_json()
         writer.record([message(at(9000, "down", element="upf"))])
         assert cli("replay", "--db", db, "--without", "du-5", "--save", "spared").status == 0
     saved = cli("what-ifs", "--db", db, "--json").json["what_ifs"]
