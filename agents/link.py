@@ -76,16 +76,15 @@ class Link:
         Rule 5: a failure of the core's user plane does not detach. The link is back `restore` after it.
         """
         demands = self.demands[self.nearest() if self.site is None else self.site]
-        lost = down and causes(down, demands.core_user)
-        if lost:
+        if down and not _work(demands.core_user, down):
             self.restored = NEVER
-            self.blame |= lost
+            self.blame |= causes(down, demands.core_user)
         elif self.restored:
             self.restored = now + self.spec.restore if self.restored == NEVER else self.restored
             if self.restored <= now:
                 self.restored = 0.0
-        if missing := down and causes(down, self.terminals + demands.core_call):
-            self.blame |= missing
+        if missing := down and not _work(needed := self.terminals + demands.core_call, down):
+            self.blame |= causes(down, needed)
         self.connected = self.site is not None and not self.restored and not missing
 
     def _hand_over(self, own: int, down: Condition, candidates: list[int]) -> bool:
