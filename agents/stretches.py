@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.routes import ROUNDING, Floats, Route
-from twin.sites import Site
-from twin.zones import Zone
+from twin.track.routes import ROUNDING, Floats, Route
+from twin.track.sites import Site
+from twin.track.zones import Zone
 
 
 class Stretches(NamedTuple):

@@ -10,7 +10,7 @@ from mesa import Agent
 from agents.link import NEVER, Link
 from agents.views import Condition
 from twin.outages import Cause, Outage
-from twin.timetable import Movement
+from twin.track.timetable import Movement
 
 if TYPE_CHECKING:
     from agents.network import Network

@@ -7,8 +7,8 @@ from itertools import pairwise
 from agents.train import SECOND_TRAIN
 from twin.elements import Part
 from twin.scenario import Scenario
-from twin.timetable import Movement
 from twin.topology import on_train
+from twin.track.timetable import Movement
 from twin.units import DAY
 
 Trip = tuple[int, int]  # the lap of the timetable, and the index of the departure in it

@@ -25,7 +25,7 @@ import httpx
 from playwright.sync_api import Browser, sync_playwright
 
 import railtwin
-from agents.feed import Feed
+from agents.simulated.feed import Feed
 from railtwin.history import Message
 from railtwin.monitoring.service import Service
 from twin.scenario import Scenario

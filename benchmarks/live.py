@@ -25,7 +25,7 @@ import orjson
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from connectors.mqtt import Broker, Publisher, parse_broker
+from connectors.mqtt.client import Broker, Publisher, parse_broker
 from railtwin import load
 from railtwin.history import Message, Recorded
 from railtwin.monitoring.service import Service

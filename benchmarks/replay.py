@@ -15,7 +15,7 @@ from pathlib import Path
 import orjson
 
 import railtwin
-from agents.feed import Feed
+from agents.simulated.feed import Feed
 from railtwin.history import Message, Recorder
 from railtwin.replays import incidents, replay
 from twin.events import Event

@@ -19,7 +19,7 @@ import simpy
 
 import railtwin
 from railtwin.simulation import simulate
-from twin.intervals import mean_interval
+from twin.sampling.intervals import mean_interval
 from twin.units import HOUR, YEAR
 
 T = TypeVar("T")

@@ -21,8 +21,8 @@ import numpy as np
 import simpy
 
 import railtwin
-from twin.paths import Stage, packet_path
-from twin.rates import rate_curve
+from twin.traffic.paths import Stage, packet_path
+from twin.traffic.rates import rate_curve
 
 DURATION = 60.0
 SURGE = railtwin.load("surge")

@@ -12,9 +12,9 @@ from connectors.formats.reading import Reading, shown
 from connectors.messages import MESSAGE_BYTES, PROTOBUF, Message, split_messages
 from twin.errors import InputError
 from twin.events import Event
+from twin.reading.text import decode_text
+from twin.reading.yamltext import parse_yaml
 from twin.scenario import Scenario
-from twin.text import decode_text
-from twin.yamltext import parse_yaml
 
 YAML_BYTES = 1_000_000  # YAML is read far more slowly than JSON
 PIECES = 1_000_000  # lines, or brackets: each takes much more memory once it is read

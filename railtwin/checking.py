@@ -10,7 +10,7 @@ from railtwin.examples import example_files
 from railtwin.presentation import Block, Note, Presented, Table, show_number
 from railtwin.scenarios import Source, load
 from twin.errors import InputError
-from twin.notes import counted
+from twin.reading.notes import counted
 from twin.results import Data, Result
 from twin.scenario import Scenario
 from twin.units import DAY, HOUR

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from twin import limits
-from twin.document import file_paths
 from twin.errors import InputError, suggest
-from twin.notes import note
-from twin.text import read_text
-from twin.yamltext import parse_yaml
+from twin.reading.document import file_paths
+from twin.reading.notes import note
+from twin.reading.text import read_text
+from twin.reading.yamltext import parse_yaml
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the folder inside the package; a checkout has it at the top.

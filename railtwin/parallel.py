@@ -58,7 +58,7 @@ class Pool(Generic[Task, Outcome]):
     def __enter__(self) -> Self:
         if self._scheduler is not None:
             try:
-                from railtwin.cluster import Cluster
+                from railtwin.dask_pool import Cluster
             except ModuleNotFoundError:
                 raise missing_extra("--scheduler", "dask") from None
             self._backend = Cluster(self._scheduler, pickle.dumps((self._function, self._shared)))

@@ -9,14 +9,14 @@ from typing import Any
 from railtwin.examples import find_scenario
 from railtwin.snapshots import SUFFIX, read_snapshot
 from twin import limits
-from twin.document import Document, file_paths, read_document
 from twin.errors import InputError, ScenarioError
-from twin.notes import collecting
+from twin.reading.document import Document, file_paths, read_document
+from twin.reading.notes import collecting
+from twin.reading.settings import parse_setting
+from twin.reading.text import read_text
 from twin.scenario import Scenario
 from twin.schema import Spec
-from twin.settings import parse_setting
-from twin.survey import Survey, TrackSurvey
-from twin.text import read_text
+from twin.track.survey import Survey, TrackSurvey
 
 Source = Scenario | str | os.PathLike[str]
 Settings = Mapping[str, Any] | Iterable[str]
@@ -89,11 +89,11 @@ def _read(keys: tuple[str, ...], file: Path, spec: Spec) -> Any:
     if file.name.endswith(SUFFIX):
         return read_snapshot(file, keys, spec)
     if field == "sites":
-        from connectors.sitelist import read_sites
+        from connectors.files.sitelist import read_sites
 
         return read_sites(file)
     if field == "curves":
-        from connectors.curves import read_curve
+        from connectors.files.curves import read_curve
 
         return read_curve(file)
     return _read_track(file, spec) if field == "track" else _read_policy(file)
@@ -102,7 +102,7 @@ def _read(keys: tuple[str, ...], file: Path, spec: Spec) -> Any:
 def _read_track(file: Path, spec: Spec) -> TrackSurvey:
     assert spec.track
     if spec.track.geojson:
-        from connectors.geojson import read_track
+        from connectors.files.geojson import read_track
 
         return read_track(file)
     from connectors.gtfs import read_gtfs

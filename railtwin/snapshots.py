@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from twin import limits
-from twin.document import file_paths
 from twin.errors import InputError
+from twin.reading.document import file_paths
+from twin.reading.settings import assign
+from twin.reading.text import read_text
+from twin.reading.yamltext import dump_yaml
 from twin.scenario import Scenario
 from twin.schema import Spec
-from twin.settings import assign
-from twin.survey import Survey
-from twin.text import read_text
-from twin.yamltext import dump_yaml
+from twin.track.survey import Survey
 
 SUFFIX = ".survey.json"
 

@@ -11,8 +11,8 @@ from storage.database import insert_rows
 from storage.log import bound
 from storage.tables import checkpoints, spans
 from storage.twins import pack, unpack
-from twin.spans import Span, micros
-from twin.tally import Tally
+from twin.history.spans import Span, micros
+from twin.history.tally import Tally
 
 _SCALES = range(21)  # 8**20 microseconds is longer than the calendar
 

@@ -14,7 +14,7 @@ from storage.database import insert_rows
 from storage.tables import events, messages, problems
 from storage.twins import Counts, read_counts, write_counts
 from twin.events import Event
-from twin.spans import micros
+from twin.history.spans import micros
 
 PAGE = 5000
 _FIELDS = list(enumerate(Event._fields))[1:]

@@ -11,8 +11,8 @@ from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from storage.tables import twins, versions, what_ifs
 from twin.errors import InputError, suggest
+from twin.history.spans import micros
 from twin.scenario import Scenario
-from twin.spans import micros
 
 
 class Counts(NamedTuple):

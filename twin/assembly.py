@@ -7,8 +7,8 @@ from twin.elements import BackhaulPath, Cluster, Function, Need, Part
 from twin.errors import ScenarioError, suggest
 from twin.schema import Spec
 from twin.schema.equipment import BackhaulSpec, FunctionSpec
-from twin.sites import Site
 from twin.topology import Topology
+from twin.track.sites import Site
 
 
 def build_topology(spec: Spec, sites: Sequence[Site]) -> Topology:

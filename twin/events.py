@@ -26,7 +26,8 @@ class Event(NamedTuple):
     equal times, the highest `seq` has the last word.
 
     An event with a `pod` is about that pod alone, which stands in some slot of `element`: a microservice
-    such as `vnf/front`, or a part. Its `id` tells apart pods that reuse a name. See `twin.slots`.
+    such as `vnf/front`, or a part. Its `id` tells apart pods that reuse a name.
+    See `twin.history.pod_slots`.
     """
 
     time: float

@@ -8,15 +8,15 @@ from pathlib import PurePath
 from typing import Any
 
 from twin.assembly import build_topology
-from twin.document import Document, file_paths
 from twin.errors import InputError, ScenarioError, suggest
 from twin.healing import place_pods
-from twin.notes import counted
-from twin.railway import Railway, build_railway
+from twin.reading.document import Document, file_paths
+from twin.reading.notes import counted
+from twin.reading.settings import assign
 from twin.schema import Spec
-from twin.settings import assign
-from twin.survey import Survey
 from twin.topology import Topology, crossing
+from twin.track.railway import Railway, build_railway
+from twin.track.survey import Survey
 
 
 class Scenario:

@@ -4,9 +4,9 @@ import re
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
-from twin.dates import parse_date
 from twin.errors import InputError
-from twin.numbers import plain
+from twin.reading.dates import parse_date
+from twin.reading.numbers import plain
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EXAMPLE = 'Write it as "2026-03-02T07:55:00Z".'

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from twin.errors import InputError
-from twin.numbers import NUMBER, parse_number, plain
+from twin.reading.numbers import NUMBER, parse_number, plain
 
 MINUTE = 60.0
 HOUR = 3600.0

@@ -11,10 +11,10 @@ from agents.packets import kernel, limits
 from agents.trips import STATIONARY_USER
 from twin.durations import Distribution, Exponential, Fixed, Lognormal, Uniform, Weibull
 from twin.errors import InputError, ScenarioError
-from twin.paths import BACKHAUL, Stage, Step, fixed_delay, packet_path, service_sites, stages_of
-from twin.rates import Curve, rate_curve
 from twin.scenario import Scenario
 from twin.topology import crossing
+from twin.traffic.paths import BACKHAUL, Stage, Step, fixed_delay, packet_path, service_sites, stages_of
+from twin.traffic.rates import Curve, rate_curve
 from twin.units import show_duration
 
 Curves = Mapping[tuple[str, int], Curve]  # by service and the index of a site

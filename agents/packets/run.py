@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.autoscaler import Autoscaler, PolicyMaker, Usage
-from agents.failures import Failures
+from agents.kubernetes.autoscaler import Autoscaler, PolicyMaker, Usage
+from agents.kubernetes.pods import PodChange
 from agents.network import Network
 from agents.packets import limits
 from agents.packets.histograms import Sparse, sparse
@@ -15,11 +15,11 @@ from agents.packets.kernel import SLOTS_A_SECOND, Array
 from agents.packets.plan import Plan
 from agents.packets.queues import Queues
 from agents.packets.senders import Senders
-from agents.pods import PodChange
+from agents.simulated.failures import Failures
 from agents.streams import Streams
 from agents.trips import Trips
 from agents.views import Condition
-from twin.paths import backhaul_delays
+from twin.traffic.paths import backhaul_delays
 
 Fault = tuple[str, float, float | None]  # an element, from when, and until when if not until its usual repair
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.fleet import Fleet
 from agents.network import Network
 from agents.packets.kernel import Array
 from agents.packets.queues import Queues
+from agents.simulated.fleet import Fleet
 from agents.train import Train
 from twin.outages import view_names
-from twin.rates import Curve
+from twin.traffic.rates import Curve
 
 _DETACHED, _ELSEWHERE = -1, -2  # in place of a flow; elsewhere is at a site that is not the service's
 

@@ -1,8 +1,8 @@
 """Published simulation results beside those of `simulate`."""
 
 import railtwin
-from agents.fleet import Fleet
 from agents.network import Network
+from agents.simulated.fleet import Fleet
 from benchmarks.validation.table import Row, Study
 
 TITLE = "Simulation"

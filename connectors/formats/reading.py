@@ -9,7 +9,7 @@ from typing import Any, get_args
 from connectors.formats.names import Names
 from twin.errors import InputError
 from twin.events import Event, EventType
-from twin.numbers import parse_number
+from twin.reading.numbers import parse_number
 from twin.scenario import Scenario
 from twin.schema.telemetry import Severity
 from twin.times import parse_epoch, parse_time

@@ -13,9 +13,9 @@ from connectors.gtfs.calls import parse_whole
 from connectors.gtfs.feed import Feed
 from connectors.gtfs.trips import Trip
 from twin import limits
-from twin.dates import parse_date
 from twin.errors import InputError
-from twin.notes import counted, note
+from twin.reading.dates import parse_date
+from twin.reading.notes import counted, note
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 

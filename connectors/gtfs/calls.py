@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from connectors.gtfs.feed import Feed
 from twin import limits
 from twin.errors import InputError
-from twin.numbers import parse_number
+from twin.reading.numbers import parse_number
 from twin.units import DAY
 
 BLANK = -1

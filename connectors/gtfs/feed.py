@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Self
 
-from connectors.table import Table, heading
+from connectors.files.table import Table, heading
 from twin import limits
 from twin.errors import InputError
-from twin.text import stream_lines
+from twin.reading.text import stream_lines
 
 _TABLES = (
     "agency",

@@ -6,13 +6,13 @@ from collections.abc import Container
 
 import numpy as np
 
-from connectors.coordinates import parse_position
+from connectors.files.coordinates import parse_position
 from connectors.gtfs.calls import parse_distance, parse_whole
 from connectors.gtfs.feed import Feed
 from twin import limits
 from twin.errors import InputError
-from twin.notes import counted, note
-from twin.routes import Floats
+from twin.reading.notes import counted, note
+from twin.track.routes import Floats
 
 _NEAR = 1.0  # degrees. No land is this close to 0, 0, so only a made-up feed has stops there
 

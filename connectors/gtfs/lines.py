@@ -13,9 +13,9 @@ from connectors.gtfs.geography import read_shapes, read_stops
 from connectors.gtfs.placing import Passes, find_passes, place_in_order
 from twin import limits
 from twin.errors import InputError
-from twin.notes import counted, note
-from twin.routes import Floats, Projection, Route
-from twin.survey import Line
+from twin.reading.notes import counted, note
+from twin.track.routes import Floats, Projection, Route
+from twin.track.survey import Line
 
 _ASTRAY = 1000.0  # a shape that misses a stop by this many metres is not the shape of its trip
 

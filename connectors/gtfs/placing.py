@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twin.routes import Floats, Route
+from twin.track.routes import Floats, Route
 
 Passes = list[tuple[float, float]]  # (place, distance from the stop), in metres
 

@@ -9,7 +9,7 @@ from connectors.gtfs.calls import BLANK, parse_clock, parse_whole
 from connectors.gtfs.feed import Feed
 from twin import limits
 from twin.errors import InputError, suggest
-from twin.notes import counted, note
+from twin.reading.notes import counted, note
 
 # Trams, metros, trains, cable trams, funiculars and monorails, in the basic and the extended codes.
 _ON_RAILS = {0, 1, 2, 5, 7, 12, *range(100, 118), 300, *range(400, 406), 500, 600, *range(900, 907), 1400}

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import TextIO
 
-from connectors.mqtt import Publisher
+from connectors.mqtt.client import Publisher
 from railtwin.demonstration.railway import SimulatedRailway
 from railtwin.examples import FOLDER
 from railtwin.history import History, KpiResult

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import orjson
 
-from agents.feed import Feed
-from connectors.mqtt import Publisher
+from agents.simulated.feed import Feed
+from connectors.mqtt.client import Publisher
 from twin.errors import InputError
 from twin.scenario import Scenario
 from twin.units import DAY, HOUR, MINUTE

@@ -15,8 +15,8 @@ from storage.twins import Counts
 from storage.urls import Address
 from twin.errors import InputError
 from twin.events import Event
+from twin.history.tally import Era
 from twin.scenario import Scenario
-from twin.tally import Era
 
 
 class Version(NamedTuple):

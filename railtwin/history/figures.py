@@ -16,8 +16,8 @@ from railtwin.presentation import (
     show_number,
     verdict_notes,
 )
-from twin.kpis import Kpis
-from twin.notes import counted
+from twin.history.kpis import Kpis
+from twin.reading.notes import counted
 from twin.results import Result
 from twin.times import format_time
 from twin.units import show_duration

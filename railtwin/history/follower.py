@@ -6,12 +6,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from agents.observed import Cut, Observed
-from agents.timetabled import TimetabledTrains
+from agents.telemetry.observed import Cut, Observed
+from agents.telemetry.timetabled import TimetabledTrains
 from railtwin.history.archive import Archive
 from storage.checkpoints import find_checkpoint, read_state
 from twin.events import Event
-from twin.spans import exact
+from twin.history.spans import exact
 from twin.units import HOUR
 
 EVERY = 10_000  # events between checkpoints

@@ -5,10 +5,10 @@ import time
 from connectors.decoding import Decoder
 from storage.log import Entry, Message, subject_of
 from twin.events import Event
-from twin.locator import REACH, Locator
+from twin.history.spans import exact
 from twin.scenario import Scenario
-from twin.spans import exact
 from twin.times import format_time
+from twin.track.locator import REACH, Locator
 from twin.units import show_duration
 
 LONGEST_NAME = 400

@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, closing, contextmanager
 
 from sqlalchemy import Connection
 
-from agents.observed import Cut, Observed
-from agents.reported import ReportedTrains
+from agents.telemetry.observed import Cut, Observed
+from agents.telemetry.reported import ReportedTrains
 from railtwin.history.archive import Archive
 from railtwin.history.figures import KpiResult
 from railtwin.history.follower import Follower
@@ -16,13 +16,13 @@ from railtwin.history.states import StateResult, describe_state
 from storage.checkpoints import find_checkpoint, read_spans
 from storage.log import count_events
 from storage.urls import Address
-from twin.demand import ServiceLoad, expected_loads
 from twin.errors import InputError
 from twin.events import Event
-from twin.kpis import kpi_fields
-from twin.spans import Span, exact, in_order, just_after
-from twin.tally import KINDS, Tally, tally
+from twin.history.kpis import kpi_fields
+from twin.history.spans import Span, exact, in_order, just_after
+from twin.history.tally import KINDS, Tally, tally
 from twin.times import parse_time
+from twin.traffic.demand import ServiceLoad, expected_loads
 
 _YEAR_2200 = parse_time("2200-01-01T00:00:00Z")
 

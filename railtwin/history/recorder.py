@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from agents.alarms import Alarms
-from agents.observed import OF_TRAINS, Cut, Observed, runs_by_timetable
+from agents.telemetry.alarms import Alarms
+from agents.telemetry.observed import OF_TRAINS, Cut, Observed, runs_by_timetable
 from railtwin.history.follower import HORIZON, Follower, in_bulk
 from railtwin.history.intake import Intake
 from railtwin.history.reader import History
@@ -23,9 +23,9 @@ from storage.twins import Counts
 from storage.urls import Address
 from twin.errors import InputError
 from twin.events import Event
+from twin.history.spans import just_after
+from twin.history.tally import KINDS, tally
 from twin.scenario import Scenario
-from twin.spans import just_after
-from twin.tally import KINDS, tally
 from twin.units import DAY
 
 _BATCH, _BATCH_BYTES = 5000, 16_000_000

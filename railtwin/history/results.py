@@ -6,7 +6,7 @@ from pydantic import PrivateAttr
 
 from railtwin.presentation import Block, Note, Presented, Table
 from storage.log import Entry
-from twin.notes import counted
+from twin.reading.notes import counted
 from twin.results import Data, Result
 
 

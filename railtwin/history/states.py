@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 from pydantic import PrivateAttr
 
-from agents.observed import Observed
-from agents.sightings import Sighting
+from agents.telemetry.observed import Observed
+from agents.telemetry.sightings import Sighting
 from railtwin.presentation import Block, Note, Presented, Table, show_number
 from twin.events import Event
-from twin.notes import counted
+from twin.reading.notes import counted
 from twin.results import Data, Result
 from twin.scenario import Scenario
 from twin.times import format_time

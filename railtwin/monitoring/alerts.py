@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from agents.lookahead import Foreseen
-from agents.weakness import WeakPoint
+from agents.telemetry.lookahead import Foreseen
+from agents.telemetry.weakness import WeakPoint
 from twin.outages import CONNECTION, GAP, Cause, Outage, view_names
 from twin.results import Data, Verdict
 from twin.scenario import Scenario

@@ -8,7 +8,7 @@ from rich.console import Console as RichConsole
 from rich.console import Group
 from rich.live import Live
 
-from connectors.mqtt import USUAL_PORT
+from connectors.mqtt.client import USUAL_PORT
 from railtwin.cli.terminal import draw
 from railtwin.history import KpiResult
 from railtwin.monitoring.alerts import Announcer

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
-from agents.lookahead import Lookahead
-from agents.weakness import Weakness
+from agents.telemetry.lookahead import Lookahead
+from agents.telemetry.weakness import Weakness
 from railtwin.history import KpiResult, Message, Recorded, Recorder, StateResult, StorageError
 from railtwin.monitoring import alerts
 from railtwin.monitoring.alerts import Alert, alert

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from connectors.messages import Message, read_messages, split_messages
-from connectors.mqtt import Publisher, parse_broker
-from connectors.pacing import sent_at
-from connectors.topics import Topics
+from connectors.mqtt.client import Publisher, parse_broker
+from connectors.mqtt.pacing import sent_at
+from connectors.mqtt.topics import Topics
 from railtwin.presentation import Block, Note, Presented
 from twin.errors import InputError
 from twin.results import Method, Result

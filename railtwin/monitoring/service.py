@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import IO, Self
 
-from connectors.mqtt import Broker, Publisher, parse_broker
-from connectors.subscriber import Delivery, Subscriber
-from connectors.topics import Topics
+from connectors.mqtt.client import Broker, Publisher, parse_broker
+from connectors.mqtt.subscriber import Delivery, Subscriber
+from connectors.mqtt.topics import Topics
 from railtwin.history import KpiResult, Message, Recorder, StorageError
 from railtwin.monitoring.alerts import Announcer
 from railtwin.monitoring.garbage import Collector
@@ -89,7 +89,7 @@ class Service:
         self.start("pipe", Pipe(stream).run, self._store, self.stopping, say)
 
     def _start_broker(self, stack: ExitStack) -> Broker:
-        from connectors.broker import EmbeddedBroker
+        from connectors.mqtt.broker import EmbeddedBroker
 
         return stack.enter_context(EmbeddedBroker(holds=self._holds)).address
 

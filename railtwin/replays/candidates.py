@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from twin.durations import Fixed, Rounds
 from twin.elements import Function, Part
-from twin.failures import cluster_of, part_behind
+from twin.history.failures import cluster_of, part_behind
 from twin.scenario import Scenario
 from twin.units import show_duration
 

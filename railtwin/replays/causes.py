@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
-from agents.recoveries import Cause
+from agents.telemetry.recoveries import Cause
 from railtwin.replays.designs import Designs
 from railtwin.replays.records import Period
 from railtwin.replays.request import Edit, Request
@@ -12,11 +12,19 @@ from railtwin.replays.words import listed
 from twin.durations import Fixed, Rounds
 from twin.elements import Function
 from twin.errors import InputError, suggest
-from twin.failures import Failure, cluster_of, flattened, kind_of, part_behind, pods_of, trace_to_nodes
 from twin.healing import healing_terms
-from twin.incidents import Group
-from twin.spans import Span, exact
-from twin.succession import Succession
+from twin.history.failures import (
+    Failure,
+    cluster_of,
+    flattened,
+    kind_of,
+    part_behind,
+    pods_of,
+    trace_to_nodes,
+)
+from twin.history.incidents import Group
+from twin.history.spans import Span, exact
+from twin.history.succession import Succession
 from twin.times import format_time
 
 Key = tuple[str, float]  # a failure's element and recorded start

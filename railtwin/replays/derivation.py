@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from heapq import merge
 from typing import NamedTuple
 
-from agents.observed import runs_by_timetable
-from agents.replayed import TIME, Term, derive
+from agents.telemetry.observed import runs_by_timetable
+from agents.telemetry.replayed import TIME, Term, derive
 from twin.events import Event
-from twin.failures import Failure, as_events
-from twin.spans import Span, just_after
+from twin.history.failures import Failure, as_events
+from twin.history.spans import Span, just_after
 
 Reports = Callable[[], Iterable[Event]]
 _OF_NETWORK = ("network", "down")

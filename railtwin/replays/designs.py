@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from agents.observed import runs_by_timetable
-from agents.replayed import Term
+from agents.telemetry.observed import runs_by_timetable
+from agents.telemetry.replayed import Term
 from railtwin.replays.records import Period, Record
 from railtwin.replays.request import Request
 from railtwin.replays.words import listed
 from railtwin.scenarios import load
 from twin.errors import InputError
-from twin.notes import counted
+from twin.history.spans import Span
+from twin.history.succession import Succession
+from twin.reading.notes import counted
 from twin.scenario import Scenario
-from twin.spans import Span
-from twin.succession import Succession
 
 
 class Designs:

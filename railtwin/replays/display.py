@@ -20,7 +20,7 @@ from railtwin.presentation import (
 from railtwin.replays.figures import Side, Suggestion
 from railtwin.replays.words import clock, listed
 from railtwin.traffic.display import comparison_table, show_estimate
-from twin.notes import counted
+from twin.reading.notes import counted
 from twin.results import Interval, Verdict
 from twin.times import parse_time
 from twin.units import HOUR, MINUTE, show_duration

@@ -3,14 +3,14 @@
 import math
 import os
 
-from agents.replayed import TIME
+from agents.telemetry.replayed import TIME
 from railtwin.replays.files import Heading, StoredVersion, incident_text
 from railtwin.replays.movements import recorded_movements
 from railtwin.replays.records import Period, Record, whole_period
 from railtwin.reports.saving import save
 from twin.events import Event
-from twin.failures import Failure, as_events
-from twin.spans import Span, exact, just_after
+from twin.history.failures import Failure, as_events
+from twin.history.spans import Span, exact, just_after
 from twin.units import MINUTE
 
 MARGIN = 30 * MINUTE  # on either side, so that what-ifs can reach beyond the incident

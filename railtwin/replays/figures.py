@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from railtwin.traffic.figures import TrafficFigures
-from twin.kpis import ConnectionKpis, LinkAgreement, NetworkKpis, ServiceKpis
+from twin.history.kpis import ConnectionKpis, LinkAgreement, NetworkKpis, ServiceKpis
 from twin.results import Data, Interval
 
 

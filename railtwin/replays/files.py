@@ -15,8 +15,8 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from agents.alarms import Alarms
-from agents.replayed import TIME, derive
+from agents.telemetry.alarms import Alarms
+from agents.telemetry.replayed import TIME, derive
 from connectors.decoding import Decoder
 from railtwin.examples import FOLDER
 from railtwin.history import KpiResult
@@ -24,15 +24,15 @@ from railtwin.history.archive import Version
 from railtwin.replays.records import Period, Rates
 from storage.log import subject_of
 from twin import limits
-from twin.demand import expected_loads
 from twin.errors import InputError, suggest
 from twin.events import Event
-from twin.failures import elements_down
-from twin.kpis import kpi_fields
+from twin.history.failures import elements_down
+from twin.history.kpis import kpi_fields
+from twin.history.spans import Span, exact
+from twin.history.tally import KINDS, Era, tally
+from twin.reading.text import read_text
 from twin.scenario import Scenario
-from twin.spans import Span, exact
-from twin.tally import KINDS, Era, tally
-from twin.text import read_text
+from twin.traffic.demand import expected_loads
 
 FORMAT = 1
 _TITLE = "# railtwin incident, format "

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from railtwin.replays.records import Record, extent
 from twin.errors import InputError
-from twin.failures import CLOSE
-from twin.incidents import KINDS, Group, failure_id, group, time_of
-from twin.spans import Span
+from twin.history.failures import CLOSE
+from twin.history.incidents import KINDS, Group, failure_id, group, time_of
+from twin.history.spans import Span
 from twin.units import DAY
 
 _OFFERED = 3

@@ -15,12 +15,12 @@ from railtwin.replays.words import clock, listed
 from storage.urls import Address
 from twin.elements import Function
 from twin.errors import InputError
-from twin.incidents import Group, root_cause
-from twin.notes import counted
+from twin.history.incidents import Group, root_cause
+from twin.history.spans import Span, exact
+from twin.history.tally import WHOLE, scope_of, tally
 from twin.outages import CONNECTION, Cause
+from twin.reading.notes import counted
 from twin.results import Data, Result
-from twin.spans import Span, exact
-from twin.tally import WHOLE, scope_of, tally
 from twin.times import format_time
 from twin.units import show_duration
 

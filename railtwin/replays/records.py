@@ -12,9 +12,9 @@ from railtwin.history.archive import Version
 from railtwin.history.verbs import Moment, instant
 from twin.errors import InputError
 from twin.events import Event
+from twin.history.spans import Span, exact
+from twin.history.tally import Era
 from twin.scenario import Scenario
-from twin.spans import Span, exact
-from twin.tally import Era
 from twin.times import format_time
 
 Period = tuple[float, float]

@@ -11,12 +11,12 @@ from railtwin.scenarios import Settings, Source, load
 from twin import units
 from twin.durations import Distribution, Rounds, parse_repair
 from twin.errors import InputError
-from twin.retiming import EVERY_TRAIN, Retiming
+from twin.history.retiming import EVERY_TRAIN, Retiming
+from twin.history.spans import exact
+from twin.reading.settings import parse_setting
+from twin.reading.yamltext import parse_yaml
 from twin.scenario import Scenario
-from twin.settings import parse_setting
-from twin.spans import exact
 from twin.times import parse_time
-from twin.yamltext import parse_yaml
 
 Texts = str | Iterable[str]
 _LONGEST = 100 * units.YEAR

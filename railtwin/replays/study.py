@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from agents.observed import runs_by_timetable
-from agents.recoveries import Cause, Draw, draw
-from agents.replayed import Term
 from agents.streams import Streams
+from agents.telemetry.observed import runs_by_timetable
+from agents.telemetry.recoveries import Cause, Draw, draw
+from agents.telemetry.replayed import Term
 from railtwin.history import KpiResult
 from railtwin.replays.causes import Causes
 from railtwin.replays.derivation import derive_each
@@ -18,10 +18,10 @@ from railtwin.replays.request import Request
 from railtwin.replays.words import listed
 from twin.errors import InputError
 from twin.events import Event
-from twin.failures import CLOSE, Failure
-from twin.incidents import Group
-from twin.spans import Span
-from twin.tally import Era
+from twin.history.failures import CLOSE, Failure
+from twin.history.incidents import Group
+from twin.history.spans import Span
+from twin.history.tally import Era
 from twin.units import show_duration
 
 

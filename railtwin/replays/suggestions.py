@@ -12,9 +12,9 @@ from railtwin.replays.request import Request
 from railtwin.replays.study import Outcome, Study
 from railtwin.replays.summary import design_at, downtimes, spread
 from twin.errors import InputError
+from twin.history.spans import exact
+from twin.reading.settings import split_setting
 from twin.scenario import Scenario
-from twin.settings import split_setting
-from twin.spans import exact
 
 _CAUSES = 8  # the changes that are tried aim at so many of the costliest causes
 ASSUMPTION = (

@@ -10,15 +10,15 @@ from railtwin.history import KpiResult
 from railtwin.replays.figures import ListedFailure, ListedOutage, Side, Spread, TrainFigures
 from railtwin.replays.records import Period, Rates
 from railtwin.replays.study import Outcome, Run
-from twin.demand import expected_loads
-from twin.failures import Failure, elements_down
-from twin.kpis import Kpis, kpi_fields
+from twin.history.failures import Failure, elements_down
+from twin.history.kpis import Kpis, kpi_fields
+from twin.history.spans import Span, exact, in_order
+from twin.history.tally import Era, scope_of, tally
 from twin.outages import CONNECTION
 from twin.results import Interval, figures
 from twin.scenario import Scenario
-from twin.spans import Span, exact, in_order
-from twin.tally import Era, scope_of, tally
 from twin.times import format_time
+from twin.traffic.demand import expected_loads
 
 ENOUGH_RUNS = 39  # with fewer, even the least and the most do not bound 95 % of draws
 _OF_RECORD = {"events", "rejected", "unmapped", "versions"}

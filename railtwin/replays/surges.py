@@ -6,9 +6,9 @@ from railtwin.replays.records import Period, Record
 from railtwin.traffic import TrafficFigures, replay_traffic
 from twin.errors import InputError
 from twin.events import Event
-from twin.failures import Failure, kind_of
+from twin.history.failures import Failure, kind_of
+from twin.history.spans import just_after
 from twin.scenario import Scenario
-from twin.spans import just_after
 
 RUNS = 10
 _CHARTED = 600.0  # seconds up to which each 0.1 s slot is kept

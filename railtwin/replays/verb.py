@@ -28,7 +28,7 @@ from railtwin.replays.words import listed
 from railtwin.scenarios import Settings, Source
 from storage.urls import Address
 from twin.errors import InputError
-from twin.failures import Failure, flattened
+from twin.history.failures import Failure, flattened
 
 _MOST_RUNS = 10_000
 

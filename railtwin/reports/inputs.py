@@ -8,8 +8,8 @@ from importlib.metadata import version
 from typing import Any
 
 from railtwin.presentation import Presented
-from twin.document import file_paths
-from twin.yamltext import dump_yaml
+from twin.reading.document import file_paths
+from twin.reading.yamltext import dump_yaml
 
 SCENARIO_FILE = "scenario.yaml"
 

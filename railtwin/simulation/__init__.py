@@ -13,9 +13,9 @@ from railtwin.simulation.study import Design, Study
 from railtwin.simulation.summary import by_run, listed, summarise
 from twin import units
 from twin.errors import InputError
-from twin.estimates import Sampling
+from twin.sampling.estimates import Sampling
+from twin.sampling.unseen import longest_repair
 from twin.scenario import Scenario
-from twin.unseen import longest_repair
 
 MOST_RUNS = 100_000
 LONGEST_RUN = 100 * units.YEAR  # beyond it, a clock in seconds no longer resolves a microsecond

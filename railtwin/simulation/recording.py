@@ -7,7 +7,7 @@ from datetime import datetime
 
 import orjson
 
-from agents.feed import Feed
+from agents.simulated.feed import Feed
 from railtwin.history import Message, Recorder
 from railtwin.parallel import Progress
 from railtwin.simulation.study import Design

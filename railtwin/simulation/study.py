@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from agents.forcing import Forcing
-from agents.rare import forced_run
-from agents.run import Run
+from agents.simulated.forcing import Forcing
+from agents.simulated.rare import forced_run
+from agents.simulated.run import Run
 from agents.streams import Streams
 from railtwin.interrupts import interrupt_held
 from railtwin.parallel import Pool, Progress
-from twin.estimates import Estimates, Sampling
-from twin.ledger import BATCHES, Ledger
 from twin.outages import Outage
+from twin.sampling.estimates import Estimates, Sampling
+from twin.sampling.ledger import BATCHES, Ledger
 from twin.scenario import Scenario
 
 _SLICES = 4  # in a batch; a run can be stopped, and tells its progress, after each

@@ -13,10 +13,18 @@ from railtwin.simulation.result import (
     SimulatedOutage,
 )
 from twin.elements import Function, Part
-from twin.estimates import Estimates
-from twin.ledger import CONNECTION_SCOPE, LENGTH_EDGES, NETWORK_SCOPE, PLACES, Sum, Sums, service_scope
 from twin.outages import Cause, Outage
 from twin.results import judge
+from twin.sampling.estimates import Estimates
+from twin.sampling.ledger import (
+    CONNECTION_SCOPE,
+    LENGTH_EDGES,
+    NETWORK_SCOPE,
+    PLACES,
+    Sum,
+    Sums,
+    service_scope,
+)
 from twin.scenario import Scenario
 from twin.units import HOUR, MINUTE, YEAR
 

@@ -12,9 +12,9 @@ from railtwin.presentation import Note, flatten
 from railtwin.scenarios import load
 from railtwin.studies.space import Settings, show_value
 from twin.errors import InputError
+from twin.reading.settings import parse_path
 from twin.results import Data
 from twin.scenario import Scenario
-from twin.settings import parse_path
 from twin.units import HOUR, YEAR
 
 Engine = Literal["analyze", "simulate", "stress"]

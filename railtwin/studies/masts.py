@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twin.scenario import Scenario
-from twin.zones import Zone
+from twin.track.zones import Zone
 
 
 class Mast(NamedTuple):

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from twin import units
 from twin.errors import InputError
-from twin.settings import parse_path, split_setting
-from twin.yamltext import parse_yaml
+from twin.reading.settings import parse_path, split_setting
+from twin.reading.yamltext import parse_yaml
 
 Vary = Mapping[str, Any] | Iterable[str]
 Settings = dict[str, Any]

@@ -16,12 +16,12 @@ from railtwin.scenarios import load
 from railtwin.studies.designs import Design, Method, Record, evaluate, evaluate_all
 from railtwin.studies.journal import Journal
 from railtwin.studies.space import Axis, Settings, show_settings
-from twin.document import file_paths
 from twin.errors import InputError, suggest
+from twin.reading.document import file_paths
+from twin.reading.settings import parse_path, split_setting
 from twin.results import Result
 from twin.scenario import Scenario
 from twin.schema.services import ServiceSpec
-from twin.settings import parse_path, split_setting
 
 _MOST_WARNINGS = 8
 _TASK_S = 0.2  # quick designs go to a worker in batches of about this long

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.learned import ACTIONS, Floats, Layers, activations
+from agents.kubernetes.learned import ACTIONS, Floats, Layers, activations
 
 WIDTHS = (3, 24, 24, len(ACTIONS))
 DISCOUNT = 0.99

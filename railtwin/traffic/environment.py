@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from agents.autoscaler import Usage
-from agents.learned import ACTIONS, MOST_PODS
+from agents.kubernetes.autoscaler import Usage
+from agents.kubernetes.learned import ACTIONS, MOST_PODS
 from agents.packets.kernel import Array
 from agents.packets.plan import Plan, all_stages
 from agents.packets.run import PacketRun
 from agents.streams import Streams
 from railtwin.scenarios import Source, load
-from twin.document import Document
 from twin.errors import InputError, ScenarioError, missing_extra, suggest
-from twin.rates import Curve
+from twin.reading.document import Document
 from twin.scenario import Scenario
-from twin.survey import Survey
+from twin.track.survey import Survey
+from twin.traffic.rates import Curve
 
 try:
     import gymnasium

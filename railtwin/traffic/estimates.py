@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from twin.intervals import student
+from twin.sampling.intervals import student
 
 Floats = NDArray[np.float64]
 Estimate = tuple[Floats, Floats, Floats]  # the value, and the ends of its interval; NaN where there is none

@@ -11,10 +11,10 @@ from railtwin.traffic.figures import TrafficFigures
 from railtwin.traffic.runs import Job, pool_runs
 from twin.errors import InputError
 from twin.events import Event
-from twin.paths import service_sites
-from twin.rates import Curve
 from twin.scenario import Scenario
 from twin.times import format_time
+from twin.traffic.paths import service_sites
+from twin.traffic.rates import Curve
 from twin.units import show_duration
 
 Points = list[tuple[float, float]]

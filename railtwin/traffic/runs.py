@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from agents.autoscaler import PolicyMaker, scenario_policy
+from agents.kubernetes.autoscaler import PolicyMaker, scenario_policy
 from agents.packets import limits
 from agents.packets.plan import Plan
 from agents.packets.run import Fault, Outcome, PacketRun

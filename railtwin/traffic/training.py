@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.learned import FORMAT, Floats, Layer, Learned, PolicyFile, features
+from agents.kubernetes.learned import FORMAT, Floats, Layer, Learned, PolicyFile, features
 from agents.packets import limits
 from agents.streams import Streams
 from railtwin.parallel import Progress

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from agents.autoscaler import PolicyMaker
-from agents.learned import ACTIONS, Learned
+from agents.kubernetes.autoscaler import PolicyMaker
+from agents.kubernetes.learned import ACTIONS, Learned
+from agents.kubernetes.policies import Reading, Threshold
 from agents.packets.plan import Plan
-from agents.policies import Reading, Threshold
 from agents.streams import Streams
 from railtwin.traffic.runs import Job, pool_runs
-from twin.intervals import mean_interval
-from twin.rates import Curve
 from twin.results import Data, Interval
+from twin.sampling.intervals import mean_interval
 from twin.scenario import Scenario
+from twin.traffic.rates import Curve
 
 TRIAL = 60.0  # seconds
 

@@ -5,9 +5,9 @@ from bisect import bisect_right
 import pytest
 
 from agents.stretches import find_stretches
-from twin.routes import Route
-from twin.sites import Site
-from twin.zones import find_zones
+from twin.track.routes import Route
+from twin.track.sites import Site
+from twin.track.zones import find_zones
 
 
 @pytest.mark.parametrize("seed", range(10))

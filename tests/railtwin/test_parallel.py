@@ -99,7 +99,7 @@ def test_a_cluster_runs_a_study_and_outlives_a_killed_worker(dask_cluster, tmp_p
 
 
 def test_a_scheduler_that_cannot_be_reached_is_named(monkeypatch):
-    monkeypatch.setattr("railtwin.cluster.CONNECT_S", 0.2)
+    monkeypatch.setattr("railtwin.dask_pool.CONNECT_S", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

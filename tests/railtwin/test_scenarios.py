@@ -12,8 +12,8 @@ from railtwin import InputError, Scenario, load
 from railtwin.checking import check
 from railtwin.examples import example_names
 from tests.support.feeds import write_feed
-from twin.document import Document
-from twin.survey import Survey
+from twin.reading.document import Document
+from twin.track.survey import Survey
 
 LINE = """\
 name: Côte

@@ -1,8 +1,8 @@
 """A cluster on its own, driven with no trains."""
 
 import railtwin
-from agents.failures import Failures
 from agents.network import Network
+from agents.simulated.failures import Failures
 from agents.streams import Streams
 
 

@@ -8,9 +8,9 @@ from typing import get_args
 from railtwin.history import Message
 from railtwin.scenarios import load
 from twin.events import Event
-from twin.kpis import Kpis, kpi_fields
-from twin.spans import Kind
-from twin.tally import Era, tally
+from twin.history.kpis import Kpis, kpi_fields
+from twin.history.spans import Kind
+from twin.history.tally import Era, tally
 from twin.times import parse_time
 
 T0 = parse_time("2026-03-02T08:00:00Z")

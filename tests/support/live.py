@@ -10,8 +10,8 @@ import httpx
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from agents.feed import Feed
-from connectors.mqtt import Publisher, parse_broker
+from agents.simulated.feed import Feed
+from connectors.mqtt.client import Publisher, parse_broker
 from railtwin import load
 from railtwin.history import Message, Recorder
 from railtwin.monitoring.service import Service

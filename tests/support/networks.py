@@ -6,12 +6,12 @@ from itertools import accumulate, pairwise
 
 import pytest
 
-from twin.document import Document
-from twin.routes import Route
+from twin.reading.document import Document
 from twin.scenario import Scenario
-from twin.survey import Survey
-from twin.timetable import Departure, Movement, Timetable
-from twin.zones import Zone
+from twin.track.routes import Route
+from twin.track.survey import Survey
+from twin.track.timetable import Departure, Movement, Timetable
+from twin.track.zones import Zone
 
 
 def close(value):

@@ -2,11 +2,11 @@
 
 import random
 
-from agents.run import Run
+from agents.simulated.run import Run
 from agents.streams import Streams
-from twin.document import Document
+from twin.reading.document import Document
 from twin.scenario import Scenario
-from twin.survey import Line, Survey, TimedTrip, TrackSurvey
+from twin.track.survey import Line, Survey, TimedTrip, TrackSurvey
 
 
 def scenario_of(data, survey=None):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from twin import units
 from twin.errors import InputError
-from twin.numbers import parse_number
+from twin.reading.numbers import parse_number
 
 SPELLINGS = [
     (

@@ -13,9 +13,9 @@ from twin import units
 from twin.errors import InputError, ScenarioError
 from twin.exact import chains
 from twin.exact.figures import MarkovFigures, MarkovMoment, instant, long_run_figures
-from twin.expressions import PRECISE
-from twin.routes import Floats
+from twin.reading.expressions import PRECISE
 from twin.schema.markov import MarkovSpec
+from twin.track.routes import Floats
 from twin.units import HOUR
 
 _NUDGE = Decimal("1e-30")  # of a parameter, for the slope of each rate

@@ -9,7 +9,7 @@ from twin.exact import rounds
 from twin.exact.circuit import Circuit, Values
 from twin.exact.errors import too_large
 from twin.exact.laws import Moments, Number
-from twin.routes import Floats
+from twin.track.routes import Floats
 
 _RULES = (8, 16, 32, 64, 128, 256)
 _AGREEMENT = 1e-7  # between one rule and the next, which has about twice as many correct digits

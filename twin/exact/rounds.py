@@ -10,7 +10,7 @@ import numpy as np
 
 from twin.exact.errors import too_large
 from twin.exact.laws import Moments
-from twin.routes import Floats
+from twin.track.routes import Floats
 
 _MOST_ROUNDS = 20_000  # in one cycle
 _SAME_TIME = 1e-12

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from twin.exact.errors import too_large
 from twin.exact.structure import Place, Stretch
-from twin.railway import Railway
-from twin.routes import ROUNDING
-from twin.timetable import Movement
+from twin.track.railway import Railway
+from twin.track.routes import ROUNDING
+from twin.track.timetable import Movement
 
 _TOUCH = 1e-6  # metres: a train that stops this near a zone's edge has not crossed it
 _INSTANT = 1e-7  # seconds: a stretch that takes the survival time to within this does not exceed it

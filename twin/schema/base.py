@@ -19,7 +19,7 @@ from pydantic.fields import FieldInfo
 from twin import units
 from twin.durations import Distribution, Rounds, parse_distribution, parse_repair
 from twin.errors import InputError, ScenarioError, suggest
-from twin.numbers import parse_number
+from twin.reading.numbers import parse_number
 
 
 class Section(BaseModel):

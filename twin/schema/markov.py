@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Wit
 
 from twin import units
 from twin.errors import InputError, ScenarioError, suggest
-from twin.expressions import NAME, Expression
+from twin.reading.expressions import NAME, Expression
 from twin.schema.base import Section, one_of
 
 MOST_STATES = 2_000

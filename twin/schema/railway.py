@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from twin import limits
-from twin.dates import parse_date
 from twin.errors import InputError
+from twin.reading.dates import parse_date
 from twin.schema.base import Metres, Name, Period, Place, Seconds, Section, Speed, lower_case, one_of
 
 

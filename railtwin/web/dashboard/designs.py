@@ -17,7 +17,7 @@ from railtwin.snapshots import write_snapshot
 from railtwin.web.dashboard.blocks import Shown, report, show
 from railtwin.web.dashboard.tiles import MEANINGS, SCOPES, Tile, rounded, spent, verdict
 from railtwin.web.dashboard.workers import Context, File, Outcome
-from twin.notes import counted
+from twin.reading.notes import counted
 from twin.results import Data, Figures, Verdict
 from twin.scenario import Scenario
 from twin.units import HOUR, MINUTE, YEAR

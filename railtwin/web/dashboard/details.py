@@ -7,11 +7,11 @@ from railtwin.web.dashboard.frames import show_cause
 from railtwin.web.dashboard.source import Source
 from twin.elements import Cluster, Function, Part
 from twin.errors import InputError
-from twin.notes import counted
+from twin.history.spans import Span
 from twin.outages import CONNECTION
+from twin.reading.notes import counted
 from twin.results import Data
 from twin.scenario import Scenario
-from twin.spans import Span
 from twin.times import parse_time
 from twin.topology import on_train
 from twin.units import DAY, show_duration

@@ -7,8 +7,8 @@ from railtwin.monitoring.alerts import Alert
 from railtwin.monitoring.snapshot import Health, Snapshot
 from railtwin.web.dashboard.conditions import Condition, Conditions
 from railtwin.web.dashboard.tiles import Tile, kpi_tiles
-from twin.notes import counted
 from twin.outages import GAP
+from twin.reading.notes import counted
 from twin.results import Data
 from twin.scenario import Scenario
 from twin.times import parse_time

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from twin.railway import Railway
 from twin.results import Data
-from twin.routes import Route
 from twin.scenario import Scenario
+from twin.track.railway import Railway
+from twin.track.routes import Route
 
 Tier = Literal["core", "cu", "site"]
 

@@ -11,10 +11,10 @@ from railtwin.web.dashboard.conditions import Condition, Conditions
 from railtwin.web.dashboard.frames import show_cause
 from railtwin.web.dashboard.plan import Plan, draw_plan, km
 from railtwin.web.dashboard.tiles import rounded
+from twin.history.spans import Span
 from twin.outages import CONNECTION
 from twin.results import Data
 from twin.scenario import Scenario
-from twin.spans import Span
 
 if TYPE_CHECKING:
     from railtwin.replays import ReplayResult

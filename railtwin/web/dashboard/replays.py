@@ -12,7 +12,7 @@ from railtwin.web.dashboard.knobs import Design
 from railtwin.web.dashboard.playback import Playback, playback
 from railtwin.web.dashboard.tiles import rounded
 from railtwin.web.dashboard.workers import Context, Outcome
-from twin.notes import counted
+from twin.reading.notes import counted
 from twin.results import Data
 from twin.times import format_time, parse_time
 from twin.units import DAY, HOUR

@@ -1,8 +1,8 @@
 """Figures as the page's tiles show them, already rounded and worded."""
 
 from railtwin.presentation import show_availability, show_number
-from twin.kpis import Kpis, NetworkKpis, ServiceKpis
-from twin.notes import counted
+from twin.history.kpis import Kpis, NetworkKpis, ServiceKpis
+from twin.reading.notes import counted
 from twin.results import Data, Verdict
 from twin.units import show_duration
 

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from agents.observed import Observed
+from agents.telemetry.observed import Observed
 from railtwin.history import History, Recorder, reader
 from railtwin.history.follower import Follower
 from railtwin.scenarios import load

@@ -12,7 +12,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import event, text
 
-from agents.observed import Observed
+from agents.telemetry.observed import Observed
 from railtwin.history import History, Message, Recorder, StorageError
 from railtwin.history.states import describe_state
 from railtwin.scenarios import load
@@ -20,7 +20,7 @@ from storage import tables
 from tests.support.databases import SERVER
 from tests.support.histories import KINDS, T0, at, busy_line, disordered, measure, message, random_events
 from twin.errors import InputError
-from twin.kpis import Kpis
+from twin.history.kpis import Kpis
 
 LINE = load("reference-line")
 TRIP = [at(30 * step, "position", train="A", km=30 + step) for step in range(11)]

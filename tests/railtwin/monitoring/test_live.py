@@ -11,7 +11,7 @@ import time
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from connectors.pacing import sent_at
+from connectors.mqtt.pacing import sent_at
 from railtwin.history import kpis, state
 from railtwin.monitoring import live, publish
 from railtwin.monitoring.alerts import Announcer, alert

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from agents import replayed
+from agents.telemetry import replayed
 from railtwin.history import History, Recorder, follower
 from railtwin.replays import incidents, replay
 from railtwin.scenarios import load

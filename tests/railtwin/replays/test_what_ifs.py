@@ -6,9 +6,9 @@ import random
 import pytest
 from pytest import approx
 
-from agents.recoveries import Cause, draw
-from agents.replayed import TIME, derive
 from agents.streams import Streams
+from agents.telemetry.recoveries import Cause, draw
+from agents.telemetry.replayed import TIME, derive
 from railtwin.history import Recorder, kpis
 from railtwin.replays import replay
 from railtwin.replays.derivation import derive_each
@@ -18,8 +18,8 @@ from tests.support.histories import T0, at, busy_line, message, random_events
 from tests.support.incidents import DU_5, LINE, SPEED, down, hole, trip
 from twin.durations import Exponential
 from twin.errors import InputError
-from twin.failures import Failure, as_events
-from twin.spans import in_order
+from twin.history.failures import Failure, as_events
+from twin.history.spans import in_order
 
 SECOND_TRAIN = 79.130909  # IC 102 is cut off until du-5 is repaired
 

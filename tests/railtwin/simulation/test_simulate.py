@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import railtwin
-from agents.feed import Feed
+from agents.simulated.feed import Feed
 from tests.support.railways import random_railway
 
 SHORT = {"duration": "2 y", "runs": 6, "seed": 5}
@@ -90,7 +90,7 @@ def test_breakdowns_add_up():
 def test_ctrl_c_prints_the_figures_so_far():
     script = """
 import os, signal, sys
-from agents.run import Run
+from agents.simulated.run import Run
 from railtwin.cli import main
 
 advance = Run.advance

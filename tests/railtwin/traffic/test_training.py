@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 import railtwin
-from agents.autoscaler import Usage
-from agents.learned import FORMAT, activations
+from agents.kubernetes.autoscaler import Usage
+from agents.kubernetes.learned import FORMAT, activations
 from railtwin.traffic.dqn import Learner
 from railtwin.traffic.training import scaling_env
 from tests.support.fixtures import unavailable

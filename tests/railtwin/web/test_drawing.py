@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from agents.observed import Observed
+from agents.telemetry.observed import Observed
 from railtwin import analyze, load
 from railtwin.web.dashboard.conditions import Conditions
 from railtwin.web.dashboard.designs import exact_figures
@@ -16,7 +16,7 @@ from railtwin.web.dashboard.tiles import kpi_tiles, rounded
 from railtwin.web.dashboard.workers import Context
 from tests.support.histories import measure
 from twin.events import Event
-from twin.spans import Span
+from twin.history.spans import Span
 
 
 @pytest.mark.parametrize(

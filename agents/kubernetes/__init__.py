@@ -1,0 +1,1 @@
+"""The orchestrator, its pods and its autoscaler."""

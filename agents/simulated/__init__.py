@@ -1,0 +1,1 @@
+"""The agents under random and injected failures."""

@@ -1,0 +1,1 @@
+"""The agents under telemetry, live or replayed."""

@@ -1,0 +1,1 @@
+"""Readers of maps, site lists and traffic curves."""

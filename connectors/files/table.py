@@ -1,0 +1,164 @@
+"""Tables as people and spreadsheets save them. Every CSV file is read through here."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+
+from twin import limits
+from twin.errors import InputError
+from twin.reading.notes import collecting, note
+from twin.reading.numbers import NUMBER, decimal_mark, plain
+from twin.reading.text import read_text
+from twin.units import Dimension
+
+_DELIMITERS = ",;\t|"
+_TITLE_LINES = 50
+
+
+def heading(text: str) -> str:
+    """A column's name in lower case, with one space between its words.
+
+    >>> heading(" Site_ID "), heading("CellName"), heading("Radius [km]"), heading("packets/s")
+    ('site id', 'cell name', 'radius km', 'packets per s')
+    """
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain(text)).replace("/", " per ")
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+class Table:
+    """The rows under a header, read once, in order.
+
+    The header is the first line whose headings satisfy `is_header`, and it sets the delimiter. Lines above
+    it are a title. `wanted` tells the user what header to write when there is none.
+    """
+
+    def __init__(
+        self, lines: Iterable[str], place: str, is_header: Callable[[list[str]], bool], wanted: str
+    ) -> None:
+        self.place = place
+        rest = iter(lines)
+        top = list(islice(rest, _TITLE_LINES))
+        self.empty = not any(line.strip() for line in top)
+        self._above, self.delimiter, self.titles = 0, ",", list[str]()
+        for index, line in enumerate(top):
+            splits = [(_split(line, delimiter), delimiter) for delimiter in _DELIMITERS]
+            with collecting():  # a line that is only being tried leaves no notes
+                fits = [split for split in splits if is_header([heading(cell) for cell in split[0]])]
+            if fits:
+                self.titles, self.delimiter = max(fits, key=lambda split: len(split[0]))
+                self._above = index + 1
+                break
+        if not self.titles and not self.empty:
+            raise InputError(f"has no header that can be used. {wanted}", place)
+        self.headings = [heading(title) for title in self.titles]
+        body = chain(top[self._above :], rest)
+        self._reader = csv.reader(body, delimiter=self.delimiter, skipinitialspace=True)
+
+    @property
+    def line(self) -> int:
+        """The line of the row that was read last."""
+        return self._above + self._reader.line_num
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        return InputError(problem, f"{self.place}:{line or self.line}")
+
+    def rows(self, columns: Sequence[str], keep: Container[str] | None = None) -> Iterator[list[str]]:
+        """The trimmed cells under these headings, blank where there is no such column.
+
+        With `keep`, only the rows whose first such cell is in it. Empty rows, comments and the header
+        written again are passed over.
+        """
+        width = len(self.headings)
+        for name in columns:
+            if name and self.headings.count(name) > 1:
+                raise self.error(f'two columns are called "{name}". Keep one.', self._above)
+        indexes = [self.headings.index(name) if name and name in self.headings else width for name in columns]
+        key, header = indexes[0], [title.strip() for title in self.titles]
+        try:
+            for row in self._reader:
+                if keep is not None and (row[key].strip() if key < len(row) else "") not in keep:
+                    continue
+                row = [cell.strip() for cell in row]
+                if not any(row) or row == header or (row[0][:1] == "#" and not any(row[1:])):
+                    continue
+                if any(row[width:]):
+                    raise self.error(
+                        f"has {len(row)} cells under {width} headings. "
+                        f'Put quotes round any value that holds "{self.delimiter}".'
+                    )
+                if any("\n" in cell and cell.count(self.delimiter) >= width - 1 for cell in row):
+                    raise self.error("a quote opened above this line swallows whole rows. Close it.")
+                row += [""] * (width + 1 - len(row))
+                yield [row[index] for index in indexes]
+        except csv.Error as error:
+            raise self.error(f"is not a table ({error}). Check for a quote that is not closed.") from None
+
+    def numbered_rows(
+        self, columns: Sequence[str], most: int = limits.TABLE_ROWS
+    ) -> list[tuple[int, list[str]]]:
+        """All the rows of a small table, each with its line."""
+        rows = [(self.line, row) for row in islice(self.rows(columns), most + 1)]
+        if len(rows) > most:
+            raise InputError(f"has more than {most:,} rows. Trim it.", self.place)
+        return rows
+
+
+def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
+    """The table in a file that fits in memory."""
+    return Table(io.StringIO(read_text(path, limits.TABLE_BYTES)), str(path), is_header, wanted)
+
+
+def find_quantity(
+    headings: Sequence[str], names: str, dimension: Dimension, alone: str = ""
+) -> tuple[str, str]:
+    """The heading that matches the pattern `names`, and the unit that it states. Either may be blank.
+
+    A unit that matches `alone` is a heading by itself, as "km" is.
+
+    >>> from twin.units import length
+    >>> find_quantity(["id", "radius in km"], "radius", length)
+    ('radius in km', 'km')
+    """
+    found = []
+    for name in filter(None, headings):
+        match = re.fullmatch(rf"(?:{names})(?: in)?(?: (.+))?", name)
+        unit = (match[1] or "") if match else name if re.fullmatch(alone, name) else None
+        if unit is not None and (not unit or dimension.size(unit)):
+            found.append((name, unit))
+    stated = [column for column in dict.fromkeys(found) if column[1]]
+    if len(stated) > 1:
+        note(f'Of the columns "{stated[0][0]}" and "{stated[1][0]}", the first was read.')
+    return (stated or found or [("", "")])[0]
+
+
+def parse_cell(cell: str, dimension: Dimension, unit: str, marks: str) -> float:
+    """A quantity whose unit is in the cell, or else in its column's heading."""
+    bare = re.fullmatch(NUMBER, plain(cell))
+    if not cell:
+        raise InputError(f"a {dimension.name} is missing. Fill it in, or remove the row.")
+    if bare and not unit:
+        usual = dimension.usual[0]
+        raise InputError(f'"{cell}" has no unit. Add one to it, or to its heading, as in "({usual})".')
+    return float(dimension.exact(f"{cell} {unit.removeprefix('1 ')}" if bare else cell, marks))
+
+
+def decimal_marks(cells: Sequence[str], delimiter: str, name: str) -> str:
+    """The mark that is decimal in "1.500" or "1,500", going by the other numbers in the table `name`."""
+    seen = {mark for cell in cells if ("," in cell or "." in cell) and (mark := decimal_mark(cell))}
+    if seen:
+        return seen.pop() if len(seen) == 1 else ""
+    if delimiter != ";":
+        return "."
+    if example := next((cell for cell in cells if "," in cell), None):
+        note(f'{name} has semicolons between its columns, so the comma in "{example}" was read as decimal.')
+    return ","
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line[:20_000]], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []

@@ -1,0 +1,146 @@
+"""Which failures and outages belong together, and what each such group is called."""
+
+import hashlib
+import math
+import re
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import pairwise
+
+from networkx.utils import UnionFind
+
+from twin.elements import Function, Part
+from twin.history.failures import CLOSE, Failure, InForce, cluster_of, trace_to_nodes
+from twin.history.spans import Kind, Span, in_order, micros
+from twin.topology import Topology
+
+KINDS: tuple[Kind, ...] = ("reported", "down", "network", "outage")
+_STAMP = "%Y%m%d-%H%M%S"
+
+
+@dataclass
+class Group:
+    """The failures of one incident in order, with all that followed from them."""
+
+    failures: list[Span] = field(default_factory=list)
+    functions: list[Span] = field(default_factory=list)
+    """The functions that were down."""
+    network: list[Span] = field(default_factory=list)
+    outages: list[Span] = field(default_factory=list)
+    """Of every view."""
+
+    @property
+    def id(self) -> str:
+        return failure_id(self.failures[0])
+
+    @property
+    def start(self) -> float:
+        return self.failures[0].start
+
+    @property
+    def end(self) -> float:
+        return max(span.end for span in (*self.failures, *self.functions, *self.outages))
+
+    @property
+    def open(self) -> bool:
+        return any(span.open for span in (*self.failures, *self.outages))
+
+
+def failure_id(failure: Span) -> str:
+    """It depends on that failure alone, and says where in the history to look for it."""
+    mark = hashlib.sha256(f"{micros(failure.start)} {failure.subject}".encode()).hexdigest()[:4]
+    return f"{datetime.fromtimestamp(math.floor(failure.start), UTC):{_STAMP}}-{mark}"
+
+
+def time_of(id: str) -> float | None:
+    """The second in which the failure with this id began, if the text begins as an id does."""
+    try:
+        stamp = re.match(r"\d{8}-\d{6}", id)
+        return datetime.strptime(stamp[0], _STAMP).replace(tzinfo=UTC).timestamp() if stamp else None
+    except ValueError:
+        return None
+
+
+def group(spans: Iterable[Span], in_force: InForce) -> tuple[list[Group], list[Span]]:
+    """The groups in order, and the outages that no failure explains.
+
+    Two failures belong together if they are both in the cause of an outage or of a function's loss; if they
+    overlap among the units of one need; if one element fails again within `CLOSE`; if they begin within
+    `CLOSE` in one function, site or cluster; or if one is a pod that was lost with the other.
+    """
+    spans = in_order(spans)
+    failures = [span for span in spans if span.kind == "reported"]
+    by_element: dict[str, list[Span]] = defaultdict(list)
+    for failure in failures:
+        by_element[failure.subject].append(failure)
+
+    def behind(span: Span) -> Iterator[Span]:
+        for id in span.cause:
+            own = by_element.get(id, [])
+            index = bisect_right(own, span.end, key=lambda failure: failure.start)
+            while (index := index - 1) >= 0 and own[index].end >= span.start:
+                yield own[index]
+
+    sets = UnionFind(failures)
+    effects = [(span, list(behind(span))) for span in spans if span.kind != "reported"]
+    for span, causes in effects:
+        if span.kind != "network":  # dead zones far apart are one span of the network
+            sets.union(*causes)
+    for pair in _related(failures, by_element, in_force):
+        sets.union(*pair)
+    groups: dict[Span, Group] = defaultdict(Group)
+    for failure in failures:
+        groups[sets[failure]].failures.append(failure)
+    for span, causes in effects:
+        for found in (groups[root] for root in {sets[cause] for cause in causes}):
+            if span.kind != "down":
+                (found.outages if span.kind == "outage" else found.network).append(span)
+            elif isinstance(in_force(span.start).topology.element(span.subject), Function):
+                found.functions.append(span)
+    return list(groups.values()), [span for span, causes in effects if span.kind == "outage" and not causes]
+
+
+def root_cause(found: Group, in_force: InForce) -> list[str]:
+    """The failures that its worst effects are blamed on, in order, with nodes in place of their lost pods."""
+    blamed = {id for span in found.outages or found.functions for id in span.cause}
+    traced = trace_to_nodes(map(Failure.of, found.failures), in_force)
+    roots = [f for f in traced if not blamed.isdisjoint(item.element for item in (f, *f.lost))]
+    return list(dict.fromkeys(failure.element for failure in roots or traced[:1]))
+
+
+def _related(
+    failures: list[Span], by_element: dict[str, list[Span]], in_force: InForce
+) -> Iterator[tuple[Span, Span]]:
+    for own in by_element.values():
+        yield from ((first, second) for first, second in pairwise(own) if second.start - first.end <= CLOSE)
+    latest: dict[Hashable, Span] = {}
+    longest: dict[Hashable, Span] = {}
+    for failure in failures:
+        topology = in_force(failure.start).topology
+        for place in _places(topology, failure.subject):
+            if place in latest and failure.start - latest[place].start <= CLOSE:
+                yield latest[place], failure
+            latest[place] = failure
+        if isinstance(topology.element(failure.subject), Part):
+            other = longest.setdefault(need := failure.subject.rpartition("-")[0], failure)
+            if other.end >= failure.start:
+                yield other, failure
+            longest[need] = max(other, failure, key=lambda span: span.end)
+    spans = {(span.subject, span.start): span for span in failures}
+    for node in trace_to_nodes(map(Failure.of, failures), in_force):
+        yield from ((spans[node[:2]], spans[pod[:2]]) for pod in node.lost)
+
+
+def _places(topology: Topology, id: str) -> Iterator[Hashable]:
+    """An element's function, its cluster, and its site if it serves just one."""
+    element = topology.element(id)
+    owner = element.owner if isinstance(element, Part) else id
+    yield owner
+    if cluster := cluster_of(topology, id):
+        yield cluster
+    function = topology.functions.get(owner)
+    if function and function.role not in ("cu", "core") and len(function.sites) == 1:
+        yield function.sites[0]

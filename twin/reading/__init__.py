@@ -1,0 +1,1 @@
+"""Text, numbers, dates, YAML and formulas as people write them."""

@@ -1,0 +1,1 @@
+"""From random runs to estimates with intervals."""

@@ -1,0 +1,1 @@
+"""The railway: its routes, sites, zones and timetable."""

@@ -1,0 +1,1 @@
+"""Packet traffic without simulation: rates, paths and queueing formulas."""
