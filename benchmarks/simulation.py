@@ -129,17 +129,7 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
 
 
 def peak_megabytes(years: int) -> float:
-    command = [
-        sys.executable,
-        "-m",
-        "railtwin",
-        "simulate",
-        "reference-line",
-        "--for",
-        f"{years}y",
-        "--runs",
-        "1",
-    ]
+    command = [sys.executable, *f"-m railtwin simulate reference-line --for {years}y --runs 1".split()]
     subprocess.run(command, check=True, capture_output=True)
     return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
 

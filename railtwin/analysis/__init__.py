@@ -1,12 +1,11 @@
 """Exact figures, for a network or a Markov chain."""
 
-import gc
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 from railtwin.analysis.markov import MarkovAnalysis
 from railtwin.analysis.network import Analysis
+from railtwin.garbage import in_bulk
 from railtwin.scenarios import Source, load
 from twin import units
 from twin.errors import InputError
@@ -32,7 +31,7 @@ def analyze(scenario: Source, *, at: Times = ()) -> Analysis | MarkovAnalysis:
     scenario, given = load(scenario), _listed(at)
     times = [units.seconds(item, "--at") for item in given]
     result: Analysis | MarkovAnalysis
-    with scenario.document.locating(), _collector_paused():
+    with scenario.document.locating(), in_bulk():
         if scenario.spec.markov:
             chain = Chain(scenario.spec.markov)
             result = MarkovAnalysis(markov=chain.figures(), timeline=chain.timeline(times))
@@ -75,18 +74,6 @@ def _verdicts(scenario: Scenario, solution: Solution, timeline: bool) -> dict[st
         "energy_a_year_kwh": scenario.power * units.YEAR / units.HOUR / 1000,
         "assumptions": [*inexact, *assumptions(scenario, timeline)],
     }
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A long line makes millions of objects and no cycles. Searching them takes a fifth of the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _listed(at: Times) -> list[str | float]:

@@ -1,13 +1,12 @@
 """Runs the agents through the log from a checkpoint, changing scenario where the history does."""
 
-import gc
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from agents.telemetry.observed import Cut, Observed
 from agents.telemetry.timetabled import TimetabledTrains
+from railtwin.garbage import in_bulk
 from railtwin.history.archive import Archive
 from storage.checkpoints import find_checkpoint, read_state
 from twin.events import Event
@@ -17,20 +16,6 @@ from twin.units import HOUR
 EVERY = 10_000  # events between checkpoints
 HORIZON = 60.0  # seconds by which an event may be late and still be fitted in from memory
 MOST = 100_000  # events that are kept in memory, however far the horizon has been widened
-_YOUNG = 500_000  # new objects between searches for garbage
-
-
-@contextmanager
-def in_bulk() -> Iterator[None]:
-    """Looks for garbage less often. Events hold no cycles, and searching them took a quarter of the time."""
-    usual = gc.get_threshold()
-    if raised := 0 < usual[0] < _YOUNG:  # if another thread has raised it, that one puts it back
-        gc.set_threshold(_YOUNG)
-    try:
-        yield
-    finally:
-        if raised:
-            gc.set_threshold(*usual)
 
 
 class Follower:

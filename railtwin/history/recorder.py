@@ -11,7 +11,8 @@ from sqlalchemy import Connection
 
 from agents.telemetry.alarms import Alarms
 from agents.telemetry.observed import OF_TRAINS, Cut, Observed, runs_by_timetable
-from railtwin.history.follower import HORIZON, Follower, in_bulk
+from railtwin.garbage import in_bulk
+from railtwin.history.follower import HORIZON, Follower
 from railtwin.history.intake import Intake
 from railtwin.history.reader import History
 from storage import checkpoints, log, twins

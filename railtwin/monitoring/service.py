@@ -9,9 +9,9 @@ from typing import IO, Self
 from connectors.mqtt.client import Broker, Publisher, parse_broker
 from connectors.mqtt.subscriber import Delivery, Subscriber
 from connectors.mqtt.topics import Topics
+from railtwin.garbage import Collector
 from railtwin.history import KpiResult, Message, Recorder, StorageError
 from railtwin.monitoring.alerts import Announcer
-from railtwin.monitoring.garbage import Collector
 from railtwin.monitoring.monitor import Monitor, Simulated
 from railtwin.monitoring.piping import Pipe
 from railtwin.web.app import live_app

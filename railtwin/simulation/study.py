@@ -8,6 +8,7 @@ from agents.simulated.forcing import Forcing
 from agents.simulated.rare import forced_run
 from agents.simulated.run import Run
 from agents.streams import Streams
+from railtwin.garbage import in_bulk
 from railtwin.interrupts import interrupt_held
 from railtwin.parallel import Pool, Progress
 from twin.outages import Outage
@@ -17,6 +18,7 @@ from twin.scenario import Scenario
 
 _SLICES = 4  # in a batch; a run can be stopped, and tells its progress, after each
 _LEAST_RUNS = 4  # before an interval is trusted to end a study
+_OBJECTS = 50_000  # between searches for garbage, which each finished run becomes
 _HOPELESS = 1000  # runs without one outage, after which a precision will not be reached
 
 
@@ -37,6 +39,7 @@ class Design:
         return Design, (self.scenario, self.sampling, self.duration, self.seed)
 
 
+@in_bulk(_OBJECTS)
 def one_run(design: Design, number: int) -> Ledger:
     streams = Streams(design.seed, number)
     if design.sampling == "forced":
@@ -84,6 +87,7 @@ class Study:
             if not self.estimates.runs:
                 raise
 
+    @in_bulk(_OBJECTS)
     def _here(self) -> None:
         design = self.design
         for number in range(self.runs):

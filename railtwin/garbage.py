@@ -1,0 +1,43 @@
+"""How often Python looks for garbage.
+
+At its usual thresholds, searching a large network's objects takes a quarter of the time or more, and stops a
+live twin for some tenths of a second several times a minute.
+"""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
+
+_BRIEF = (10_000, 2, 50)  # short pauses, and a long one only rarely
+_RARE = (200_000, 2, 5)  # less time in all, for when there is a backlog and pauses do not matter
+
+
+@contextmanager
+def in_bulk(objects: int = 500_000) -> Iterator[None]:
+    """Searches only after this many new objects. Work that leaves cycles should ask for fewer."""
+    usual = gc.get_threshold()
+    if raised := 0 < usual[0] < objects:  # if another thread has raised it, that one puts it back
+        gc.set_threshold(objects)
+    try:
+        yield
+    finally:
+        if raised:
+            gc.set_threshold(*usual)
+
+
+class Collector:
+    """Sets the thresholds of a live twin's whole process, until the end of its `with` block."""
+
+    def __enter__(self) -> Self:
+        self._usual, self._backlog = gc.get_threshold(), False
+        gc.set_threshold(*_BRIEF)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        gc.set_threshold(*self._usual)
+
+    def suit(self, backlog: bool) -> None:
+        if backlog != self._backlog:
+            self._backlog = backlog
+            gc.set_threshold(*(_RARE if backlog else _BRIEF))
