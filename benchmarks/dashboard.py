@@ -168,7 +168,7 @@ def compare(browser: Browser, layout: str, sites: int, seconds: float, folder: P
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=2000)
     parser.add_argument("--seconds", type=float, default=6)
     options = parser.parse_args()

@@ -121,7 +121,7 @@ def peak_memory(rate: str) -> tuple[int, int]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5, help="how often each contender runs; 1 is quickest")
     count = parser.parse_args().rounds
     railtwin.stress(SURGE, duration=1, runs=1)
