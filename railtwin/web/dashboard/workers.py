@@ -78,7 +78,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-            # Out of reach of Ctrl-C, but in this session: Linux weighs priorities only within one.
+            # Out of reach of Ctrl-C, but no setsid: Linux weighs priorities only within one session.
             process_group=0 if os.name == "posix" else None,
             creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
         )

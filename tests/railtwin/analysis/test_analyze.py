@@ -102,7 +102,7 @@ def test_of_several_routes_the_busiest_is_drawn():
     shares = Counter()
     for zone in result.zones:
         shares[zone.route] += zone.time_share
-    assert len(shares) > 1 and route.name == shares.most_common()[0][0]
+    assert min(shares.values()) < shares[route.name] == pytest.approx(max(shares.values()))
 
 
 def test_cost_and_energy():
