@@ -19,6 +19,7 @@ from twin.scenario import Scenario
 from twin.track.locator import Locator
 
 OF_TRAINS = ("position", "arrived", "link")
+_STANDING = 1.0  # metres a second; the positions of a train at rest wander
 
 
 class Cut(NamedTuple):
@@ -102,8 +103,18 @@ class Observed:
                 yield double
 
     def courses(self) -> list[Course]:
-        """How each train is expected to go on from the present, for looking ahead."""
-        return [Course.of(double.train, sight(double).speed) for double in self.doubles()]
+        """How each train is expected to go on from the present, for looking ahead.
+
+        A connected train that stands is taken to set off now, so that a stop does not withdraw a warning.
+        """
+        trips = self.trains.running(self.now) if isinstance(self.trains, ReportedTrains) else {}
+        courses = []
+        for double in self.doubles():
+            train, speed = double.train, sight(double).speed
+            if abs(speed) < _STANDING and train.connected and (trip := trips.get(train.name)):
+                speed = trip.mean_speed
+            courses.append(Course.of(train, speed))
+        return courses
 
     def cut(self, time: float) -> Cut:
         """The state just before `time`, which may be in the recent past. It changes nothing."""

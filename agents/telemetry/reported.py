@@ -35,6 +35,11 @@ class Trip(NamedTuple):
     links: tuple[tuple[float, bool], ...] = ()  # `link` events that the trip has not passed yet
     sites: frozenset[int] = frozenset()  # those in reach on the last leg
 
+    @property
+    def mean_speed(self) -> float:
+        elapsed = self.reported - self.departure
+        return (self.place - self.origin) / elapsed if elapsed else 0.0
+
 
 class ReportedTrains:
     """A train reads only its own reports and the journal, so the order among trains does not matter."""

@@ -11,9 +11,10 @@ from railtwin.reports.saving import save
 from twin.events import Event
 from twin.history.failures import Failure, as_events
 from twin.history.spans import Span, exact, just_after
-from twin.units import MINUTE
+from twin.units import HOUR, MINUTE
 
 MARGIN = 30 * MINUTE  # on either side, so that what-ifs can reach beyond the incident
+_PLAYED = HOUR  # word that is later than this comes from a recording or the demo, and times nothing
 
 
 def export_record(
@@ -58,9 +59,8 @@ def receipt(record: Record, failure: Span) -> float | None:
     subjects = [failure.subject]
     if record.in_force(failure.start).topology.microservice(microservice := subjects[0].rpartition("-")[0]):
         subjects.append(microservice)
-    return min(
-        (at for id in subjects if (at := record.received(id, failure.start)) is not None), default=None
-    )
+    receipts = (record.received(id, failure.start) for id in subjects)
+    return min((at for at in receipts if at is not None and at - failure.start <= _PLAYED), default=None)
 
 
 def _within(span: Span, lead: float, tail: float) -> Failure:

@@ -2,9 +2,11 @@
 
 import json
 import random
+from contextlib import closing
 
 import pytest
 
+from agents.telemetry.lookahead import Lookahead
 from agents.telemetry.observed import Observed
 from railtwin.scenarios import load
 from tests.support.histories import T0, at, busy_line, disordered, measure, random_events
@@ -277,3 +279,13 @@ def test_the_second_train_of_a_call_is_behind_the_first_whichever_way_that_sets_
     for before in ([], [(0, 55)], [(0, 55.01)], [(0, 56)]):
         assert outages(*before, (20, 55), (920, 100)) == lost
     assert outages((0, 58), (20, 59), (26, 58.98), (32, 59)) == []
+
+
+def test_a_stop_does_not_withdraw_a_warning(watch):
+    reports = [at(time, "position", train="A", km=km) for time, km in ((0, 20), (200, 30), (250, 30))]
+    twin = watch(at(0, "down", element="ru-5"), *reports)
+    with closing(Lookahead(LINE)) as lookahead:
+        (outage, _), *_ = lookahead.outages(twin.courses(), twin.now, twin.network.down)
+    edge = 3 / 11 * 100_000 + 5000
+    assert (outage.start_place, outage.start - T0) == pytest.approx((edge, 250 + (edge - 30_000) / 40))
+    assert twin.sightings()[0].speed == 0

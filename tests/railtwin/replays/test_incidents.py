@@ -123,3 +123,9 @@ def test_a_gap_is_no_incident(recorded):
 def test_what_is_not_there_gets_a_message(asked, message):
     with pytest.raises(InputError, match=message):
         incidents(file="server-down", **asked)
+
+
+def test_a_played_recording_has_no_time_to_notice(recorded):
+    (found,) = incidents(recorded(LINE, [*trip("A", 0), *down("ru-1", 10, 500)], lag=86_400)).incidents
+    assert found.time_to_notice_s is None
+    assert "noticed" not in [step.what for step in found.timeline]
