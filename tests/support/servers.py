@@ -32,7 +32,7 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def _program(name, *folders):
+def installed(name, *folders):
     return shutil.which(name, path=os.pathsep.join([os.environ["PATH"], *folders])) or unavailable(
         f"{name} is not installed"
     )
@@ -42,7 +42,7 @@ class Mosquitto:
     """Runs the shipped configuration, on a port of its own. `settings` take the place of its listener's."""
 
     def __init__(self, folder, settings="allow_anonymous true", shipped=True):
-        self.program = _program("mosquitto", "/usr/sbin")
+        self.program = installed("mosquitto", "/usr/sbin")
         self.port, self.log = free_port(), folder / "mosquitto.log"
         self.url = f"mqtt://127.0.0.1:{self.port}"
         lines = (ROOT / "deploy" / "mosquitto.conf").read_text().splitlines() if shipped else []
@@ -82,7 +82,7 @@ class Postgres:
     """A cluster of its own. PostgreSQL refuses to run as root, so root runs it as nobody."""
 
     def __init__(self, folder):
-        self.program = _program("postgres", *sorted(glob.glob("/usr/lib/postgresql/*/bin"), reverse=True))
+        self.program = installed("postgres", *sorted(glob.glob("/usr/lib/postgresql/*/bin"), reverse=True))
         self.data, self.port, self.user = folder / "data", free_port(), {}
         self.url = f"postgresql://twin@127.0.0.1:{self.port}/postgres"
         if os.geteuid() == 0:
@@ -117,7 +117,7 @@ class Postgres:
         with self.connect() as connection:
             workers = [pid for (pid,) in connection.execute("SELECT pid FROM pg_stat_activity")]
         for pid in (self.process.pid, *workers):
-            limit = [_program("prlimit"), "--pid", str(pid), "--fsize=1"]
+            limit = [installed("prlimit"), "--pid", str(pid), "--fsize=1"]
             subprocess.run(limit, capture_output=True, cwd=self.data, **self.user)
 
     def _answers(self):

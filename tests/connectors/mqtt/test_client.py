@@ -11,7 +11,7 @@ from connectors.mqtt.client import Broker, Publisher, parse_broker
 from connectors.mqtt.subscriber import Subscriber
 from connectors.mqtt.topics import Topics
 from tests.support.live import listening
-from tests.support.servers import Mosquitto, eventually
+from tests.support.servers import Mosquitto, eventually, installed
 from twin.errors import InputError
 
 TOPICS = Topics("north")
@@ -112,7 +112,9 @@ def test_messages_are_whole_however_the_stream_is_cut(mosquitto, monkeypatch, ch
     with receiving(broker, embedded=embedded) as (stored, _):
         send(broker, [*payloads, b"x" * 25_000, b"after"])
         with_properties = ["-V", "5", "-D", "publish", "user-property", "key", "v" * 200, "-m", "at QoS 0"]
-        subprocess.run(["mosquitto_pub", "-L", f"{broker}/{TOPICS.telemetry}", *with_properties], check=True)
+        subprocess.run(
+            [installed("mosquitto_pub"), "-L", f"{broker}/{TOPICS.telemetry}", *with_properties], check=True
+        )
         eventually(lambda: b"at QoS 0" in stored)
     *whole, too_long, after, _ = stored
     assert whole == payloads and after == b"after"
@@ -158,10 +160,10 @@ def test_a_slow_commit_does_not_overflow_a_broker_with_default_settings(tmp_path
 
 def test_tls_and_credentials_come_from_the_environment(tmp_path, monkeypatch):
     key, certificate, passwords = (tmp_path / name for name in ("key.pem", "certificate.pem", "passwords"))
-    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
     names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([*request.split(), *names], check=True, capture_output=True)
-    subprocess.run(["mosquitto_passwd", "-c", "-b", passwords, "twin", "right"], check=True)
+    subprocess.run([installed("openssl"), *request.split(), *names], check=True, capture_output=True)
+    subprocess.run([installed("mosquitto_passwd"), "-c", "-b", passwords, "twin", "right"], check=True)
     files = f"cafile {certificate}\ncertfile {certificate}\nkeyfile {key}\npassword_file {passwords}"
     with Mosquitto(tmp_path, f"{files}\nrequire_certificate true") as server:
         broker = Broker("127.0.0.1", server.port, tls=True)
@@ -204,7 +206,7 @@ def test_the_embedded_broker_takes_a_free_port_and_drops_nothing_when_a_publishe
         assert broker.host == "127.0.0.1" and broker.port != taken.getsockname()[1]
         with receiving(broker, embedded=True) as (stored, _):
             send(broker, NUMBERS[:200])
-            at_qos_0 = ["mosquitto_pub", "-L", f"{broker}/{TOPICS.telemetry}", "-l"]
+            at_qos_0 = [installed("mosquitto_pub"), "-L", f"{broker}/{TOPICS.telemetry}", "-l"]
             subprocess.run(at_qos_0, input=b"\n".join([*NUMBERS[200:400], b""]), check=True)
             eventually(lambda: len(stored) >= 400)
     assert stored == NUMBERS[:400]

@@ -32,7 +32,7 @@ from tests.support.live import (
     told,
     undisturbed,
 )
-from tests.support.servers import eventually
+from tests.support.servers import eventually, installed
 from twin.times import format_time, parse_time
 
 # A train at 50 m/s. Only site 5 covers the track from 32.27 km to 40.45 km.
@@ -206,7 +206,9 @@ def test_caltrain_on_mosquitto_and_postgresql_before_and_after_a_restart(shared,
     with serving(postgres, **options) as (_, web):
         for name in ("caltrain/vehicle-positions.pb", "ves/sdnr-fault-raise.json"):
             address = f"{mosquitto.url}/railtwin/default/telemetry"
-            subprocess.run(["mosquitto_pub", "-L", address, "-f", shared / "data" / name], check=True)
+            subprocess.run(
+                [installed("mosquitto_pub"), "-L", address, "-f", shared / "data" / name], check=True
+            )
         before, _ = web.reaches(15)
     assert (len(before["trains"]), before["down"]) == (14, ["ru-3"])
     with serving(postgres, **options) as (_, web):
