@@ -133,6 +133,10 @@ def show_number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
+def show_percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.3g} %"
+
+
 def show_hours(value: float | None) -> str:
     return show_duration(None if value is None else value * HOUR)
 

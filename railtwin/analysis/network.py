@@ -18,6 +18,7 @@ from railtwin.presentation import (
     figures_table,
     show_hours,
     show_number,
+    show_percent,
     verdict_notes,
 )
 from twin.exact.figures import Cause, ConnectionFigures, Importance, Moment, ServiceFigures, ZoneFigures
@@ -64,7 +65,7 @@ class Analysis(Presented, Result):
     def _warnings(self) -> Iterator[Block]:
         if gaps := [zone for zone in self.zones if zone.gap]:
             length = sum(zone.end_km - zone.start_km for zone in gaps)
-            share = _percent(sum(zone.downtime_share or 0 for zone in gaps))
+            share = show_percent(sum(zone.downtime_share or 0 for zone in gaps))
             yield Note(
                 f"Gaps in coverage, {length:.4g} km in all, cause {share} of train downtime. "
                 "The network's figures leave them out.",
@@ -127,7 +128,7 @@ class Analysis(Presented, Result):
         if self.connection.unavailability:
             shares = [(cause.part, cause.downtime_share or 0.0) for cause in self.causes[: 2 * _LISTED]]
             title = "Train downtime that would go if every part of a kind were perfect"
-            yield Note(f"{title}: {', '.join(f'{name} {_percent(share)}' for name, share in shares)}.")
+            yield Note(f"{title}: {', '.join(f'{name} {show_percent(share)}' for name, share in shares)}.")
             bars = Series("Share", [name for name, _ in shares], [100 * share for _, share in shares])
             yield Chart(title, "bars", "Kind of part", "% of train downtime", [bars])
         rows = _joined(self.importance, _part_cells, lambda part: part.element, _part_kind)
@@ -174,7 +175,7 @@ def _part_kind(part: Importance) -> str:
 def _part_cells(part: Importance) -> list[str]:
     single = "yes" if part.single_point_of_failure else "no"
     return [
-        _percent(part.downtime_share),
+        show_percent(part.downtime_share),
         show_number(part.birnbaum),
         show_duration(part.gain * YEAR),
         single,
@@ -189,11 +190,7 @@ def _zone_name(zone: ZoneFigures) -> str:
 
 def _zone_cells(zone: ZoneFigures) -> list[str]:
     times = show_hours(zone.mttf_h), show_hours(zone.mttr_h)
-    return [show_number(zone.unavailability), *times, _percent(zone.downtime_share)]
-
-
-def _percent(share: float | None) -> str:
-    return "-" if share is None else f"{100 * share:.3g} %"
+    return [show_number(zone.unavailability), *times, show_percent(zone.downtime_share)]
 
 
 def _of(rows: list[list[str]], count: int, things: str) -> str:

@@ -13,9 +13,11 @@ from railtwin.presentation import (
     named_figures,
     show_hours,
     show_number,
+    show_percent,
     verdict_notes,
 )
 from railtwin.simulation.result import EstimatedFigures, LengthShare, PlaceShare, Share, Simulation
+from twin.reading.notes import counted
 from twin.results import Interval
 from twin.units import show_duration
 
@@ -64,10 +66,10 @@ def describe(result: Simulation) -> Iterator[Block]:
 
 
 def _study(result: Simulation) -> str:
-    trips = f"{result.trips:,} trip{'s' * (result.trips != 1)}"
+    trips = counted(result.trips, "trip")
     if result.rare:
         return f"{result.scenario}: {trips} with forced failures, seed {result.seed}."
-    runs = f"{result.runs:,} run{'s' * (result.runs != 1)} of {show_hours(result.duration_h)}"
+    runs = f"{counted(result.runs, 'run')} of {show_hours(result.duration_h)}"
     causes = "injected faults only" if result.faults_only else f"seed {result.seed}"
     return f"{result.scenario}: {runs}, {f'{trips}, ' if result.trips else ''}{causes}."
 
@@ -95,10 +97,6 @@ def _per_trip(result: Simulation) -> Table:
     return Table("Trips", ["", "Mean", "95 % interval"], rows)
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %"
-
-
 def _length(length: LengthShare) -> str:
     if length.to_s is None:
         return f"over {show_duration(length.from_s)}"
@@ -107,7 +105,9 @@ def _length(length: LengthShare) -> str:
 
 def _share_table(title: str, column: str, labels: Sequence[str], shares: Sequence[Share]) -> Table:
     pairs = zip(labels, shares, strict=True)
-    rows = [[label, _percent(entry.share), _range(entry.share_ci, _percent)] for label, entry in pairs]
+    rows = [
+        [label, show_percent(entry.share), _range(entry.share_ci, show_percent)] for label, entry in pairs
+    ]
     return Table(title, [column, "Share", "95 % interval"], rows)
 
 

@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from railtwin.parallel import Progress
-from railtwin.presentation import Block, Chart, Note, Series, Table, show_availability, show_number
+from railtwin.presentation import (
+    Block,
+    Chart,
+    Note,
+    Series,
+    Table,
+    show_availability,
+    show_number,
+    show_percent,
+)
 from railtwin.scenarios import load
 from railtwin.snapshots import write_snapshot
 from railtwin.web.dashboard.blocks import Shown, report, show
@@ -139,7 +148,7 @@ def _weak_places(found: "Analysis", before: "Analysis | None") -> Iterator[Block
                 f"{zone.start_km:.1f} to {zone.end_km:.1f}" + f" of {zone.route}" * several,
                 ", ".join(zone.sites[:3]) + ", …" * (len(zone.sites) > 3) or "none: a gap",
                 rounded(zone.downtime_a_year_s),
-                _percent(zone.downtime_share),
+                show_percent(zone.downtime_share),
             ]
             for zone in zones[:_LISTED]
         ]
@@ -148,7 +157,7 @@ def _weak_places(found: "Analysis", before: "Analysis | None") -> Iterator[Block
         [
             part.element,
             rounded(part.gain * YEAR),
-            _percent(part.downtime_share),
+            show_percent(part.downtime_share),
             "yes" if part.single_point_of_failure else "no",
         ]
         for part in found.importance[:_LISTED]
@@ -167,7 +176,3 @@ def _along(name: str, analysis: "Analysis", route: str, averaged: bool) -> Serie
         )
         edges, minutes = even, np.diff(np.interp(even, edges, totals)) / np.diff(even)
     return Series(name, edges.tolist(), [value or None for value in (*minutes.tolist(), minutes[-1])])
-
-
-def _percent(share: float | None) -> str:
-    return "-" if share is None else f"{100 * share:.3g} %"
