@@ -8,8 +8,8 @@ from pytest import approx
 import railtwin
 from tests.support.railways import faults, scenario_of
 from twin.distributions import Exponential, Lognormal, Uniform, Weibull
+from twin.exact.durations import duration_of
 from twin.exact.switching import call
-from twin.exact.switching.durations import duration_of
 from twin.parsing.units import DAY, HOUR, YEAR
 
 SPARES = {f"functions.{need}": "1 of 2" for need in ("du.needs.server", "cu-up.needs.app", "upf.needs.app")}

@@ -1,6 +1,6 @@
 """`with_switching`: a first-order estimate of what the agents would measure. See docs/analysis.md.
 
 `modes` lists the ways to fail, `journeys` what trains pass, and `walk` where a failure cuts a train off.
-`exposure` turns that and the `durations` of failures into outages. `terms` names the parts of the sum,
+`exposure` turns that and the durations of failures into outages. `terms` names the parts of the sum,
 `estimate` adds them up, and `keys` says which scenario keys all this is known to honour.
 """

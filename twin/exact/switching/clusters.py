@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from functools import cached_property, lru_cache, reduce
 
 from twin.distributions import Uniform
-from twin.exact.switching.durations import Duration, duration_of, fixed, mixture
+from twin.exact.durations import Duration, duration_of, fixed, mixture
 from twin.exact.switching.modes import Mode, Spell, group_spell
 from twin.kubernetes import healing
 from twin.kubernetes.drift import Drift, Workload, drift

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from twin.arrays import Floats, Integers
-from twin.exact.switching.durations import Duration, integrals
+from twin.exact.durations import Duration, integrals
 
 _INSTANT = 5e-7  # an outage that outlasts the survival time by less does not count
 _ROWS_AT_ONCE = 2_000

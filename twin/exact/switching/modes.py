@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from twin.distributions import PeriodicMaintenance
 from twin.exact import periodic
+from twin.exact.durations import Duration, duration_of
 from twin.exact.reliability import Moments, PartGroup, Reliability
-from twin.exact.switching.durations import Duration, duration_of
 from twin.scenario import Scenario
 from twin.schema.equipment import PartSpec
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from twin.arrays import Floats, Integers
 from twin.distributions import Fixed
+from twin.exact.durations import Duration, mixture
 from twin.exact.switching.call import Call
-from twin.exact.switching.durations import Duration, mixture
 from twin.exact.switching.exposure import Exposed, Risks, risks
 from twin.exact.switching.modes import Mode
 from twin.exact.switching.walk import Effect, joined
