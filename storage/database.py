@@ -5,6 +5,7 @@ import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from twin.errors import InputError
 
 LOCKS = 0x7261696C  # the class of our advisory locks in PostgreSQL; lock 0 is for setting up
 _PATIENCE = 30  # seconds to wait for another writer of a SQLite file
+_ROWS = 25  # in one statement, which halves the time that SQLite takes for each
 
 # A server that has vanished, or a writer that has, is given up on within half a minute.
 _KEEPALIVE = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3}
@@ -177,7 +179,11 @@ def insert_rows(connection: Connection, table: Table, rows: Sequence[tuple[Any, 
     names = ", ".join(f'"{column.name}"' for column in table.c)
     target = f"{table.name} ({names})"
     if connection.dialect.name == "sqlite":
-        connection.exec_driver_sql(f"INSERT INTO {target} VALUES ({', '.join('?' * len(table.c))})", rows)
+        marks, whole = f"({', '.join('?' * len(table.c))})", len(rows) - len(rows) % _ROWS
+        joined = [tuple(chain.from_iterable(rows[at : at + _ROWS])) for at in range(0, whole, _ROWS)]
+        for each, values in ((_ROWS, joined), (1, rows[whole:])):
+            if values:
+                connection.exec_driver_sql(f"INSERT INTO {target} VALUES {', '.join([marks] * each)}", values)
         return
     with connection.connection.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:  # type: ignore[attr-defined]
         for row in rows:

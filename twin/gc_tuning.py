@@ -6,12 +6,14 @@ live twin for some tenths of a second several times a minute.
 
 import atexit
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
 _BRIEF = (10_000, 2, 50)  # short pauses, and a long one only rarely
 _RARE = (200_000, 2, 5)  # less time in all, for when there is a backlog and pauses do not matter
+_SWITCH = 0.0005  # seconds; a thread may wait this long for the interpreter after each call to the database
 
 
 @contextmanager
@@ -39,10 +41,12 @@ def in_a_command() -> Iterator[None]:
 
 
 class Collector:
-    """Sets the thresholds of a live twin's whole process, until the end of its `with` block."""
+    """Keeps pauses short in a live twin's whole process, until the end of its `with` block."""
 
     def __enter__(self) -> Self:
         self._usual, self._backlog = gc.get_threshold(), False
+        self._switch = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH)
         gc.set_threshold(*_BRIEF)
         gc.freeze()  # the modules and the scenario need not be searched again
         return self
@@ -50,6 +54,7 @@ class Collector:
     def __exit__(self, *_: object) -> None:
         gc.unfreeze()
         gc.set_threshold(*self._usual)
+        sys.setswitchinterval(self._switch)
 
     def suit(self, backlog: bool) -> None:
         if backlog != self._backlog:

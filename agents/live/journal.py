@@ -109,13 +109,20 @@ class Journal:
         times, entries = self.times, self._entries
         first = bisect_right(times, start)
         down = self._condition(first, sites)
-        stirred = max(self._stirred[-1], *map(self._stirred.__getitem__, sites), start) > start
-        for index in range(first, bisect_left(times, end, first)) if stirred else ():
+        for index in () if self.is_still(sites, start) else range(first, bisect_left(times, end, first)):
             touched = entries[index].sites
             if touched is None or not sites.isdisjoint(touched):
                 train.run(times[index] - train.departure, down)
                 down = self._condition(index + 1, sites)
         train.run(end - train.departure, down)
+
+    def is_still(self, sites: frozenset[int], since: float) -> bool:
+        """Whether nothing has changed at these sites, at that time or after it."""
+        stirred = self._stirred
+        for site in sites:
+            if stirred[site] >= since:
+                return False
+        return stirred[-1] < since
 
     def just_before(self, time: float) -> Condition:
         return self._condition(bisect_left(self.times, time))

@@ -223,7 +223,7 @@ class ReportedTrains:
 
     def _leg(self, trip: ReportedTrip, fix: TimedFix, spans: list[Span]) -> ReportedTrip:
         """Runs to a fix at constant speed, or stands until then. On another route, a new trip begins."""
-        (time, route, place), name, stop = fix, trip.name, None
+        (time, route, place), name, stop, taken = fix, trip.name, None, fix.time - trip.departure
         if route != trip.route:
             spans += self._spans(trip._replace(suspects=()), time)
             return ReportedTrip.begin(fix, name, trip.day)
@@ -241,9 +241,11 @@ class ReportedTrains:
         if train is None or saved is not trip.train:
             self._dismiss(name)
             train = self._board(trip)
-        sites = self._reach(route, trip.place, place)
-        train.head_for(time - trip.departure, place)
-        self.journal.run(train, trip.reported, time, sites)
+        sites = trip.sites
+        if not (sites and self.journal.is_still(sites, trip.reported) and train.coast_to(taken, place)):
+            sites = self._reach(route, trip.place, place)
+            train.head_for(taken, place)
+            self.journal.run(train, trip.reported, time, sites)
         saved, losing, silence = train.save(), open_outages(train), time - trip.reported
         self._agents[name] = train, saved
         ended, links = list[Span](), trip.links

@@ -100,6 +100,18 @@ class Train(Agent):
         self._take(Leg(self.now, self.leg.goal, time, place))
         self.due = self.now
 
+    def coast_to(self, time: float, place: float) -> bool:
+        """Runs a whole leg if there is nothing to decide on it, given that its sites have not changed."""
+        origin, heading = self.leg.goal, self.heading
+        if self.due < NEVER or (place - origin) * heading < 0:
+            return False
+        for link in self.links:
+            edge = link.stretches.edges[link.stretch + (heading > 0)] + heading * link.behind
+            if (place - edge) * heading > 0:
+                return False
+        self.leg, self.now = Leg(self.now, origin, time, place), time
+        return True
+
     def run(self, until: float, down: Condition) -> None:
         """Runs through everything from `now` to just before `until`, with `down` in force throughout.
 
@@ -205,7 +217,7 @@ class Train(Agent):
 
     def save(self) -> tuple[Any, ...]:
         """Everything but `now`, the movement and the count of handovers, as plain values."""
-        links = tuple(link.save() for link in self.links)
+        links = tuple(map(RadioLink.save, self.links))
         return self.leg, self.waypoint, self.heading, self.slowed, tuple(self.losses), links
 
     def load(self, state: tuple[Any, ...], now: float) -> None:

@@ -36,8 +36,8 @@ def recognises(document: JsonObject) -> bool:
 def read(document: JsonObject, reading: Reading) -> None:
     if not _KEYS.issuperset(document):
         document = {key.strip().lower(): value for key, value in document.items()} | document
-    type = text(document, "type").lower()
-    if type not in _READERS:
+    type = document.get("type")
+    if type != "position" and (type := text(document, "type").lower()) not in _READERS:
         raise InputError(f"{shown(type)} is not a type of event. {suggest(type, _READERS)}")
     seq = document.get("seq")
     if seq is not None and (seq := sequence(seq)) is None and document["seq"] != "":
@@ -82,7 +82,7 @@ def _position(document: JsonObject, head: Head, reading: Reading) -> None:
             route = track.trip_routes.get(trip)
     if route is not None and route not in routes:
         raise InputError(f"{shown(route)} is not a route. {suggest(route, routes)}")
-    if document.get("km") in (None, ""):
+    if (km := document.get("km")) is None or km == "":
         if "lat" not in document and "lon" not in document:
             raise InputError('the position has no place. Give "km", or "lat" and "lon".')
         lat, lon = number(document.get("lat"), "lat"), number(document.get("lon"), "lon")
@@ -91,7 +91,7 @@ def _position(document: JsonObject, head: Head, reading: Reading) -> None:
         if len(routes) > 1:
             raise InputError(f'"km" needs a "route", since there are several. {suggest("", routes)}')
         route = next(iter(routes))
-    km, length = number(document["km"], "km"), routes[route].length / 1000
+    km, length = number(km, "km"), routes[route].length / 1000
     if not -_OVERRUN <= km <= length + _OVERRUN:
         raise InputError(f'km {km:g} is off the route "{route}". Give kilometres from 0 to {length:.6g}.')
     km = km if 0.0 <= km <= length else min(max(km, 0.0), length)
@@ -125,7 +125,13 @@ def _traffic(document: JsonObject, head: Head, reading: Reading) -> None:
 
 def _train(document: JsonObject) -> str:
     """A train's id, normalised so that two encodings of an accent do not make two trains."""
-    return unicodedata.normalize("NFC", text(document, "train"))
+    given = document.get("train")
+    return _train_id(given) if isinstance(given, str) and len(given) < 100 else _train_id.__wrapped__(given)
+
+
+@lru_cache(maxsize=20_000)  # every position repeats it
+def _train_id(given: Any) -> str:
+    return unicodedata.normalize("NFC", text({"train": given}, "train"))
 
 
 def _quantity(document: JsonObject, key: str, dimension: Callable[[str], float]) -> float:

@@ -29,11 +29,15 @@ class Reading:
         self.scenario = scenario
         self.names = names
         self.topic = topic
-        self.received = None if received is None else round(received, 6)
+        self._received = received
         self.events: list[Event] = []
         self.rejected: list[str] = []
         self.unmapped: dict[str, None] = {}
         self.yaml_bytes = 0
+
+    @property
+    def received(self) -> float | None:
+        return None if self._received is None else round(self._received, 6)
 
     @property
     def hopeless(self) -> bool:

@@ -124,6 +124,11 @@ class StateResult(Result, Dated):
 
 
 def describe_state(observed: Observed, following: Mapping[str, list[Event]]) -> StateResult:
+    return with_trains(describe_network(observed), observed.scenario, observed.train_states(following))
+
+
+def describe_network(observed: Observed) -> StateResult:
+    """The state without its trains."""
     begun, down = math.isfinite(observed.now), observed.network.elements_down()
     rates = sorted(observed.alarms.rates().items(), key=lambda item: (item[0][0], item[0][1] or ""))
     return StateResult(
@@ -133,11 +138,17 @@ def describe_state(observed: Observed, following: Mapping[str, list[Event]]) -> 
         cut_off=observed.network.sites_cut_off(),
         degraded=sorted({*observed.alarms.degraded(), *observed.batteries()} - set(down)),
         unknown=observed.alarms.unknown(observed.now),
-        trains=[_train(observed.scenario, estimate) for estimate in observed.train_states(following)],
+        trains=[],
         traffic=[
             MeasuredRate(service=service, site=site, rate_per_s=rate) for (service, site), rate in rates
         ],
     )
+
+
+def with_trains(state: StateResult, scenario: Scenario, trains: list[TrainStateEstimate]) -> StateResult:
+    """Adds the trains to a state. It needs no agents, so these are free meanwhile."""
+    state.trains = [_train(scenario, estimate) for estimate in trains]
+    return state
 
 
 def _train(scenario: Scenario, estimate: TrainStateEstimate) -> TrainState:

@@ -15,7 +15,7 @@ from agents.live.batteries import BatteryForecast, upcoming
 from agents.live.single_points import SinglePoints
 from agents.trains.forecast import Forecast
 from railtwin.display.kpis import KpiResult
-from railtwin.display.state import StateResult
+from railtwin.display.state import StateResult, describe_network, with_trains
 from railtwin.history.amendments import acknowledgements, raising
 from railtwin.history.correction import Abandoned
 from railtwin.history.recorder import Recorded, Recorder
@@ -194,6 +194,12 @@ class Monitor:
             held.enter_context(self.turn()).correct(pause)
             self._changes += 1
 
+    def state(self) -> StateResult:
+        """The twin at its latest event. Telemetry waits only while the trains are found."""
+        with self.turn() as recorder:
+            state, trains = describe_network(recorder.observed), recorder.observed.train_states()
+        return with_trains(state, self.scenario, trains)
+
     def health(self) -> Health:
         """The twin's health. It takes no lock, so it answers even while the database hangs."""
         silent, counts = time.monotonic() - self._heard, self._counts
@@ -253,8 +259,10 @@ class Monitor:
 
     def _look(self) -> None:
         with self.turn() as recorder:
-            state, recent, self._counts = recorder.state(), list(self._recent), recorder.counts()
-            failed, down = dict(recorder.observed.network.failed), recorder.observed.network.down
+            observed, recent, self._counts = recorder.observed, list(self._recent), recorder.counts()
+            state, trains = describe_network(observed), observed.train_states()
+            failed, down = dict(observed.network.failed), observed.network.down
+        state = with_trains(state, self.scenario, trains)
         with self.turn() as recorder:  # copies are taken here, and run once the recorder is free again
             observed = recorder.observed
             courses, now, condition = observed.courses(), observed.now, observed.network.down

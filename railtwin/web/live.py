@@ -75,8 +75,7 @@ def live_routes(monitor: "Monitor") -> APIRouter:
     def state(at: str | None = None) -> StateResult:
         """The twin at a moment, as `railtwin state` prints it. By default, at the latest event."""
         if (instant := _instant(at, "at")) is None:
-            with monitor.turn() as recorder:
-                return recorder.state()
+            return monitor.state()
         # This runs the agents from a checkpoint, so telemetry must not have to wait for it.
         with looking_back, History(monitor.db, monitor.twin) as history:
             return history.state(instant)
