@@ -76,8 +76,20 @@ def from_stored(stored: Mapping[str, Any]) -> dict[str, Any]:
     if state.pop("version", 1) > VERSION:
         raise _too_new()
     reader = _Rearranger(state.pop("fields", _VERSION_1))
+    state |= {
+        "alarms": reader.rows("timeline", state["alarms"]),
+        **_agents(reader, state, state["timetabled"]),
+    }
+    if shadow := state.get("shadow"):
+        spans = reader.rows("span", shadow["spans"])
+        state["shadow"] = shadow | _agents(reader, shadow, state["timetabled"]) | {"spans": spans}
+    return state
+
+
+def _agents(reader: "_Rearranger", state: Mapping[str, Any], timetabled: bool) -> dict[str, Any]:
+    """The network's and the trains' part of a state."""
     journal, trains = state["journal"], state["trains"]
-    if state["timetabled"]:
+    if timetabled:
         running = {key: reader.row("train", train) for key, train in trains["trains"].items()}
         trains = trains | {"trains": running, "going": reader.rows("span", trains["going"])}
     else:
@@ -86,8 +98,7 @@ def from_stored(stored: Mapping[str, Any]) -> dict[str, Any]:
         reader.rows("journal_entry", journal["entries"]),
         reader.rows("open_span", journal["begun"]),
     )
-    return state | {
-        "alarms": reader.rows("timeline", state["alarms"]),
+    return {
         "journal": journal | {"entries": entries, "begun": begun},
         "trains": trains,
         "under_way": reader.rows("span", state["under_way"]),

@@ -183,7 +183,7 @@ def origins(connection: Connection, twin: int, at: float, subject: str | None = 
 
 
 def subject_of(event: Event) -> str:
-    return event.element or event.train or event.service or ""
+    return event.work or event.element or event.train or event.service or ""
 
 
 def _body(event: Event) -> bytes:

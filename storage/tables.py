@@ -19,7 +19,10 @@ from sqlalchemy import (
 REVISION = "0002"  # the newest migration
 VERSION_TABLE = "railtwin_revision"
 WITHDRAWN = "withdrawn"  # in place of the type of an event that an operator has withdrawn
-NOTABLE = text("type IN ('down', 'up', 'degraded', 'deleted', 'unknown', 'ended', 'listed', 'withdrawn')")
+NOTABLE = text(
+    "type IN ('down', 'up', 'degraded', 'deleted', 'unknown', 'ended', 'listed', 'planned', 'cancelled', "
+    "'withdrawn')"
+)
 """The events whose messages are never pruned. SQLite uses their index only for this very text."""
 metadata = MetaData()
 

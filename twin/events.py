@@ -17,7 +17,10 @@ EventType = Literal[
     "arrived",
     "link",
     "traffic",
+    "planned",
+    "cancelled",
 ]
+OF_WORK = ("planned", "cancelled")
 NOT_READY = "not ready"  # the alarm of a Kubernetes node
 
 
@@ -36,6 +39,8 @@ class Event(NamedTuple):
     | `arrived` | `train` |
     | `link` | `train`, `connected` |
     | `traffic` | `service`, `site`, and `rate` in packets a second |
+    | `planned` | The name of the `work`, an `element`, and the `start` and `end` of its window |
+    | `cancelled` | `work` |
 
     `down`, `degraded` and `up` each set the state of one alarm, and having no `alarm` names one too. At
     equal times, the highest `seq` has the last word. An `alias` is a second name of the alarm, under which
@@ -69,10 +74,15 @@ class Event(NamedTuple):
     repeats: float | None = None
     members: str | None = None
     day: str | None = None
+    work: str | None = None
+    start: float | None = None
+    end: float | None = None
 
     @property
     def restates(self) -> bool:
         """Whether its sender may say it again at any time, so that its age is not the feed's lag."""
+        if self.work is not None:
+            return True
         if self.alarm is None:
             return self.pod is not None and self.type != "heartbeat"
         return self.alarm.endswith(NOT_READY)
@@ -81,6 +91,8 @@ class Event(NamedTuple):
         """The native message that says the same."""
         data = {key: value for key, value in zip(self._fields, self, strict=True) if value is not None}
         data["time"] = format_time(self.time)
+        if self.start is not None and self.end is not None:
+            data |= {"start": format_time(self.start), "end": format_time(self.end)}
         if self.rate is not None:
             data["rate"] = f"{self.rate!r}/s"
         if self.interval is not None:

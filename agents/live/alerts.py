@@ -7,8 +7,10 @@ from typing import Any, Literal
 from pydantic import Field
 
 from agents.live.batteries import BatteryLoss
+from agents.live.outlook import Outlook
 from agents.live.single_points import SinglePoint
 from agents.trains.forecast import Foreseen
+from twin.history.works import worked_on
 from twin.kpis.survival import downtime, outage_length
 from twin.outages import CONNECTION, GAP, Cause, Outage
 from twin.parsing.times import format_time, parse_time
@@ -36,7 +38,7 @@ AlertKind = Literal[
     "requirement_missed",
 ]
 # A change in any of these is news.
-_TELLING = ("severity", "cause", "services", "open", "acknowledged_by", "trains")
+_TELLING = ("severity", "cause", "services", "open", "acknowledged_by", "trains", "planned_work")
 _DRIFT = 15.0  # seconds by which a forecast must move before it is published again
 
 
@@ -76,6 +78,8 @@ class Alert(Data):
     """Whether the outage outlasts the look-ahead or the trip, so that `lasts_s` is a least value."""
     acknowledged_by: str | None = None
     """For an element that is down, the operator who acknowledged the last of its alarms."""
+    planned_work: list[str] = Field(default_factory=list)
+    """The works that account for all of its cause. Empty if any of that is unplanned, or has overrun."""
 
 
 def alert(kind: AlertKind, subject: str, text: str, critical: bool = False, **fields: Any) -> Alert:
@@ -201,6 +205,25 @@ def element_alerts(
         place = place_of(scenario, id)
         text = f"{id}{_at(place)} is unknown: a heartbeat or a repeat is late, or alarms were lost."
         yield alert("unknown", id, text, element=id, place=place)
+
+
+def mark_planned(scenario: Scenario, alerts: Iterable[Alert], outlook: Outlook) -> None:
+    """Marks the alerts that planned work accounts for."""
+    topology, failed = scenario.topology, outlook.journal["holds"]
+    begun = {window.element: window.work for window in outlook.windows if window.start <= outlook.now}
+    ahead = {window.element: window.work for window in reversed(outlook.windows)}
+
+    def work(id: str, works: Mapping[str, str]) -> str:
+        if id in failed:
+            return outlook.under_work[id].cause[0] if id in outlook.under_work else ""
+        return next(filter(None, map(works.get, worked_on(topology, id))), "")
+
+    for item in alerts:
+        causes = [id for id in item.cause if id in failed or id not in topology.provisions]
+        works = ahead if item.kind == "outage_ahead" else begun
+        if "" not in (names := {work(id, works) for id in causes or [item.element or ""]}):
+            item.planned_work = sorted(names)
+            item.text += f" Planned work: {_some(item.planned_work)}."
 
 
 def verdict_alerts(services: Mapping[str, Verdict]) -> Iterator[Alert]:

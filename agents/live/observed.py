@@ -7,16 +7,19 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from agents.live.alarms import Alarms
+from agents.live.alarms import Alarms, Holds
 from agents.live.changed_sites import changed_sites, masts_of
 from agents.live.journal import Journal
 from agents.live.reported import ReportedTrains
+from agents.live.shadow import Shadow
 from agents.live.timetabled import TimetabledTrains
 from agents.live.train_states import Clone, TrainStateEstimate, estimate_state
 from agents.model import NetworkModel
 from agents.trains.forecast import Course
-from twin.events import Event
+from twin.events import OF_WORK, Event
+from twin.history.planned_downtime import unplanned_failures
 from twin.history.spans import Span, exact, in_order, just_after, micros
+from twin.history.works import Works
 from twin.scenario import Scenario
 from twin.topology.elements import BATTERY
 
@@ -58,6 +61,8 @@ class Observed:
             if runs_by_timetable(scenario)
             else ReportedTrains(self.journal, self.locator)
         )
+        self.works = Works(scenario.topology, saved and saved.get("works"), self.floor)
+        self._shadow = Shadow(saved, [])
         self._start_is_set = bool(saved) or start is not None
         self._blind_since: float | None = saved["blind_since"] if saved else None
         self._cut_short: list[Span] = []  # of what was saved, and cannot go on under this scenario
@@ -83,14 +88,21 @@ class Observed:
         earliest = min(event.time for event in events)
         if earliest < self.floor:
             raise ValueError("an event is older than the saved state")
-        self.now = max(self.now, max(event.time for event in events))
         trains = self.trains
         if isinstance(trains, TimetabledTrains) and not self._start_is_set and earliest < trains.since:
             trains.begin(earliest)
-        revised = self.journal.revise(
-            self.alarms.take(e for e in events if e.type not in OF_TRAINS), self.now
-        )
-        trains.take((event for event in events if event.type in OF_TRAINS), revised)
+            self._shadow.reset()
+        reports = [event for event in events if event.type in OF_TRAINS]
+        others = [event for event in events if event.type not in OF_TRAINS]
+        self._shadow.reports += reports
+        self.works.take(event for event in others if event.type in OF_WORK)
+        holds = self.alarms.take(event for event in others if event.type not in OF_WORK)
+        self.revise(holds, reports, max(event.time for event in events))
+
+    def revise(self, holds: Holds, reports: list[Event], now: float) -> None:
+        """Takes in more or fewer holds on elements, and trains' events, and moves the present on."""
+        self.now = max(self.now, now)
+        self.trains.take(reports, self.journal.revise(holds, self.now))
 
     def advance(self, time: float) -> None:
         """Moves the present on, with no event."""
@@ -106,13 +118,20 @@ class Observed:
             if (function := id.removesuffix(f"/{BATTERY}")) != id and function not in self.network.down
         }
 
+    def under_work(self) -> dict[str, Span]:
+        """The elements that are down for planned work, each with its `planned` span to the window's end."""
+        if not any(window.start <= self.now for window in self.works.windows(self.now)):
+            return {}
+        going = (span._replace(end=math.inf) for span in self._reported(self._next_instant) if span.open)
+        return {span.subject: span for span in self.works.failures(going, math.inf) if span.end > self.now}
+
     def spans(self) -> list[Span]:
         """Every span that has not been forgotten, closed and open, in order."""
         if self.now == -math.inf:
             return []
-        spans = self._survey(max(just_after(self.now), self.floor), saving=False)[2]
+        spans = self._survey(self._next_instant, saving=False)[2]
         ends = (s._replace(end=max(s.start, self.now)) if s.end > self.now and s.open else s for s in spans)
-        return in_order(span for span in ends if span.kind != "outage" or span.end > span.start)
+        return in_order(span for span in ends if span.kind not in _LASTING or span.end > span.start)
 
     def train_states(self, following: Mapping[str, list[Event]] | None = None) -> list[TrainStateEstimate]:
         """The trains at the present. `following` has, by train, the events of its next report."""
@@ -144,9 +163,7 @@ class Observed:
             "time": time,
             "layout": self._layout,
             "timetabled": isinstance(self.trains, TimetabledTrains),
-            "journal": self.journal.save(time, needed),
             "masts": masts_of(self.scenario, (s.subject for s in spans if s.open and s.kind == "reported")),
-            "under_way": [span for span in spans if span.open and span.kind in _OF_TRIPS],
         }
         return Checkpoint(time, needed, saved, spans)
 
@@ -157,15 +174,18 @@ class Observed:
         self.journal.forget(checkpoint.time, checkpoint.final)
         self.floor, self._blind_since = checkpoint.time, checkpoint.saved["blind_since"]
         self._cut_short, self._start_is_set = [], True
+        self.works = self.works.after(checkpoint.saved.get("works"), checkpoint.time)
+        self._shadow.reset()
+        self._shadow = Shadow(
+            checkpoint.saved, [e for e in self._shadow.reports if e.time >= checkpoint.time]
+        )
 
     def close(self) -> None:
+        self._shadow.reset()
         self.network.close()
 
-    def _count_down(self, time: float) -> None:
-        if self.journal.countdowns and (revised := self.journal.revise(Counter(), time)):
-            self.trains.take((), revised)
-
-    def _survey(self, time: float, saving: bool = True) -> tuple[dict[str, Any], float, list[Span]]:
+    def state_before(self, time: float, saving: bool) -> tuple[dict[str, Any], float, list[Span]]:
+        """What to save at `time`, from when spans may still change, and the spans, planned work apart."""
         alarms, spans = self.alarms.before(time, saving)
         trains, of_trains, needed = (
             self.trains.before(time, saving)
@@ -175,7 +195,48 @@ class Observed:
         blind = self._blind([span for span in spans if span.kind == "unknown"])
         blind_since = next((span.start for span in blind if span.open), None)
         spans += [*blind, *of_trains, *self._cut_short, *self.journal.spans(time)]
-        return {"alarms": alarms, "trains": trains, "blind_since": blind_since}, needed, spans
+        saved: dict[str, Any] = {"alarms": alarms, "trains": trains, "blind_since": blind_since}
+        if saving:
+            saved["journal"] = self.journal.save(time, needed)
+            saved["under_way"] = [span for span in spans if span.open and span.kind in _OF_TRIPS]
+        return saved, needed, spans
+
+    @property
+    def _next_instant(self) -> float:
+        return max(just_after(self.now), self.floor) if self.now > -math.inf else self.now
+
+    def _count_down(self, time: float) -> None:
+        if self.journal.countdowns and (revised := self.journal.revise(Counter(), time)):
+            self.trains.take((), revised)
+
+    def _survey(self, time: float, saving: bool = True) -> tuple[dict[str, Any], float, list[Span]]:
+        saved, needed, spans = self.state_before(time, saving)
+        planned = self.works.failures((span for span in spans if span.kind == "reported"), time)
+        spans += planned + self.works.spans(time)
+        if saving and (works := self.works.save(time, planned)):
+            saved["works"] = works
+        if planned or self._shadow.carried:
+            reported = self._reported(latest := max(time, self._next_instant))
+            failures = unplanned_failures(reported, self.works.failures(reported, latest))
+            self._shadow.follow(self._twin, list(failures), (micros(latest) - 1) / 1e6)
+            shadow, parts = self._shadow.compare(saved, needed, spans, time, saving)
+            saved, spans = saved | ({"shadow": shadow} if shadow else {}), spans + parts
+        return saved, needed, spans
+
+    def _reported(self, time: float) -> list[Span]:
+        return [span for span in self.journal.spans(time) if span.kind == "reported"]
+
+    def _twin(self, saved: Mapping[str, Any] | None) -> "Observed":
+        """Other agents from a saved state, whose timetable runs from when this one's does."""
+        other = Observed(self.scenario, saved)
+        ours, theirs = self.trains, other.trains
+        if (
+            isinstance(ours, TimetabledTrains)
+            and isinstance(theirs, TimetabledTrains)
+            and ours.since != theirs.since
+        ):
+            theirs.begin(ours.since)
+        return other
 
     def _blind(self, unknown: list[Span]) -> list[Span]:
         """The union of the spans in which elements were unknown."""
@@ -215,6 +276,7 @@ class Observed:
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
+_LASTING = ("outage", "planned_outage", "planned_network")
 _OF_TRIPS = ("trip", "bridged", "inferred", "wild", "outage", "agreed", "disagreed")
 
 

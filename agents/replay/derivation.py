@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import merge
 from itertools import groupby
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from twin.history.spans import Span
 from twin.history.versions import Term
 
 Reports = Callable[[], Iterable[Event]]
-_OF_TRAINS = ("trip", "bridged", "inferred", "wild", "outage", "agreed", "disagreed")
+_OF_TRAINS = ("trip", "bridged", "inferred", "wild", "outage", "planned_outage", "agreed", "disagreed")
 
 
 class _Turn(NamedTuple):
@@ -33,12 +33,17 @@ class _Turn(NamedTuple):
 
 
 def derive_each(
-    terms: list[Term], reports: Reports, lead: float, tail: float, draws: list[list[Failure]]
+    terms: list[Term],
+    reports: Reports,
+    lead: float,
+    tail: float,
+    draws: list[list[Failure]],
+    works: Sequence[Event] = (),
 ) -> Iterator[list[Span]]:
-    """The spans of each draw."""
+    """The spans of each draw. `works` announce the planned work."""
 
     def spans_of(failures: list[Failure], of_trains: Iterable[Event]) -> list[Span]:
-        events = merge(sorted(as_events(failures), key=TIME), of_trains, key=TIME)
+        events = merge(sorted([*works, *as_events(failures)], key=TIME), of_trains, key=TIME)
         return [span for span in derive(terms, events, lead, tail) if span.kind != "reported"]
 
     first = spans_of(draws[0], reports())

@@ -21,6 +21,7 @@ from twin.history.failures import CLOSE, Failure
 from twin.history.incidents import FailureGroup
 from twin.history.spans import Span, TimeRange
 from twin.history.versions import Term
+from twin.history.works import as_announcements
 from twin.kpis.observed import RecordKpis
 from twin.kpis.period import Era, eras_of
 from twin.parsing.notes import listed
@@ -103,13 +104,18 @@ class Replayer:
             return (event for event in movements.reports() if not changed or event.type != "link")
 
         blind, runs = self.record.spans(["blind"], *period), list[ReplayRun]()
-        lists = [each.failures for each in draws]
-        for failures, derived in zip(lists, derive_each(terms, reports, lead, tail, lists), strict=True):
+        lists = [one.failures for one in draws]
+        first = min([lead, *(failure.start for failures in lists for failure in failures)])
+        works = list(
+            as_announcements(_passed_on(designs, s) for s in self.record.spans(["work"], first, tail))
+        )
+        each = derive_each(terms, reports, lead, tail, lists, works)
+        for failures, derived in zip(lists, each, strict=True):
             runs.append(ReplayRun(failures, derived + blind))
             if progress:
                 progress(len(runs) / len(draws))
         notes = [*designs.assumptions(), *causes.assumptions(), *_healing(draws)]
-        notes += [NOTES[key] for each in draws for key in each.notes]
+        notes += [NOTES[key] for one in draws for key in one.notes]
         notes += self._of_trains(request, movements, period, changed)
         return ReplayOutcome(period, terms, movements, runs, drawn, changed, list(dict.fromkeys(notes)))
 
@@ -154,6 +160,16 @@ class Replayer:
                 f"A trip that began over {show_duration(REACH)} before the period is taken up from then, "
                 f"attached as on departing: {listed(old)}."
             )
+
+
+def _passed_on(designs: Designs, work: Span) -> Span:
+    """A window of planned work, on what stands in its element's place."""
+    pair = designs.at(work.start)
+    return (
+        work
+        if pair.old is pair.new
+        else work._replace(subject=pair.counterpart(work.subject) or work.subject)
+    )
 
 
 def _healing(draws: list[Draw]) -> Iterator[str]:

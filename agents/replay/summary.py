@@ -22,6 +22,14 @@ from twin.traffic.demand import expected_loads
 
 ENOUGH_RUNS = 39  # with fewer, even the least and the most do not bound 95 % of draws
 _OF_RECORD = {"events", "rejected", "unmapped", "versions"}
+_MEANS = (
+    "outages",
+    "downtime_s",
+    "planned_downtime_s",
+    "unplanned_downtime_s",
+    "resilience_loss_s",
+    "budget_left_s",
+)
 _SPREAD = [key.removesuffix("_ci") for key in DrawIntervals.model_fields]
 
 
@@ -114,7 +122,7 @@ def _train(sums: list[Counter[str]], services: list[str], drawn: bool) -> TrainF
 def _pooled(draws: list[dict[str, Any]], calendar: float | None = None) -> dict[str, Any]:
     """Pools one scope over all draws. A requirement is judged only if the draws in the interval agree."""
     pooled = dict(draws[0])
-    for key in ("outages", "downtime_s", "resilience_loss_s", "budget_left_s"):
+    for key in _MEANS:
         if pooled.get(key) is not None and len({one[key] for one in draws}) > 1:
             pooled[key] = fmean(one[key] for one in draws)
     pooled |= figures(pooled["downtime_s"], calendar or pooled["running_s"], pooled["outages"])

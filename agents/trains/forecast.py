@@ -59,7 +59,7 @@ class Forecast:
     ) -> list[Foreseen]:
         """What the trains will lose from `now` on, soonest first, if nothing changes but what is `coming`."""
         coming = [step for step in coming if step[0] < now + 2 * self.horizon]
-        troubled = self.network.layout.reach(coming[-1][1] if coming else down)
+        troubled = self.network.layout.reach(set(down).union(*(step[1] for step in coming)))
         found: list[Foreseen] = []
         for course in courses:
             if troubled is None or not course.untroubled or not self._clear(course, now, troubled):

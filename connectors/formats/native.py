@@ -20,7 +20,7 @@ from twin.events import Event
 from twin.parsing import units
 
 _OVERRUN = 0.1  # km past either end of a route that counts as the end: lengths get rounded
-_KEYS = frozenset(Event._fields)
+_KEYS = frozenset(Event._fields) - {"start", "end"}  # those two say nothing of a message's format
 _OF_RUN = frozenset(("route", "trip", "day"))
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _interval = lru_cache(maxsize=256)(units.duration.__call__)  # every heartbeat repeats it
@@ -123,6 +123,28 @@ def _traffic(document: JsonObject, head: Head, reading: Reading) -> None:
         reading.events.append(Event(*head, service=service, site=site, rate=rate))
 
 
+def _planned(document: JsonObject, head: Head, reading: Reading) -> None:
+    work, start, end = text(document, "work"), instant(document, "start"), instant(document, "end")
+    if end <= start:
+        raise InputError('"end" is not after "start". Swap them.')
+    if end < head[0]:
+        raise InputError(
+            'the work ends before its "time", and none can be planned after the fact. Give the time of its '
+            'announcement or, to end it now, send "cancelled".'
+        )
+    names = document.get("elements")
+    names = [] if names is None else names if isinstance(names, list) else [names]
+    names = [text({"elements": name}, "elements") for name in names]
+    if not names or document.get("element") is not None:
+        names.append(text(document, "element"))
+    for _, element in filter(None, map(reading.element, names)):
+        reading.events.append(Event(*head, element, work=work, start=start, end=end))
+
+
+def _cancelled(document: JsonObject, head: Head, reading: Reading) -> None:
+    reading.events.append(Event(*head, work=text(document, "work")))
+
+
 def _train(document: JsonObject) -> str:
     """A train's id, normalised so that two encodings of an accent do not make two trains."""
     given = document.get("train")
@@ -151,4 +173,6 @@ _READERS: dict[str, Callable[[JsonObject, Head, Reading], None]] = {
     "arrived": _arrived,
     "link": _link,
     "traffic": _traffic,
+    "planned": _planned,
+    "cancelled": _cancelled,
 }

@@ -28,6 +28,10 @@ _KEYS: dict[str, Any] = {
     "service": _NAME,
     "site": _NAME,
     "rate": {"type": "string", "examples": ["900/s"]},
+    "work": _NAME | {"description": "Names planned work. Its latest announcement replaces the others."},
+    "elements": {"type": "array", "items": _NAME, "description": "Of planned work, in place of one element."},
+    "start": {"type": ["string", "number"], "description": "Of planned work, written as the time is."},
+    "end": {"type": ["string", "number"]},
 }
 _NEEDS: dict[str, Any] = {
     **{
@@ -39,6 +43,11 @@ _NEEDS: dict[str, Any] = {
     "arrived": {"required": ["train"]},
     "link": {"required": ["train", "connected"]},
     "traffic": {"required": ["service", "rate"]},
+    "planned": {
+        "required": ["work", "start", "end"],
+        "anyOf": [{"required": ["element"]}, {"required": ["elements"]}],
+    },
+    "cancelled": {"required": ["work"]},
 }
 
 

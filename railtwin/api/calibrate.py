@@ -16,8 +16,8 @@ from twin.parsing.times import format_time
 _ASSUMPTIONS = (
     "Every unit in the scenario is taken to be monitored. One that sends no telemetry counts as never "
     "failing, which makes the MTTF too long.",
-    "Failure rates are taken to be constant, so wear that has not set in yet does not show. Planned work "
-    "that was reported as down counts as failure.",
+    "Failure rates are taken to be constant, so wear that has not set in yet does not show. Work that was "
+    "announced is no failure, even if it overran. Work that was not announced counts as one.",
     "A repair runs from the report of the failure to the report of the recovery.",
 )
 
@@ -55,7 +55,13 @@ def calibrate(
         bounds = pairwise([first, *sorted(changes), last])
         eras = [TopologyEra(history.scenario_at(era[0]).topology, *era) for era in bounds]
         scenario = history.scenario_at(None if end is None else last)
-        kinds = ["reported", "down", "unknown", *["trip"] * any(era.topology.terminals for era in eras)]
+        kinds = [
+            "reported",
+            "planned",
+            "down",
+            "unknown",
+            *["trip"] * any(era.topology.terminals for era in eras),
+        ]
         spans = history.spans(kinds, min(first, recorded[1]), last)
         kpis = history.kpis(eras[-1].start, last)  # earlier versions were other designs
     records, unattributed = service_records(eras, spans)

@@ -75,7 +75,13 @@ class KpiResult(RecordKpis, Result, Dated):
             ]
             for name, scope in [("connection", self.connection), *self.services.items()]
         ]
-        return Table("Downtime", ["", "Outages", "Down", "Resilience loss", "Budget left"], [network, *rows])
+        columns, rows = ["", "Outages", "Down", "Resilience loss", "Budget left"], [network, *rows]
+        scopes = [self.network, self.connection, *self.services.values()]
+        if any(scope.planned_downtime_s for scope in scopes):
+            columns[3:3] = ["Planned", "Unplanned"]
+            for row, scope in zip(rows, scopes, strict=True):
+                row[3:3] = map(show_duration, (scope.planned_downtime_s, scope.unplanned_downtime_s))
+        return Table("Downtime", columns, rows)
 
     def _load(self) -> Table:
         rows = [

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from agents.live.observed import Observed
 from agents.live.train_states import TrainStateEstimate
@@ -13,7 +13,8 @@ from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number
 from railtwin.reports.tables import flatten
 from twin.events import Event
-from twin.parsing.notes import counted
+from twin.history.works import worked_on
+from twin.parsing.notes import counted, listed
 from twin.parsing.times import format_time
 from twin.railway.places import Place
 from twin.results import Data, Result
@@ -50,6 +51,19 @@ class MeasuredRate(Data):
     rate_per_s: float
 
 
+class PlannedWork(Data):
+    """One window of a planned work that has not ended."""
+
+    work: str
+    elements: list[str]
+    start: str
+    end: str
+    under_way: bool
+    """Whether the window has begun."""
+    down: list[str]
+    """What is reported down for it."""
+
+
 class StateResult(Result, Dated):
     """The twin at one moment."""
 
@@ -66,6 +80,8 @@ class StateResult(Result, Dated):
     """The elements that have missed a heartbeat, or whose alarms are in doubt."""
     trains: list[TrainState]
     traffic: list[MeasuredRate]
+    works: list[PlannedWork] = Field(default_factory=list)
+    """Soonest first."""
     _outside: str = PrivateAttr("")
 
     def note_record(self, time: float, record: tuple[float, float] | None) -> None:
@@ -112,6 +128,18 @@ class StateResult(Result, Dated):
             blocks.append(Table("Trains", ["Train", "Where", "km/h", "Site", "Link"], rows))
         else:
             blocks.append(Note("No train is running.", "aside"))
+        if self.works:
+            rows = [
+                [
+                    work.work,
+                    listed(work.elements, 5),
+                    work.start,
+                    work.end,
+                    f"under way: {listed(work.down) or 'nothing'} down" if work.under_way else "to come",
+                ]
+                for work in self.works
+            ]
+            blocks.append(Table("Planned work", ["Work", "On", "From", "Until", "State"], rows))
         if self.traffic:
             rows = [
                 [rate.service, rate.site or "each", show_number(rate.rate_per_s)] for rate in self.traffic
@@ -142,6 +170,7 @@ def describe_network(observed: Observed) -> StateResult:
         traffic=[
             MeasuredRate(service=service, site=site, rate_per_s=rate) for (service, site), rate in rates
         ],
+        works=_works(observed),
     )
 
 
@@ -149,6 +178,24 @@ def with_trains(state: StateResult, scenario: Scenario, trains: list[TrainStateE
     """Adds the trains to a state. It needs no agents, so these are free meanwhile."""
     state.trains = [_train(scenario, estimate) for estimate in trains]
     return state
+
+
+def _works(observed: Observed) -> list[PlannedWork]:
+    windows: dict[tuple[str, float, float], list[str]] = {}
+    for work, element, start, end in observed.works.announced(observed.now):
+        windows.setdefault((work, start, end), []).append(element)
+    topology, down = observed.scenario.topology, sorted(observed.under_work())
+    return [
+        PlannedWork(
+            work=work,
+            elements=elements,
+            start=format_time(start),
+            end=format_time(end),
+            under_way=start <= observed.now,
+            down=[id for id in down if start <= observed.now and {*elements} & {*worked_on(topology, id)}],
+        )
+        for (work, start, end), elements in windows.items()
+    ]
 
 
 def _train(scenario: Scenario, estimate: TrainStateEstimate) -> TrainState:

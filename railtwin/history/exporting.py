@@ -12,6 +12,7 @@ from railtwin.reports.saving import save
 from twin.events import Event
 from twin.history.failures import Failure, as_events
 from twin.history.spans import Span, TimeRange, exact, just_after
+from twin.history.works import as_announcements, units_of
 from twin.parsing.units import MINUTE
 
 MARGIN = 30 * MINUTE  # on either side, so that what-ifs can reach beyond the incident
@@ -43,6 +44,8 @@ def export_record(
     for (service, site), rate in record.rates(lead).items():
         events.append(Event(lead, "traffic", service=service, site=site, rate=rate))
     events += (event for page in record.pages(just_after(lead), tail, ["traffic"]) for event in page)
+    works = record.spans(["work"], min([lead, *(span.start for span in failures)]), tail)
+    events += as_announcements(s for s in works if any(units_of(topology, s.subject) for topology in known))
     events += reports()
     receipts = ((span.subject, span.start, receipt(record, span)) for span in failures)
     heading = Heading(

@@ -10,14 +10,14 @@ from agents.live.observed import OF_TRAINS, runs_by_timetable
 from storage import checkpoints, log
 from storage.archive import Archive
 from storage.checkpoints import find_checkpoint
-from twin.events import Event
+from twin.events import OF_WORK, Event
 
 _MOST = 1000
 
 
 def pass_over(archive: Archive, connection: Connection, late: list[Event], earliest: float) -> bool:
     """Whether old events, which are in the log, change nothing. If so, the checkpoints now count them."""
-    if any(event.type in OF_TRAINS for event in late) or len(late) > _MOST:
+    if any(event.type in OF_TRAINS + OF_WORK for event in late) or len(late) > _MOST:
         return False
     groups: dict[float, list[Event]] = defaultdict(list)
     for event in late:
@@ -34,7 +34,7 @@ def pass_over(archive: Archive, connection: Connection, late: list[Event], earli
         alarms = Alarms(scenario, [line for line in saved if line[1] in subjects])
         alarms.refit(start)
         stored = {event for page in archive.pages(start, end.time - 1e-6, None, subjects) for event in page}
-        alarms.take(event for event in stored - set(events) if event.type not in OF_TRAINS)
+        alarms.take(event for event in stored - set(events) if event.type not in OF_TRAINS + OF_WORK)
         without = alarms.before(end.time)
         if any(alarms.take(events).values()) or alarms.before(end.time) != without:
             return False

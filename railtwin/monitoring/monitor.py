@@ -12,6 +12,7 @@ from agents.live import alerts
 from agents.live.alarms import OpenAlarm
 from agents.live.alerts import Alert, alert
 from agents.live.batteries import BatteryForecast, upcoming
+from agents.live.outlook import Outlook, WorkForecast
 from agents.live.single_points import SinglePoints
 from agents.trains.forecast import Forecast
 from railtwin.display.kpis import KpiResult
@@ -96,7 +97,8 @@ class Monitor:
         self._heard = self._tried = time.monotonic()
         self._recent: deque[Event] = deque(maxlen=_RECENT)
         self._forecast, self._single_points = Forecast(self.scenario), SinglePoints(self.scenario)
-        self._batteries = BatteryForecast(self.scenario)
+        self._batteries, self._works = BatteryForecast(self.scenario), WorkForecast(self.scenario)
+        self._outlook: Outlook | None = None  # while planned work is in sight
         self._weighed: dict[str, Cause] = {}  # the failures that `_weak_points` follow from
         self._weak_points: list[Alert] = []
         self._state: StateResult = recorder.state()
@@ -234,7 +236,10 @@ class Monitor:
     def refresh(self) -> None:
         """Makes a new snapshot of what was last worked out. Like `health`, it waits for nothing."""
         health = self.health()
-        found = [*self._feed_alerts(health), *self._outages, *self._weak_points, *self._elements]
+        weak_points = self._weak_points
+        if outlook := self._outlook:
+            alerts.mark_planned(self.scenario, weak_points := [a.model_copy() for a in weak_points], outlook)
+        found = [*self._feed_alerts(health), *self._outages, *weak_points, *self._elements]
         found += [*self._record_alerts(), *alerts.verdict_alerts(self._kpis.services)]
         for item in found:
             item.time = item.time or self._state.time
@@ -266,12 +271,14 @@ class Monitor:
         with self.turn() as recorder:  # copies are taken here, and run once the recorder is free again
             observed = recorder.observed
             courses, now, condition = observed.courses(), observed.now, observed.network.down
-            batteries = observed.batteries()
+            batteries, outlook = observed.batteries(), self._works.outlook(observed)
             held, later = (dict(observed.network.failed), upcoming(observed)) if batteries else ({}, [])
             alarms = observed.alarms.open(observed.now) if self._acknowledged else []
             flapping = set(filter(self.scenario.topology.element, observed.alarms.flapping(observed.now)))
         coming, losses = self._batteries.losses(batteries, held, courses + later, now)
-        foreseen = self._forecast.outages(courses, now, condition, coming)
+        foreseen = self._forecast.outages(
+            courses, now, condition, self._works.coming(outlook) if outlook else coming
+        )
         outages = [
             *alerts.outage_alerts(self.scenario, foreseen, now),
             *alerts.battery_alerts(self.scenario, losses, now),
@@ -279,6 +286,9 @@ class Monitor:
         causes = {id: down.get(id) or failed.get(id, ()) for id in state.down}
         elements = list(alerts.element_alerts(self.scenario, causes, down, state.unknown, flapping))
         self._acknowledge(elements, alarms)
+        if outlook:
+            alerts.mark_planned(self.scenario, outages + elements, outlook)
+        self._outlook = outlook
         events = [event.to_json() for event in reversed(recent)]
         self._state, self._outages, self._elements, self._events = state, outages, elements, events
 

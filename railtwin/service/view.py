@@ -22,7 +22,18 @@ from twin.parsing.units import DAY, HOUR, seconds
 
 _LOOK_EVERY = 5.0
 _RECENT = 100
-_NOTABLE = ("down", "up", "degraded", "unknown", "deleted", "ended", "arrived", "link")
+_NOTABLE = (
+    "down",
+    "up",
+    "degraded",
+    "unknown",
+    "deleted",
+    "ended",
+    "arrived",
+    "link",
+    "planned",
+    "cancelled",
+)
 
 
 def view(

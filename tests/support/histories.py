@@ -106,6 +106,18 @@ def unruly(events, seed):
     return sorted(dict.fromkeys(changed), key=lambda event: event.time)
 
 
+def with_works(events, seed):
+    """The events, with work that is announced, changed and cancelled around their failures."""
+    rng, works = random.Random(seed), []
+    for event in events:
+        if event.type == "down" and rng.random() < 0.7:
+            start, work = event.time - rng.choice([0, 0, 5, 60, -1]), f"W{rng.randrange(12)}"
+            window = {"element": event.element, "start": start, "end": start + rng.choice([3, 70, 200, 9000])}
+            works.append(Event(start - rng.choice([0, 30, -2]), "planned", work=work, **window))
+            works += [Event(event.time + 20, "cancelled", work=work)] * (rng.random() < 0.15)
+    return sorted(dict.fromkeys(events + works), key=lambda event: event.time)
+
+
 def disordered(events, rng):
     """Batches of the events: most a little out of order, and some very late."""
     spread = rng.choice([0, 10, 100, 10**5])

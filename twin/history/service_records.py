@@ -45,19 +45,23 @@ def service_records(
 
     A function made of one part stands for that part. Any other that failed as a whole has a record of its
     own, as its `whole_part`, of the failures that no report of its parts explains. A unit is not working
-    while it is down for any reason, or unknown; one on a train works only while that train runs.
+    while it is down for any reason, or unknown; one on a train works only while that train runs. Being
+    down for planned work is no failure.
     """
     start, end = eras[0].start, eras[-1].end
     failed: dict[str, list[TimeRange]] = defaultdict(list)
     idle: dict[str, list[TimeRange]] = defaultdict(list)
     trips: dict[str, list[TimeRange]] = defaultdict(list)
     of_whole: list[tuple[Function, TimeRange]] = []
+    spans = list(spans)
+    planned = {(span.subject, span.start) for span in spans if span.kind == "planned"}
     for span in spans:
         stretch = (span.start, math.inf if span.open else span.end)
         if span.kind == "trip":
             trips[span.subject].append((span.start, span.end))
             continue
-        own = span.kind == "reported"
+        work = span.kind == "reported" and (span.subject, span.start) in planned
+        own = span.kind == "reported" and not work
         topology = next((era for era in reversed(eras) if era.start <= span.start), eras[0]).topology
         element = topology.element(span.subject)
         if not isinstance(element, Function):
@@ -68,7 +72,7 @@ def service_records(
             failed[members[0]].append(stretch)
         elif own:
             of_whole.append((element, stretch))
-        elif span.kind == "unknown":
+        elif work or span.kind == "unknown":
             for member in {*members, _whole_unit(element)}:
                 idle[member].append(stretch)
     of_parts = {id: _merged(stretches) for id, stretches in failed.items()}

@@ -20,6 +20,10 @@ SpanKind = Literal[
     "outage",
     "agreed",
     "disagreed",
+    "work",
+    "planned",
+    "planned_outage",
+    "planned_network",
 ]
 
 
@@ -40,6 +44,10 @@ class Span(NamedTuple):
     | `wild` | train | An instant: a fix that it could not have reached was set aside |
     | `outage` | train | It was not connected, as `view` sees it |
     | `agreed`, `disagreed` | train | An instant: the twin's link against a `link` event |
+    | `work` | element | A window of the planned work that `view` names |
+    | `planned` | element | The first part of a `reported` span, which the work in `cause` covers |
+    | `planned_outage` | train | A part of an `outage` that would not have been without the `planned` spans |
+    | `planned_network` | | The same, of a `network` span |
 
     An `open` span is still going on. It ends at the present or, for a train, at its last report.
     """

@@ -25,6 +25,9 @@ class NetworkKpis(Figures):
     outages: int = 0
     """Those that overlap the period."""
     downtime_s: float = 0.0
+    planned_downtime_s: float = 0.0
+    """The part of it that would not have been without planned work. Every other figure counts it too."""
+    unplanned_downtime_s: float = 0.0
 
 
 class ConnectionKpis(NetworkKpis):
@@ -117,7 +120,12 @@ def kpi_fields(
 
 def _figures(sums: PeriodSums, scope: str, total: int) -> dict[str, Any]:
     down, outages = sums[f"{scope}.down"] / 1e6, sums[f"{scope}.outages"]
-    return {"outages": outages, "downtime_s": down, **figures(down, total / 1e6, outages)}
+    planned = sums[f"{scope}.planned"]
+    apart = {
+        "planned_downtime_s": planned / 1e6,
+        "unplanned_downtime_s": (sums[f"{scope}.down"] - planned) / 1e6,
+    }
+    return {"outages": outages, "downtime_s": down, **apart, **figures(down, total / 1e6, outages)}
 
 
 def _running(sums: PeriodSums, scope: str) -> dict[str, Any]:

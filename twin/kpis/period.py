@@ -23,6 +23,8 @@ KINDS: tuple[SpanKind, ...] = (
     "outage",
     "agreed",
     "disagreed",
+    "planned_outage",
+    "planned_network",
 )
 WHOLE = 1 << 64  # a share of the trains is counted in these parts
 PeriodSums = Counter[str]
@@ -68,6 +70,7 @@ def sum_period(
     low, high = micros(start), micros(end)
     pieces: dict[str, list[Piece]] = defaultdict(list)
     outages: dict[str, list[Piece]] = defaultdict(list)
+    spans = list(spans)
     for span in spans:
         group = outages[span.view] if span.kind == "outage" else pieces[span.kind]
         group.append((micros(span.start), micros(span.end)))
@@ -87,6 +90,8 @@ def sum_period(
         sums[kind] = sum(low <= time < high + last for time, _ in pieces[kind])
     sums["network.down"] = _length(clipped(pieces["network"]))
     sums["network.outages"] = count(pieces["network"])
+    sums["network.planned"] = _length(clipped(pieces["planned_network"]))
+    planned = _planned_parts(spans) if pieces["planned_outage"] else []
     for scope, rules in _rules(eras).items():
         running = clipped(_counted(pieces["trip"], [rule._replace(survival=0) for rule in rules]))
         lost = [
@@ -98,6 +103,7 @@ def sum_period(
         sums[f"{scope}.running"] = _length(running)
         sums[f"{scope}.down"] = _length(down)
         sums[f"{scope}.outages"] = count(lost)
+        sums[f"{scope}.planned"] = _length(clipped(_planned_downtime(planned, rules)))
         sums[f"{scope}.loss"] = _loss(running, down) if down else 0
     return +sums
 
@@ -123,6 +129,32 @@ def _counted(whole: list[Piece], rules: list[_Rule]) -> list[Piece]:
                 found.append((found.pop()[0] if a == reached else a, b))
                 reached = b
     return found
+
+
+def _planned_parts(spans: Sequence[Span]) -> list[tuple[Span, float]]:
+    """Each planned part of an outage, with the start of that outage, from which survival time counts."""
+    outages: dict[tuple[str, str], list[Span]] = defaultdict(list)
+    for span in spans:
+        if span.kind == "outage":
+            outages[span.subject, span.view].append(span)
+    return [
+        (part, outage.start)
+        for part in spans
+        if part.kind == "planned_outage"
+        for outage in outages[part.subject, part.view]
+        if outage.start <= part.start < outage.end
+    ]
+
+
+def _planned_downtime(parts: list[tuple[Span, float]], rules: list[_Rule]) -> list[Piece]:
+    return [
+        (max(start, micros(part.start)), end)
+        for part, began in parts
+        for start, end in _counted(
+            [(micros(began), micros(part.end))], [r for r in rules if r.view == part.view]
+        )
+        if end > micros(part.start)
+    ]
 
 
 def _length(pieces: list[Piece]) -> int:

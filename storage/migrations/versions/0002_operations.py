@@ -6,7 +6,10 @@ from alembic import op
 revision = "0002"
 down_revision = "0001"
 
-_NOTABLE = sa.text("type IN ('down', 'up', 'degraded', 'deleted', 'unknown', 'ended', 'listed', 'withdrawn')")
+_NOTABLE = sa.text(
+    "type IN ('down', 'up', 'degraded', 'deleted', 'unknown', 'ended', 'listed', 'planned', 'cancelled', "
+    "'withdrawn')"
+)
 
 
 def _key(name: str, type: type = sa.BigInteger) -> sa.Column:

@@ -12,7 +12,17 @@ from railtwin.history.reader import History
 from railtwin.history.recorder import Recorder
 from railtwin.scenarios import load
 from storage.checkpoints import find_checkpoint, withdraw
-from tests.support.histories import KINDS, T0, at, busy_line, disordered, message, random_events, unruly
+from tests.support.histories import (
+    KINDS,
+    T0,
+    at,
+    busy_line,
+    disordered,
+    message,
+    random_events,
+    unruly,
+    with_works,
+)
 
 pytestmark = pytest.mark.usefixtures("often")
 LINE = load("reference-line")
@@ -44,7 +54,7 @@ def everything(db, periods):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_history_of_several_versions_is_the_same_without_its_checkpoints(db, seed):
-    rng, events = random.Random(seed), unruly(random_events(seed), seed)
+    rng, events = random.Random(seed), with_works(unruly(random_events(seed), seed), seed)
     recorder = Recorder(rng.choice(VERSIONS), db)
     for batch in disordered(events, rng):
         recorder.record(map(message, batch))

@@ -21,7 +21,17 @@ from storage import tables
 from storage.database import StorageError
 from storage.log import Message
 from tests.support.databases import SERVER
-from tests.support.histories import KINDS, T0, at, busy_line, disordered, measure, message, random_events
+from tests.support.histories import (
+    KINDS,
+    T0,
+    at,
+    busy_line,
+    disordered,
+    measure,
+    message,
+    random_events,
+    with_works,
+)
 from twin.errors import InputError
 from twin.kpis.observed import Kpis
 
@@ -52,7 +62,7 @@ def test_order_batches_duplicates_and_restarts_change_nothing(db, seed, trains):
 
 
 def check_against_one_run(db, seed, scenario):
-    rng, events = random.Random(seed), random_events(seed, 120)
+    rng, events = random.Random(seed), with_works(random_events(seed, 120), seed)
     recorder = Recorder(scenario, db)
     for batch in disordered(events, rng):
         messages = [message(event) for event in batch + rng.sample(batch, 1)]
