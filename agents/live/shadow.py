@@ -70,7 +70,7 @@ class Shadow:
         without += map(Span.from_data, self.carried.get("spans", ()))
         outages = [span for span in spans if span.kind == "outage"]
         network = (span for span in spans if span.kind == "network")
-        found = planned_network(network, without, self._floor, self.carried.get("network"))
+        found = planned_network(network, without, self._floor, time, self.carried.get("network"))
         since = next((span.start for span in found if span.open), None)
         found += planned_outages(outages, without, whole=saving)
         if not saving:

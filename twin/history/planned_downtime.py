@@ -43,11 +43,11 @@ def planned_outages(outages: Iterable[Span], without: Iterable[Span], whole: boo
 
 
 def planned_network(
-    network: Iterable[Span], without: Iterable[Span], floor: float, since: float | None
+    network: Iterable[Span], without: Iterable[Span], floor: float, time: float, since: float | None
 ) -> list[Span]:
-    """The same for `network` spans, from `floor` on. A part that was open then had begun at `since`."""
+    """The same for `network` spans, from `floor` to `time`. A part open at `floor` began at `since`."""
     anyway = [(span.start, span.end) for span in without if span.kind == "network"]
-    found = [] if since is None else [Span("planned_network", "", since, floor)]
+    found = [] if since is None else [Span("planned_network", "", since, floor, open=time == floor)]
     for span in sorted(network, key=lambda span: span.start):
         for start, end in left_over((max(span.start, floor), span.end), anyway):
             began = found.pop().start if found and found[-1].end == start else start

@@ -168,7 +168,8 @@ def test_it_survives_export_replay_and_pruning_and_is_no_failure_to_calibrate(tm
             )
         )
     period = {"start": "2026-03-02T09:00:00Z", "end": "2026-03-02T12:00:00Z"}
-    replayed = railtwin.replay(db=db, **period, export=file)
+    railtwin.incidents(db=db, **period, export=file)
+    replayed = railtwin.replay(db=db, **period)
     for side in (
         replayed.recorded,
         replayed.what_if,
