@@ -36,7 +36,7 @@ def recognises(document: JsonObject) -> bool:
 def read(document: JsonObject, reading: Reading) -> None:
     if not _KEYS.issuperset(document):
         document = {key.strip().lower(): value for key, value in document.items()} | document
-    type = document.get("type")
+    type: Any = document.get("type")
     if type != "position" and (type := text(document, "type").lower()) not in _READERS:
         raise InputError(f"{shown(type)} is not a type of event. {suggest(type, _READERS)}")
     seq = document.get("seq")

@@ -173,8 +173,8 @@ def test_it_survives_export_replay_and_pruning_and_is_no_failure_to_calibrate(tm
     for side in (
         replayed.recorded,
         replayed.what_if,
-        railtwin.replay(file).recorded,
-        railtwin.replay(file).what_if,
+        railtwin.replay(file=file).recorded,
+        railtwin.replay(file=file).what_if,
     ):
         assert (side.connection.planned_downtime_s, side.connection.downtime_s) == approx((ONE, TWO))
     assert railtwin.calibrate(db).parts["server"].failures == 1
