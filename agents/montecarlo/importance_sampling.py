@@ -81,6 +81,7 @@ class ImportanceSampler:
 
     def __init__(self, scenario: Scenario) -> None:
         self.trips = Trips(scenario)
+        self.trips.start = None  # each trip is sampled alone
         self.window = self.trips.longest
         topology, self.train = scenario.topology, "1"
         patterns = {terminal.id for terminal in topology.terminals}

@@ -86,11 +86,13 @@ class Schedule:
     """A timetable on a clock whose time 0 is at `start`.
 
     A run with a date follows the feed's calendar and the changes of the clocks. One with no `start` at all
-    begins at midnight on an empty line.
+    begins at midnight, when a feed's night trains are under way, and a steady service's first train leaves.
     """
 
     def __init__(self, timetable: Timetable, zone: ZoneInfo, start: Start | None = None) -> None:
-        self.timetable, self.zone, self.start = timetable, zone, start
+        self.timetable, self.zone = timetable, zone
+        self.start = start or (Start() if timetable.feed else None)
+        """None if the line is empty at time 0."""
         self.period = timetable.period
         self.shift, self._day = start or Start()
         self.calendar = timetable.calendar if self._day else None

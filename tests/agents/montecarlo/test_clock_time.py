@@ -55,7 +55,7 @@ def departures(scenario, start, count):
         ("2026-03-09", "14 d", 32),
         ("2027-03-07T01:00", "1 d", 3),  # beyond the calendar
         ("08:05", "1 h", 2),
-        (None, "7 d", 21),
+        (None, "7 d", 22),  # with the one that is under way at midnight
     ],
 )
 def test_a_dated_run_follows_the_calendar(line, start, length, trips):
@@ -89,6 +89,13 @@ def test_the_timezone_key_comes_before_the_feeds(line):
     )
     with pytest.raises(InputError, match=r'timezone: "Paris" is not a time zone.*"Europe/Paris"'):
         railtwin.load(line, {"timezone": "Paris"})
+
+
+def test_a_run_with_no_start_has_the_train_that_left_before_midnight(line):
+    cut = railtwin.load(line, {"faults": faults(("upf", 0, 60))})
+    usual, midnight = (railtwin.simulate(cut, faults_only=True, start=at) for at in (None, "00:00"))
+    assert [(outage.train, outage.duration_s) for outage in usual.outages] == [("late", approx(60))]
+    assert usual.connection == midnight.connection
 
 
 def test_a_trip_under_way_counts_from_where_it_is(line):
@@ -131,7 +138,7 @@ def test_stress_finds_the_trains_of_its_date(line):
         railtwin.stress(sending, start=start, duration="2 s", runs=1, slots=False).packets > 0
         for start in ("2026-03-02T08:05", "2026-03-08T08:05", "08:05", "00:05", "8.1 h", "0 s")
     ]
-    assert sent == [True, False, True, True, True, False]
+    assert sent == [True, False, True, True, True, True]
 
 
 @pytest.mark.parametrize(
