@@ -7,6 +7,13 @@ from twin.exact.switching.estimate import MARGIN
 from twin.kubernetes import healing
 from twin.parsing.units import YEAR
 from twin.scenario import Scenario
+from twin.topology.elements import BATTERY, FAILOVER
+
+_PROVISIONS = {
+    FAILOVER: "a switchover is counted as the start of the failure behind it",
+    BATTERY: "a battery runs out only through one failure or two that follow each other",
+    "crew": "the wait for a crew comes from a queueing model",
+}
 
 
 def approximations(scenario: Scenario) -> Iterator[str]:
@@ -17,6 +24,7 @@ def approximations(scenario: Scenario) -> Iterator[str]:
             'notice and replace them. Confirm the figures with "railtwin simulate".'
         )
         yield from healing.CAVEATS
+    yield from _provisions(scenario)
     ageing = [
         name
         for name in _periodically_maintained(scenario)
@@ -29,8 +37,11 @@ def approximations(scenario: Scenario) -> Iterator[str]:
 def assumptions(scenario: Scenario, timeline: bool) -> Iterator[str]:
     """The assumptions that apply to a scenario, with those of a `timeline` if it has one."""
     spec, railway = scenario.spec, scenario.railway
-    yield "Parts are independent and in their steady state."
-    yield "Failures have no common cause but the shared functions in the scenario."
+    if scenario.topology.dependent:
+        yield "Parts are in their steady state, and depend on each other only as the scenario says."
+    else:
+        yield "Parts are independent and in their steady state."
+        yield "Failures have no common cause but the shared functions in the scenario."
     yield (
         f"Figures with switching are a first-order estimate, within {100 * MARGIN:g} % of simulation. "
         f"They count {_switching(scenario)}. A requirement is met if they meet it with that much to spare."
@@ -61,11 +72,19 @@ def assumptions(scenario: Scenario, timeline: bool) -> Iterator[str]:
             "Over time, everything starts new, repair times other than rounds are treated as exponential, "
             "and a time that falls on a round is just before it."
         )
+        if scenario.topology.provisions:
+            yield "Over time, batteries, switchovers and crews have their long-run effect throughout."
 
 
 def injected_share(scenario: Scenario) -> float:
     """The share of a year, the usual length of a run, for which the injected faults are told to last."""
     return sum(fault.lasts or 0.0 for fault in scenario.spec.faults) / YEAR
+
+
+def _provisions(scenario: Scenario) -> Iterator[str]:
+    kinds = {provision.kind for provision in scenario.topology.provisions.values()}
+    if rules := [rule for kind, rule in _PROVISIONS.items() if kind in kinds]:
+        yield f'Approximate: {"; ".join(rules)}. Confirm the figures with "railtwin simulate".'
 
 
 def _switching(scenario: Scenario) -> str:

@@ -8,12 +8,11 @@ import networkx as nx
 
 from twin.exact.circuit import UP
 from twin.exact.diagrams import Diagram, Diagrams
-from twin.exact.equipment import Unit
+from twin.exact.equipment import Equipment, Unit
 from twin.exact.frontier import Vertex, transitions
 from twin.exact.mesh_ordering import order_vertices
 from twin.exact.ordering import Sites
 from twin.exact.sweep import SweptCircuit
-from twin.topology import Topology
 from twin.topology.transport import ELEMENT_KEYS
 
 _FEW_LINKS = 12  # between gateways, in all planes: these cost less to write out than to sweep
@@ -35,7 +34,8 @@ class TransportDiagrams:
     they do, and on small graphs, each site's ways to a gateway are written out.
     """
 
-    def __init__(self, topology: Topology, zones: Collection[Sites], circuit: SweptCircuit) -> None:
+    def __init__(self, equipment: Equipment, zones: Collection[Sites], circuit: SweptCircuit) -> None:
+        topology = equipment.scenario.topology
         graph, self._topology, self._circuit = topology.transport, topology, circuit
         names = dict.fromkeys([*topology.site_ids, *graph])
         numbers = {name: number for number, name in enumerate(names)}
@@ -55,9 +55,8 @@ class TransportDiagrams:
             self._planes[edge["path"] - 1].links[later].append((earlier, edge.get("id")))
         links = (id for plane in self._planes for back in plane.links for _, id in back)
         self.elements = {id for id in (*links, *(id for plane in self._planes for id in plane.relays)) if id}
-        clusters = {topology.functions[id].cluster for id in self.elements}
-        shared = any(len(topology.clusters[id].functions) > 1 for id in clusters if id)
-        self.swept = not shared and self._most_links(pairs) * topology.paths > _FEW_LINKS
+        large = self._most_links(pairs) * topology.paths > _FEW_LINKS
+        self.swept = large and equipment.separate(self.elements)
         self._signals: dict[int, list[tuple[int | None, int | None]]] = {}
 
     @property
@@ -88,7 +87,7 @@ class TransportDiagrams:
         names: Collection[str],
         units: Mapping[str, Unit],
         diagrams: Diagrams,
-        variables: Mapping[int, Diagram],
+        variables: dict[int, Diagram],
     ) -> dict[int, Diagram]:
         """For each site of a zone, that no plane reaches it or that it lacks a relay among `names`."""
         if self.swept:

@@ -75,6 +75,13 @@ class Circuit:
                 whole = self.gate(node, DOWN, whole)
         return whole
 
+    def parallel(self, nodes: Sequence[int]) -> int:
+        """A node that is down if all of `nodes` are. They must share no part."""
+        whole = nodes[0]
+        for node in nodes[1:]:
+            whole = self.gate(node, whole, UP)
+        return whole
+
     def states(self, moments: Moments) -> list[Probabilities]:
         """The probabilities of each of `groups` at these moments."""
         return [group.state(moments) for group in self.groups]
@@ -96,6 +103,18 @@ class Circuit:
                 down, up = q * downs[high] + p * downs[low], q * ups[high] + p * ups[low]
             downs.append(down)
             ups.append(up)
+        return Values(downs, ups, [])
+
+    def given(self, values: Values, leaves: Mapping[int, tuple[Number, Number]]) -> Values:
+        """`chances` again, with other probabilities of down and up for some leaves."""
+        downs, ups, changed = list(values.down), list(values.up), bytearray(len(values.down))
+        for node, (down, up) in leaves.items():
+            downs[node], ups[node], changed[node] = down, up, True
+        gates = zip(range(len(downs)), self._tests, self._highs, self._lows, strict=False)
+        for node, test, high, low in islice(gates, min(leaves, default=0), None):
+            if test != _LEAF and (changed[test] or changed[high] or changed[low]):
+                q, p, changed[node] = downs[test], ups[test], True
+                downs[node], ups[node] = q * downs[high] + p * downs[low], q * ups[high] + p * ups[low]
         return Values(downs, ups, [])
 
     def evaluate_gates(self, states: list[Probabilities]) -> Values:

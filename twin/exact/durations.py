@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,6 +62,27 @@ class Duration:
     def at_least(self, time: float) -> "Duration":
         return Duration(np.maximum(self.lengths, time), self.weights)
 
+    def moment(self, power: int) -> float:
+        return float(self.weights @ self.lengths**power)
+
+    def cut_short(self, other: "Duration") -> "Duration":
+        """Until the first of the two ends."""
+        own = self.weights * other.moments(np.nextafter(self.lengths, -1))[0]
+        weights = np.concatenate([own, other.weights * self.moments(other.lengths)[0]])
+        return Duration(np.concatenate([self.lengths, other.lengths])[weights > 0], weights[weights > 0])
+
+    def beyond(self, time: float) -> "Duration":
+        """What is left after `time` of those that last longer."""
+        longer = self.lengths > time
+        return Duration(self.lengths[longer] - time, self.weights[longer]) if longer.any() else fixed(0.0)
+
+    def remainder(self) -> "Duration":
+        """What is left of a failure that is found under way, which favours the long ones."""
+        if not self.mean:
+            return self
+        shares, weights = (0.1, 0.3, 0.5, 0.7, 0.9), self.weights * self.lengths
+        return mixture((1.0, Duration(self.lengths * share, weights)) for share in shares)
+
     def overlap(self, count: int) -> "Duration":
         """How long so many like failures last together: one has just begun, and the others are under way."""
         if count == 1 or not self.mean:
@@ -73,6 +95,17 @@ class Duration:
         lasting = beyond * left ** (count - 1)
         weights = np.maximum(lasting[:-1] - lasting[1:], 1e-300)
         return Duration((times[1:] + times[:-1]) / 2, weights).with_mean(self.mean / count)
+
+
+class Spell(NamedTuple):
+    """Failures a second, and how long each lasts."""
+
+    rate: float
+    lasts: Duration
+
+    @property
+    def down(self) -> float:
+        return self.rate * self.lasts.mean
 
 
 def integrals(moments: Floats, times: Floats | float) -> tuple[Floats, Floats, Floats]:

@@ -1,8 +1,9 @@
 """The failure logic of functions: groups of parts, and pods on the nodes that they start on."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
 
 from twin.exact.circuit import UP
 from twin.exact.diagrams import Diagram, Diagrams
@@ -12,29 +13,43 @@ from twin.scenario import Scenario
 from twin.topology.elements import Function, Need, Part
 
 
-class PodGroup(NamedTuple):
-    """A microservice, down while `fatal` of its pods are. A pod is the nodes for its host and itself."""
+class Threshold:
+    """Down while `count` of its `inputs` are, each of which is a node of the circuit or another threshold."""
 
-    fatal: int
-    pods: tuple[tuple[int, int], ...]
+    def __init__(self, count: int, inputs: "Sequence[int | Threshold]") -> None:
+        self.count, self.inputs = count, inputs
+        below = ([each] if isinstance(each, int) else each.variables for each in inputs)
+        self.variables: list[int] = list(dict.fromkeys(chain.from_iterable(below)))
+
+    def diagram(self, diagrams: Diagrams, known: dict[Any, Diagram]) -> Diagram:
+        """`known` has the variable of each node, and keeps the diagrams of thresholds."""
+        if self not in known:
+            ways = [
+                known[way] if isinstance(way, int) else way.diagram(diagrams, known) for way in self.inputs
+            ]
+            if self.count in (1, len(ways)):
+                known[self] = diagrams.any(ways) if self.count == 1 else diagrams.all(ways)
+            else:
+                known[self] = diagrams.at_least(self.count, ways)
+        return known[self]
 
 
 class Unit(NamedTuple):
-    """Functions that are always needed together. It is down while any of `series` or `microservices` is."""
+    """Functions that are always needed together. It is down while any of `series` or `thresholds` is."""
 
     series: tuple[int, ...]
-    microservices: tuple[PodGroup, ...] = ()
+    thresholds: tuple[Threshold, ...] = ()
 
     @property
     def variables(self) -> Sequence[int]:
-        if not self.microservices:
+        if not self.thresholds:
             return self.series
-        return [*self.series, *(node for item in self.microservices for pod in item.pods for node in pod)]
+        return [*self.series, *(node for item in self.thresholds for node in item.variables)]
 
-    def diagram(self, diagrams: Diagrams, variables: Mapping[int, Diagram]) -> Diagram:
+    def diagram(self, diagrams: Diagrams, variables: dict[int, Diagram]) -> Diagram:
         ways = [variables[node] for node in self.series]
-        for fatal, pods in self.microservices:
-            ways.append(diagrams.at_least(fatal, [variables[host] | variables[pod] for host, pod in pods]))
+        if self.thresholds:
+            ways += [item.diagram(diagrams, variables) for item in self.thresholds]
         return diagrams.any(ways)
 
 
@@ -47,13 +62,11 @@ class Equipment:
         self._nodes: dict[str, int] = {}  # by the id of a function, a pod or a cluster's node
         self._pod_groups: dict[tuple[str | None, str, str], PartGroup | None] = {}
         self._shortages: dict[str, int] = {}
-        self._healing: set[str] = set()  # the clusters in which pods leave some failed node before its repair
+        self._node_groups: dict[str, PartGroup | None] = {}
         self._hosts = healing.placement(scenario) if scenario.topology.clusters else {}
 
     def unit(self, functions: Sequence[Function], alone: bool) -> Unit:
         """The functions as one unit, which is a single variable if they are `alone` on their clusters."""
-        if all(function.role == "facility" for function in functions):
-            return Unit(())
         own = self.circuit.series([self._own_parts(function) for function in functions])
         clusters = dict.fromkeys(function.cluster for function in functions if function.cluster)
         if not clusters:
@@ -65,13 +78,20 @@ class Equipment:
             if need.pods
         )
         unit = Unit((*map(self._shortage, clusters), own), microservices)
-        if not alone:
-            return unit
-        return Unit((self.diagrams.copy(unit.diagram(self.diagrams, self.diagrams.declare(unit.variables))),))
+        return Unit((self._as_one(unit),)) if alone else unit
+
+    def separate(self, elements: Collection[str]) -> bool:
+        """Whether each of these functions can be a node that shares no part with any other."""
+        topology = self.scenario.topology
+        clusters = {topology.functions[id].cluster for id in elements}
+        return all(len(topology.clusters[id].functions) == 1 for id in clusters if id)
 
     def second_terminal(self, terminals: Sequence[Function]) -> int:
         """The terminals of another train, which fail by themselves."""
         return self.circuit.series([self._new_parts(terminal) for terminal in terminals])
+
+    def _as_one(self, unit: Unit) -> int:
+        return self.diagrams.copy(unit.diagram(self.diagrams, self.diagrams.declare(unit.variables)))
 
     def _own_parts(self, function: Function) -> int:
         if function.id not in self._nodes:
@@ -91,26 +111,30 @@ class Equipment:
             )
         return self.circuit.leaf(self._groups[key], members)
 
-    def _microservice(self, function: Function, need: Need) -> PodGroup:
-        first = self.scenario.topology.parts[need.members[0]]
-        key = (function.cluster, function.name, need.name)
-        if key not in self._pod_groups:  # pods of one size in one cluster take equally long to replace
-            self._pod_groups[key] = self._replaced(first, healing.pod_downtime)
+    def _microservice(self, function: Function, need: Need) -> Threshold:
+        group = self._pod_group(function, need)
         for id in need.members:
             if id not in self._nodes:
-                self._nodes[id] = self.circuit.leaf(group, (id,)) if (group := self._pod_groups[key]) else UP
-        pods = tuple((self._node(self._hosts[id]), self._nodes[id]) for id in need.members)
-        return PodGroup(len(pods) - need.k + 1, pods)
+                self._nodes[id] = self.circuit.leaf(group, (id,)) if group else UP
+        pods = [Threshold(1, (self._node(self._hosts[id]), self._nodes[id])) for id in need.members]
+        return Threshold(need.spares + 1, pods)
+
+    def _pod_group(self, function: Function, need: Need) -> PartGroup | None:
+        key = (function.cluster, function.name, need.name)
+        if key not in self._pod_groups:  # pods of one size in one cluster take equally long to replace
+            first = self.scenario.topology.parts[need.members[0]]
+            self._pod_groups[key] = self._replaced(first, healing.pod_downtime)
+        return self._pod_groups[key]
 
     def _node(self, id: str) -> int:
         if id not in self._nodes:
-            group = self._replaced(self.scenario.topology.parts[id], healing.node_downtime)
-            self._nodes[id] = self.circuit.leaf(group, (id,)) if group else UP
-            if group and group.reliability.repair < _mean_wait(
-                Reliability.of(self.scenario.spec.parts[group.type])
-            ):
-                self._healing.add(self.scenario.topology.parts[id].owner)
+            self._nodes[id] = self.circuit.leaf(group, (id,)) if (group := self._node_group(id)) else UP
         return self._nodes[id]
+
+    def _node_group(self, id: str) -> PartGroup | None:
+        if id not in self._node_groups:
+            self._node_groups[id] = self._replaced(self.scenario.topology.parts[id], healing.node_downtime)
+        return self._node_groups[id]
 
     def _replaced(self, part: Part, downtime: Callable[[Scenario, str], float | None]) -> PartGroup | None:
         """A pod or a node, as a part that is down for the mean time to notice and replace it."""
@@ -122,25 +146,36 @@ class Equipment:
         return PartGroup(part.type, Reliability.of(kind))
 
     def _shortage(self, id: str) -> int:
-        """The node for a cluster having too few working nodes to hold the pods that are needed.
-
-        Without this, healing would seem to work with no node left to heal on. Where no pod can move, the
-        downtime of each node holds its repair already.
-        """
+        """The node for a cluster having too few working nodes to hold the pods that are needed."""
         if id not in self._shortages:
-            spec, topology = self.scenario.spec, self.scenario.topology
-            cluster = topology.clusters[id]
-            sizes = spec.clusters[cluster.name]
-            functions = [topology.functions[function] for function in cluster.functions]
-            cpu = 0
-            for function, need in ((f, need) for f in functions for need in f.needs if need.pods):
-                cpu += need.k * healing.cpu_units(spec.functions[function.name].microservices[need.name].cpu)
+            for _, need in self._microservices(id):
                 for pod in need.members:
                     self._node(self._hosts[pod])
-            least = math.ceil(cpu / healing.cpu_units(sizes.cpu))
-            short = id in self._healing
-            self._shortages[id] = self._leaf(sizes.node, least, cluster.nodes) if sizes.node and short else UP
+            cluster, least = self.scenario.topology.clusters[id], self._least_nodes(id)
+            type = self.scenario.spec.clusters[cluster.name].node
+            self._shortages[id] = self._leaf(type, least, cluster.nodes) if type and least else UP
         return self._shortages[id]
+
+    def _microservices(self, cluster: str) -> list[tuple[Function, Need]]:
+        topology = self.scenario.topology
+        functions = (topology.functions[id] for id in topology.clusters[cluster].functions)
+        return [(function, need) for function in functions for need in function.needs if need.pods]
+
+    def _least_nodes(self, id: str) -> int:
+        """How many nodes a cluster needs to hold the pods that are needed.
+
+        Without this, healing would seem to work with no node left to heal on. It is 0 where no pod leaves a
+        failed node before its repair, since the downtime of each node then holds its repair already.
+        """
+        spec, services = self.scenario.spec, self._microservices(id)
+        groups = filter(None, (self._node_group(self._hosts[pod]) for _, n in services for pod in n.members))
+        if all(own.reliability.repair >= _mean_wait(Reliability.of(spec.parts[own.type])) for own in groups):
+            return 0
+        cpu = sum(
+            need.k * healing.cpu_units(spec.functions[function.name].microservices[need.name].cpu)
+            for function, need in services
+        )
+        return math.ceil(cpu / healing.cpu_units(spec.clusters[self.scenario.topology.clusters[id].name].cpu))
 
 
 def _mean_wait(reliability: Reliability) -> float:

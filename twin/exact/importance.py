@@ -5,21 +5,29 @@ from collections.abc import Iterator
 from functools import cache
 from operator import itemgetter
 
+from twin.exact.circuit import Values
 from twin.exact.figures import CauseImportance, Importance
 from twin.exact.means import LongRun
 from twin.exact.model import Model
-from twin.exact.reliability import Probabilities
+from twin.exact.reliability import Moments, PartGroup, Probabilities
 
 _PERFECT = Probabilities(0.0, 1.0, 0.0)
+
+
+def all_working(model: Model) -> Values:
+    """The connection's nodes while nothing is down. What is drawn with a failure keeps its chance."""
+    circuit = model.circuit
+    states = [_PERFECT if g.reliability.rate is None else g.state(Moments({})) for g in circuit.groups]
+    return circuit.chances(states, model.connection_size)
 
 
 def rank_parts(model: Model, run: LongRun, unavailability: float) -> list[Importance]:
     """Every part that the connection depends on, the one with the largest gain first."""
     circuit, weights, size = model.circuit, model.connection.weights, model.connection_size
-    leaves = [leaf for leaf in circuit.leaves if leaf[0] < size]
+    leaves = [leaf for leaf in circuit.leaves if leaf[0] < size and leaf[2]]
     birnbaums, gains = [0.0] * len(leaves), [0.0] * len(leaves)
     # While all else works, only a single point of failure is decisive.
-    perfect = [circuit.chances([_PERFECT] * len(circuit.groups), size)]
+    perfect = [all_working(model)]
     for batch in run.batches:
         values = run.values if batch.weights is None else circuit.chances(circuit.states(batch.moments), size)
         slopes, *first = circuit.slopes([values, *perfect], weights)
@@ -56,7 +64,7 @@ def rank_parts(model: Model, run: LongRun, unavailability: float) -> list[Import
 
 
 def rank_kinds(model: Model, run: LongRun, unavailability: float) -> list[CauseImportance]:
-    """Every kind of part, the one whose perfection would save the most downtime first."""
+    """Every kind of part, facility, hazard, common cause and switchover, the costliest first."""
     left: dict[str, float] = defaultdict(float)
     for type, part in _without_each_kind(model, run):
         left[type] += part
@@ -68,13 +76,18 @@ def rank_kinds(model: Model, run: LongRun, unavailability: float) -> list[CauseI
     ]
 
 
+def _names(group: PartGroup) -> tuple[str, ...]:
+    return group.type, *group.causes
+
+
 def _without_each_kind(model: Model, run: LongRun) -> Iterator[tuple[str, float]]:
     circuit, weights, size = model.circuit, model.connection.weights, model.connection_size
-    types = dict.fromkeys(group.type for node, group, _ in circuit.leaves if node < size)
+    groups = dict.fromkeys(group for node, group, _ in circuit.leaves if node < size)
+    types = dict.fromkeys(name for group in groups for name in _names(group) if name)
     for batch in run.batches:
         states = list(zip(circuit.groups, circuit.states(batch.moments), strict=True))
         cases = (
-            circuit.chances([_PERFECT if group.type == type else state for group, state in states], size)
+            circuit.chances([_PERFECT if type in _names(group) else state for group, state in states], size)
             for type in types
         )
         yield from zip(types, map(batch.mean, circuit.weighted(cases, weights)), strict=True)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 from twin.exact.backhaul import TransportDiagrams
+from twin.exact.conditioning import ConditionedCircuit
+from twin.exact.dependence.equipment import DependentEquipment
 from twin.exact.diagrams import Diagrams, on_deep_stack
 from twin.exact.equipment import Equipment
 from twin.exact.structure import Structure
-from twin.exact.sweep import SweptCircuit
 from twin.exact.trips import TrackUsage, least, recent_usage
 from twin.scenario import Scenario
 from twin.schema.services import ServiceSpec
@@ -42,7 +43,7 @@ class Scope:
 class Model:
     """A circuit, and its nodes for the network, the connection and each service."""
 
-    circuit: SweptCircuit
+    circuit: ConditionedCircuit
     network: int
     connection: Scope
     services: dict[str, Scope]
@@ -53,20 +54,21 @@ class Model:
 def build_model(scenario: Scenario, brief: bool) -> Model:
     """Builds the circuit of a scenario. A `brief` model is one design of many, and cannot rank its parts."""
     build, topology = partial(_build, scenario, brief), scenario.topology
-    return (
-        build()
-        if len(topology.parts) + len(topology.site_ids) * topology.paths <= _SHALLOW_PARTS
-        else on_deep_stack(build)
-    )
+    depth = len(topology.parts) + len(topology.site_ids) * topology.paths
+    if topology.dependent:
+        depth += sum(len(source.strikes) for source in topology.sources.values()) + 4 * len(
+            topology.provisions
+        )
+    return build() if depth <= _SHALLOW_PARTS else on_deep_stack(build)
 
 
 def _build(scenario: Scenario, brief: bool) -> Model:
-    spec, railway, circuit = scenario.spec, scenario.railway, SweptCircuit()
+    spec, railway, circuit = scenario.spec, scenario.railway, ConditionedCircuit()
     diagrams = Diagrams(circuit, _NODES + _NODES_FOR_A_SITE * len(railway.sites))
-    equipment = Equipment(scenario, diagrams)
+    equipment = (DependentEquipment if scenario.topology.dependent else Equipment)(scenario, diagrams)
     zones = [sites for sites in railway.zones.sets if sites]
     linked = dict.fromkeys(zones)
-    transport = TransportDiagrams(scenario.topology, linked, circuit) if scenario.topology.paths else None
+    transport = TransportDiagrams(equipment, linked, circuit) if scenario.topology.paths else None
     usages: dict[float | None, TrackUsage] = {}
     calls: dict[tuple[frozenset[str], float | None], tuple[Structure, Scope]] = {}
 
@@ -83,7 +85,9 @@ def _build(scenario: Scenario, brief: bool) -> Model:
     connection_size = len(circuit)
 
     # The network is the likeliest to be too large, so it comes early.
-    fixed = {name for name, function in spec.functions.items() if function.role != "terminal"}
+    fixed = {
+        name for name, function in spec.functions.items() if function.role not in ("terminal", "facility")
+    }
     shared_core = any(item.role == "core" and (item.count or item.serves) for item in spec.functions.values())
     if fixed != _needs(scenario, None) or shared_core:
         structure = Structure(equipment, transport, fixed, linked, whole_core=True)

@@ -1,6 +1,8 @@
 """How likely a part, or a group of like parts, is to be down."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,23 +29,47 @@ class Probabilities(NamedTuple):
 class Moments(NamedTuple):
     """The times at which parts are evaluated: `age` since all were new, and time since maintenance.
 
-    Without an `age`, parts that are not repaired in rounds are in their steady state.
+    Without an `age`, parts that are not repaired in rounds are in their steady state. `stretches` has the
+    state of each crew's backlog.
     """
 
     since_maintenance: dict[float, Number]
     age: Number | None = None
+    stretches: Mapping[str, Number] = MappingProxyType({})
+
+
+class Backlog(NamedTuple):
+    """A random factor on the time down of all the parts that one crew repairs: its values and weights."""
+
+    crew: str
+    stretches: tuple[float, ...]
+    weights: tuple[float, ...]
 
 
 class Reliability(NamedTuple):
     """How a part fails and is repaired.
 
     It has a mean `life`, with a mean `repair` or maintenance `every` so often; or an `unavailability` alone.
+    With a `rate` as well it is no part, but a chance that is drawn with some other failure.
     """
 
     life: float = math.inf
     repair: float = 0.0
     every: float | None = None
     unavailability: float | None = None
+    rate: float | None = None
+    backlog: Backlog | None = None
+
+    @property
+    def varies(self) -> bool:
+        """Whether its state depends on the moment, even in the long run."""
+        return bool(self.every or self.backlog)
+
+    def with_share(self, share: float) -> "Reliability":
+        """The same part with only a share of its failure rate, or of its unavailability."""
+        if self.unavailability is None:
+            return self._replace(life=self.life / share)
+        return self._replace(unavailability=self.unavailability * share)
 
     @classmethod
     def of(cls, part: PartSpec) -> "Reliability":
@@ -57,25 +83,33 @@ class Reliability(NamedTuple):
 
     def state(self, moments: Moments) -> Probabilities:
         if self.unavailability is not None:
-            return Probabilities(self.unavailability, 1 - self.unavailability, math.nan)
+            return Probabilities(
+                self.unavailability, 1 - self.unavailability, math.nan if self.rate is None else self.rate
+            )
         if self.every is not None:
             exposure = moments.since_maintenance[self.every] / self.life
             down, up = -np.expm1(-exposure), np.exp(-exposure)
         else:
-            down, up = self.repair / (self.life + self.repair), self.life / (self.life + self.repair)
+            repair = self.repair * moments.stretches[self.backlog.crew] if self.backlog else self.repair
+            down, up = repair / (self.life + repair), self.life / (self.life + repair)
             if moments.age is not None and self.repair:
-                settling = moments.age * (1 / self.life + 1 / self.repair)
+                settling = moments.age * (1 / self.life + 1 / repair)
                 down, up = -down * np.expm1(-settling), up + down * np.exp(-settling)
         return Probabilities(down, up, up / self.life)
 
 
 class PartGroup(NamedTuple):
-    """A group that works while `k` of `n` like parts do. `type` is their key under `parts`."""
+    """A group that works while `k` of `n` like parts do. `type` is their key under `parts`.
+
+    It may also be a hazard, a common cause or a chance. `causes` are its names beside `type`.
+    """
 
     type: str
     reliability: Reliability
     k: int = 1
     n: int = 1
+    causes: tuple[str, ...] = ()
+    switchover: bool = False
 
     def state(self, moments: Moments) -> Probabilities:
         part = self.reliability.state(moments)

@@ -28,9 +28,8 @@ from twin.exact.figures import (
     long_run_figures,
 )
 from twin.exact.importance import rank_kinds, rank_parts
-from twin.exact.means import long_run, maintenance_periods
+from twin.exact.means import long_run, maintenance_periods, values_at
 from twin.exact.model import Scope, build_model
-from twin.exact.reliability import Probabilities
 from twin.exact.switching.estimate import Estimate, Switching, with_margin
 from twin.exact.switching.keys import unknown_keys
 from twin.exact.weak_places import along_lines
@@ -130,8 +129,7 @@ class Solution:
         """The figures `age` seconds after everything was new."""
         model, circuit = self.model, self.model.circuit
         self._require_exponential_lives()
-        states = circuit.states(periodic.after_new(maintenance_periods(circuit), age))
-        values = circuit.evaluate([Probabilities(*map(float, state)) for state in states])
+        values = values_at(circuit, circuit.outputs, periodic.after_new(maintenance_periods(circuit), age))
         return Moment(
             time_h=age / HOUR,
             network=Instant(**instant(values.down[model.network], values.up[model.network])),
@@ -149,6 +147,8 @@ class Solution:
 
     def _require_exponential_lives(self) -> None:
         for group in self.model.circuit.groups:
+            if group.type not in self.scenario.spec.parts:
+                continue
             life = self.scenario.spec.parts[group.type].lifetime
             if life is None:
                 problem = 'has only an availability, and --at needs rates. Give "mttf" and "mttr".'
@@ -208,6 +208,8 @@ def _verdict(
 
     The availability must have room for the `injected` faults too.
     """
+    if estimate.unbounded:
+        return judge(service, (None, None), (None, None))
     if estimate.ideal_decides:
         return judge(service, (down, down), (mttf, mttf))
     if estimate.unavailability is None or estimate.mttf_h is None:

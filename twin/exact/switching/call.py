@@ -9,6 +9,7 @@ from itertools import accumulate, groupby
 from operator import attrgetter
 from typing import NamedTuple
 
+from twin.exact.switching.cuts import joint_cut
 from twin.exact.switching.exposure import Exposed
 from twin.exact.switching.journeys import Journey
 from twin.exact.switching.modes import Mode
@@ -31,6 +32,7 @@ from twin.topology import service_chain
 _MANY_JOURNEYS, _MANY_CELLS = 1000, 30_000
 _SAMPLE_A_SITE, _LARGEST_SAMPLE = 6, 300
 _GOLDEN = (math.sqrt(5) - 1) / 2  # spreads the first steps of the samples evenly
+_NONE = Sites()
 
 
 class Hit(NamedTuple):
@@ -193,21 +195,27 @@ class Call:
         return together(windows)
 
     def _effect(self, ids: tuple[str, ...]) -> Effect:
-        traffic = signalling = core = user_plane = paging = none = Sites()
+        lost = traffic, signalling, core, user_plane, paging = [set[int]() for _ in Effect._fields]
         for id in ids:
             function = self.topology.functions[id]
             carries, signals = function.name in self._user, function.name in self._control
-            sites = frozenset(function.sites if carries or signals else ())
+            sites = function.sites if carries or signals else ()
             if function.role == "core":
-                core |= sites
-                user_plane |= sites if carries else none
-                paging |= sites if signals and self._paged else none
+                core.update(sites)
+                user_plane.update(sites if carries else ())
+                paging.update(sites if signals and self._paged else ())
             else:
-                signalling |= sites
-                traffic |= sites if carries else none
-            if cut := self._cuts.get(id):
-                traffic, signalling = traffic | cut, signalling | cut
-        return Effect(traffic, signalling, core, user_plane, paging)
+                signalling.update(sites)
+                traffic.update(sites if carries else ())
+        cut = self._cuts.get(ids[0], ())
+        if len(ids) > 1 and self.topology.paths:
+            hops = [id for id in ids if id in self.topology.in_transport]
+            cut = (
+                joint_cut(self.topology, hops) if len(hops) > 1 else self._cuts.get(min(hops, default=""), ())
+            )
+        traffic.update(cut)
+        signalling.update(cut)
+        return Effect._make([frozenset(sites) if sites else _NONE for sites in lost])
 
 
 def _either_dead(walks: list[Walk], sites: Sites) -> tuple[float, float]:

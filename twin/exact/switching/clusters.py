@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterator
 from functools import cached_property, lru_cache, reduce
 
 from twin.distributions import Uniform
-from twin.exact.durations import Duration, duration_of, fixed, mixture
-from twin.exact.switching.modes import Mode, Spell, group_spell
+from twin.exact.durations import Duration, Spell, duration_of, fixed, mixture
+from twin.exact.switching.modes import Mode, group_spell
 from twin.kubernetes import healing
 from twin.kubernetes.drift import Drift, Workload, drift
 from twin.scenario import Scenario
@@ -131,7 +131,7 @@ def _unattended(steps: tuple[Duration, ...], away: Spell | None) -> Duration:
     lasts = reduce(Duration.plus, steps)
     if not away or not away.down:
         return lasts
-    return mixture([(1 - away.down, lasts), (away.down, _remainder(away.lasts).plus(lasts))])
+    return mixture([(1 - away.down, lasts), (away.down, away.lasts.remainder().plus(lasts))])
 
 
 @lru_cache(maxsize=16)
@@ -145,10 +145,3 @@ def _mixed(ways: tuple[Spell, ...], count: int) -> tuple[Duration, Duration]:
     """How long a pod that fails in these ways is down, and how long so many are down together."""
     lasts = mixture(ways)
     return lasts, lasts.overlap(count)
-
-
-@lru_cache(maxsize=16)
-def _remainder(lasts: Duration) -> Duration:
-    """What is left of a failure that is found under way, which favours the long ones."""
-    shares = (0.1, 0.3, 0.5, 0.7, 0.9)
-    return mixture((1.0, Duration(lasts.lengths * share, lasts.weights * lasts.lengths)) for share in shares)

@@ -1,7 +1,9 @@
 """The sites that each relay, hub or link cuts off when it fails alone."""
 
+from collections.abc import Collection
+
 from twin.topology import Topology
-from twin.topology.reachability import GraphBlock, Reachability
+from twin.topology.reachability import CutOffSites, GraphBlock, Reachability
 
 _SMALL_BLOCK = 8  # vertices. In a larger block, only a sole entry cuts off more than itself
 _SITES, _SITES_FOR_A_SITE = 3_000, 8  # in all the cuts together
@@ -36,6 +38,12 @@ def single_cuts(topology: Topology) -> dict[str, frozenset[int]]:
             cut += (lower for block in graph.below.get(node, ()) for lower in block.nodes)
         found[id] = frozenset(node for node in cut if node < graph.sites)
     return found
+
+
+def joint_cut(topology: Topology, ids: Collection[str]) -> frozenset[int]:
+    """The sites that are cut off while all these relays, hubs and links are down."""
+    found = CutOffSites(topology.reachability).review(ids, {id: (id,) for id in ids})
+    return frozenset(site for site, cause in found.items() if cause)
 
 
 def _cut_within(graph: Reachability, block: GraphBlock, vertex: int, id: str) -> list[int]:

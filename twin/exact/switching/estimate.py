@@ -3,14 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from functools import cache, cached_property
 from operator import itemgetter
 from typing import NamedTuple
 
+from twin.exact.errors import TooLarge
 from twin.exact.figures import Importance, PartShare
 from twin.exact.switching.call import Call
 from twin.exact.switching.clusters import cluster_modes
 from twin.exact.switching.cuts import single_cuts
+from twin.exact.switching.dependent import DependentModes
 from twin.exact.switching.journeys import Journey, journeys
 from twin.exact.switching.modes import Mode, part_modes
 from twin.exact.switching.terms import (
@@ -44,6 +47,8 @@ class Estimate(NamedTuple):
     terms: dict[str, float] = {}  # noqa: RUF012
     reason: str | None = None
     ideal_decides: bool = False
+    unbounded: bool = False
+    """Whether the ideal figures may be wrong either way, and so decide nothing."""
 
 
 def with_margin(unavailability: float, mttf_h: float) -> tuple[float, float]:
@@ -67,16 +72,23 @@ class Switching:
         It builds on three ideal figures: the unavailability, and failures in the zone and outages a second.
         """
         if math.isnan(struck):
-            return _NO_RATES
+            return self._without_rates
         if self._too_large:
             return Estimate(reason=f"the routes pass more than {_MOST_CELLS:,} cells in all")
+        if self._dependent and (reason := self._dependent.limit or self._too_many_modes):
+            return Estimate(reason=reason)
         key, survival = self._key(service), service.survival_time if service else 0.0
         if key not in self._reckonings:
             call = Call(self.scenario, service, self._modes, self._cuts, self._journeys_of(service))
             ideal = (call.duration * value for value in (down, struck, outages - struck))
             alike = (each for each in self.scenario.spec.services.values() if self._key(each) == key)
             survivals = dict.fromkeys([0.0, *(each.survival_time for each in alike)])
-            self._reckonings[key] = Reckoning(call, Ideal(*ideal), list(survivals))
+            self._reckonings[key] = Reckoning(
+                call,
+                Ideal(*ideal),
+                list(survivals),
+                self._dependent.doubt_together if self._dependent else 0.0,
+            )
         if service is None or (key, survival) not in self._estimates:
             self._estimates[key, survival] = self._sum(Case(self._reckonings[key], survival), service is None)
         return self._estimates[key, survival]
@@ -119,7 +131,7 @@ class Switching:
     def _sum(self, case: Case, keep: bool) -> Estimate:
         call = case.call
         if not call.has_rates:
-            return _NO_RATES
+            return self._without_rates
         if not call.journeys:
             return Estimate(reason='no trains run. Add "trains"')
         if reason := next((reason for reason, applies in LIMITS.items() if applies(call)), None):
@@ -131,6 +143,8 @@ class Switching:
         by_failures = down - sum(planned_breaks(case).down)
         if by_failures > _MOST_DOWN * running and by_failures > _MOST_DOUBT * down:
             return Estimate(reason="parts are down so often that their failures overlap")
+        if self._dependent and case.reckoning.overlap < 1 - _MOST_DOUBT:
+            return Estimate(reason="the ways in which failures strike together overlap too much")
         for reason, term in DOUBTS.items():
             doubt = term(case)
             if sum(doubt.down) > _MOST_DOUBT * down or sum(doubt.outages) > _MOST_DOUBT * outages:
@@ -150,8 +164,28 @@ class Switching:
         kind = (service.call, service.gap) if service else ("train-to-ground", None)
         return service_chain(self.scenario.spec, service), kind
 
+    @property
+    def _without_rates(self) -> Estimate:
+        if not self.scenario.topology.provisions:
+            return _NO_RATES
+        reason = "some parts have only an availability, and failover, batteries and crews need rates"
+        return Estimate(reason=reason, unbounded=True)
+
+    @cached_property
+    def _dependent(self) -> DependentModes | None:
+        return DependentModes(self.scenario) if self.scenario.topology.dependent else None
+
+    @cached_property
+    def _too_many_modes(self) -> str | None:
+        with suppress(TooLarge):
+            _ = self._modes
+            return None
+        return "a function can fail in too many ways"
+
     @cached_property
     def _modes(self) -> list[Mode]:
+        if self._dependent:
+            return list(self._dependent.modes())
         return [*part_modes(self.scenario), *cluster_modes(self.scenario)]
 
     @cached_property

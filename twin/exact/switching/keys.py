@@ -9,9 +9,14 @@ from collections.abc import Iterator
 from pydantic import BaseModel
 
 HONOURED = {
-    "": "parts functions clusters track sites radio trains backhaul detect reestablish restore services",
-    "parts.*": "life repair mttf mttr availability",
-    "functions.*": "role plane count serves by needs needs_at cluster microservices",
+    "": "parts functions clusters track sites radio trains backhaul detect reestablish restore services "
+    "hazards crews",
+    "parts.*": "life repair mttf mttr availability common_cause",
+    "parts.*.common_cause": "share across",
+    "functions.*": "role plane count serves by needs needs_at cluster microservices uses failover backup",
+    "functions.*.failover": "takes succeeds manual",
+    "hazards.*": "every lasts strikes each",
+    "crews.*": "count repairs travel order",
     "functions.*.microservices.*": "pod replicas need cpu spread",
     "clusters.*": "nodes node cpu per preset probe failure_threshold pod_start node_start termination "
     "node_grace eviction backoff backoff_limit backoff_reset orchestrator",
@@ -39,6 +44,9 @@ IRRELEVANT = {
     # Faults happen once, and so are nothing in the long run. Only `stress` scales pods and sends packets.
     "": "name description warnings faults telemetry autoscaler markov timezone",
     "parts.*": "cost power",
+    "functions.*": "backup_cost",
+    "functions.*.failover": "cost",
+    "crews.*": "cost",
     "functions.*.microservices.*": "work queue timeout",
     "backhaul.links.list.*": "length",
     "backhaul.links.graph.links.*": "length",

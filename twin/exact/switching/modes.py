@@ -4,23 +4,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from twin.distributions import PeriodicMaintenance
-from twin.exact import periodic
-from twin.exact.durations import Duration, duration_of
-from twin.exact.reliability import Moments, PartGroup, Reliability
+from twin.exact.durations import Spell, duration_of
+from twin.exact.means import spell_of_group
+from twin.exact.reliability import PartGroup, Reliability
 from twin.scenario import Scenario
 from twin.schema.equipment import PartSpec
-
-
-class Spell(NamedTuple):
-    """Failures a second, and how long each lasts."""
-
-    rate: float
-    lasts: Duration
-
-    @property
-    def down(self) -> float:
-        return self.rate * self.lasts.mean
 
 
 class Mode(NamedTuple):
@@ -33,6 +21,8 @@ class Mode(NamedTuple):
     """Of these failures, how many each of `parts` has a hand in."""
     counted: float = 1.0
     """How many of these failures the ideal figures hold, for each that happens."""
+    doubt: float = 0.0
+    """By what share its losses may be wrong."""
 
 
 def part_modes(scenario: Scenario) -> Iterator[Mode]:
@@ -51,11 +41,4 @@ def group_spell(part: PartSpec, k: int = 1, n: int = 1) -> Spell | None:
     """How `k` of `n` like parts fail."""
     if part.lifetime is None or (repair := part.repair_time) is None:
         return None
-    group = PartGroup("", Reliability.of(part), k, n)
-    if isinstance(repair, PeriodicMaintenance):
-        moments, weights = periodic.cycle([repair.every], n / part.lifetime.mean, 16)
-        down, _, rate = (float(weights @ field) for field in group.state(moments))
-    else:
-        down, _, rate = group.state(Moments({}))
-    lasts = duration_of(repair).overlap(n - k + 1)
-    return Spell(rate, lasts.with_mean(down / rate) if rate else lasts)
+    return spell_of_group(PartGroup("", Reliability.of(part), k, n), duration_of(repair))

@@ -46,10 +46,13 @@ class Losses(NamedTuple):
 
 
 class Reckoning:
-    """A call, with what its terms need for any of the `survivals`. `exact` is from exact analysis."""
+    """A call, with what its terms need for any of the `survivals`. `exact` is from exact analysis.
 
-    def __init__(self, call: Call, exact: Ideal, survivals: Sequence[float]) -> None:
-        self.call, self.exact, self.survivals = call, exact, survivals
+    `doubt` is the share by which that may be wrong about coincident failures.
+    """
+
+    def __init__(self, call: Call, exact: Ideal, survivals: Sequence[float], doubt: float = 0.0) -> None:
+        self.call, self.exact, self.survivals, self.doubt = call, exact, survivals, doubt
         self._losses: dict[object, list[Losses]] = {}
 
     @cached_property
@@ -263,7 +266,27 @@ def silent_neighbours(case: Case) -> Losses:
     return Losses((), outages, down)
 
 
+def rough_dependence(case: Case) -> Losses:
+    """What may be wrong in the losses through queues for crews, batteries and switchovers."""
+    reckoning = case.reckoning
+    if not case.call.topology.dependent:
+        return Losses()
+    terms = lost_sites, lost_core, blocked_handovers, blocked_reestablishment
+    rows = [
+        (mode.doubt * outages, mode.doubt * down)
+        for term in terms
+        for mode, outages, down in zip(*term(case), strict=True)
+    ]
+    _, *together = coincident_failures(case)
+    rows += [
+        (reckoning.doubt * outages, reckoning.doubt * down) for outages, down in zip(*together, strict=True)
+    ]
+    return Losses((), [outages for outages, _ in rows], [down for _, down in rows])
+
+
 DOUBTS: dict[str, Callable[[Case], Losses]] = {
+    "too much hangs on queues for crews, on overlapping switchovers, or on failures that drain a battery "
+    "only together": rough_dependence,
     "neighbouring sites often lose their control planes together": silent_neighbours,
 }
 
