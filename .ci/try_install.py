@@ -62,10 +62,7 @@ def try_demo() -> None:
 
 def try_examples() -> None:
     for name in example_names():
-        scenario = railtwin.load(railtwin.init(name, name)[0])
-        (
-            railtwin.simulate(scenario, runs=1) if scenario.spec.hazards else railtwin.analyze(scenario)
-        ).to_json()
+        railtwin.analyze(railtwin.init(name, name)[0]).to_json()
     assert railtwin.simulate("reference-line", runs=2).connection.availability > 0.99
     assert railtwin.stress("surge", duration="1 s", runs=1).packets > 0
     run("optimize", "reference-line", "--vary", "sites.count=15,16", "--report", "report.html")

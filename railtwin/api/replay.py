@@ -1,14 +1,11 @@
 """`replay`: the record beside a what-if."""
 
-from contextlib import suppress
-
 from agents.replay import suggestions
 from agents.replay.comparison import compare
 from agents.replay.incident_search import choose
 from agents.replay.record import GivenTime, asked_period, covered
 from agents.replay.replayer import Replayer
 from agents.replay.request import Texts, read_request
-from agents.replay.summary import design_at
 from railtwin.api.what_ifs import check_name, save_what_if
 from railtwin.display.replay import ReplayResult
 from railtwin.history.opening import open_record, record_flags
@@ -18,8 +15,6 @@ from railtwin.scenarios import Settings, Source, load
 from railtwin.studies.analysis import headline
 from storage.urls import Address
 from twin.errors import InputError
-from twin.exact.switching.keys import unknown_keys
-from twin.parsing.notes import listed
 from twin.scenario import Scenario
 
 _MOST_RUNS = 10_000
@@ -95,11 +90,9 @@ def replay(
         result = ReplayResult(**fields)
         result.scenes.update(scenes)
         if suggest:
-            result.suggestions = suggestions.suggest(replayer, request, outcome, _long_run, progress)
-            result.assumptions.append(suggestions.ASSUMPTION)
-            if keys := unknown_keys(design_at(outcome, outcome.period[1]).spec):
-                named = listed(f'"{key}"' for key in keys)
-                result.assumptions.append(f"No long-run gain is given, because analyze leaves out {named}.")
+            long_run = _LongRun()
+            result.suggestions = suggestions.suggest(replayer, request, outcome, long_run, progress)
+            result.assumptions += [suggestions.ASSUMPTION, *long_run.caveats]
     if save is not None and db is not None:
         save_what_if(result, save, db, twin)
     asked = {"incident": chosen.id} if chosen else {"from": result.start, "to": result.end}
@@ -110,16 +103,26 @@ def replay(
     return result
 
 
-def _long_run(design: Scenario) -> float | None:
-    """The connection's downtime in a year, with switching if known.
+class _LongRun:
+    """The connection's downtime in a year, for one design after another.
 
-    None if the design is too large, or uses a key that `analyze` does not honour.
+    It is with switching if the first design has such figures, and otherwise ideal, so that all compare.
     """
-    if unknown_keys(design.spec):
-        return None
-    with suppress(InputError):
-        connection = headline(design).connection
-        return (
-            connection if connection.with_switching.reason else connection.as_switched()
-        ).downtime_a_year_s
-    return None
+
+    def __init__(self) -> None:
+        self.caveats: dict[str, None] = {}
+        self._ideal: bool | None = None
+
+    def __call__(self, design: Scenario) -> float | None:
+        try:
+            connection = headline(design).connection
+        except InputError as error:
+            self.caveats[f"A long-run gain is missing: {error.problem}"] = None
+            return None
+        reason = connection.with_switching.reason
+        if self._ideal is None:
+            self._ideal = bool(reason)
+        if reason:
+            said = "Long-run gains are with ideal switching" if self._ideal else "A long-run gain is missing"
+            self.caveats[f"{said}, since analyze has no figures with switching: {reason}."] = None
+        return (connection if self._ideal else connection.as_switched()).downtime_a_year_s

@@ -231,7 +231,7 @@ def _suggestions(suggestions: list[Suggestion]) -> list[Block]:
     ]
     columns = ["Change", "Saves here", "Cost", "For each unit of cost", "Saves a year", "To try it"]
     text = (
-        '"Saves a year" is the long-run gain by analyze, with switching, in 8,760 h of running. '
+        '"Saves a year" is the long-run gain by analyze, in 8,760 h of running. '
         "A change that does well here and badly there is a design for one incident."
     )
     blocks: list[Block] = [Table("Suggestions", columns, rows), Note(text, "aside")]

@@ -44,7 +44,7 @@ BACKHAULS = {
 
 CASES = {
     **{f"check-{name}": [f"check {name}"] for name in EXAMPLES},
-    **{f"analyze-{name}": [f"analyze {name}"] for name in EXAMPLES if name != "shared-risks"},
+    **{f"analyze-{name}": [f"analyze {name}"] for name in EXAMPLES},
     **{f"simulate-{name}": [f"simulate {name} --for 60d --runs 2 --seed 1"] for name in SIMULATED.split()},
     **{f"stress-{name}": [f"stress {name} --for 20s --runs 2 --seed 1 --no-slots"] for name in STRESSED},
     **{

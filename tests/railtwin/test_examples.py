@@ -12,7 +12,7 @@ def test_an_example_runs(name, description, tmp_path):
     scenario = railtwin.load(railtwin.init(name, tmp_path)[0])
     assert scenario.fingerprint == railtwin.load(name).fingerprint
     assert railtwin.check(scenario).warnings == []
-    result = railtwin.simulate(scenario, runs=1) if scenario.spec.hazards else railtwin.analyze(scenario)
+    result = railtwin.analyze(scenario)
     assert 0.5 < (result.markov if scenario.spec.markov else result.network).availability <= 1
     if any(service.rate or service.per_train for service in scenario.spec.services.values()):
         assert railtwin.stress(scenario, duration="1 s", runs=1).packets > 0

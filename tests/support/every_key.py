@@ -3,12 +3,14 @@
 import random
 
 import railtwin
+from tests.support.dependence import add_random_dependence
 from tests.support.radios import with_levels
 from tests.support.railways import scenario_of
 from twin.railway.survey import Line, SiteRow, Survey, TimedTrip, TrackSurvey
 from twin.scenario.overrides import assign, parse_path
 
 LEVELS_FROM = 200  # railways drawn from this seed on have signal levels in place of discs
+DEPENDENT_FROM = 100  # from this seed on, most scenarios have failures that depend on each other
 # Keys that go with any scenario. Each is drawn now and then, with one of its values.
 SETTINGS = {
     "name": ["A railway"],
@@ -39,6 +41,8 @@ def random_scenario(seed):
     for path, values in SETTINGS.items():
         if pick.random() < 0.4:
             data, _ = assign(data, parse_path(path), pick.choice(values))
+    if seed >= DEPENDENT_FROM and seed % 3:
+        add_random_dependence(data, random.Random(-seed))
     scenario = scenario_of(data, survey)
     return with_levels(scenario, seed) if survey is not None and seed >= LEVELS_FROM else scenario
 

@@ -44,10 +44,17 @@ def test_suggestions_are_ranked_by_what_they_save_for_their_cost():
         assert item.long_run_saved_a_year_s == approx(before - after)
 
 
-def test_no_long_run_gain_is_given_where_analyze_leaves_out_a_key():
+def test_the_long_run_gain_counts_crews():
     result = replay(file="one-crew", suggest=True, runs=1, paths=False)
-    assert {item.long_run_saved_a_year_s for item in result.suggestions} == {None}
-    assert any("No long-run gain" in text and "crews" in text for text in result.assumptions)
+    crew = next(item for item in result.suggestions if "crews.field.count" in item.set[0])
+    assert crew.long_run_saved_a_year_s > 0
+
+
+def test_a_long_run_gain_without_switching_says_so(monkeypatch):
+    monkeypatch.setattr("twin.exact.switching.estimate._MOST_CELLS", 1)
+    result = replay(file="server-down", suggest=True, runs=1, paths=False)
+    assert result.suggestions[0].long_run_saved_a_year_s > 0
+    assert any("gains are with ideal switching" in text and "cells" in text for text in result.assumptions)
 
 
 def test_a_suggestion_that_does_harm_in_the_long_run_is_flagged():

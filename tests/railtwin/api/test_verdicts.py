@@ -16,14 +16,6 @@ from twin.exact.switching import keys
 from twin.railway.survey import Line, Survey, TimedTrip, TrackSurvey
 from twin.schema import Spec
 
-# `analyze` refuses these keys by name.
-NOT_HONOURED = (
-    "hazards",
-    "crews",
-    "parts.*.common_cause",
-    *(f"functions.*.{key}" for key in ("uses", "failover", "backup")),
-)
-
 
 def schema_keys(annotation, path=""):
     """The keys under a section, down to those that are registered as irrelevant."""
@@ -38,7 +30,7 @@ def schema_keys(annotation, path=""):
 
 def test_analyze_knows_every_key_and_no_others():
     registered = keys.paths(keys.HONOURED) | keys.paths(keys.LAID_OUT) | keys.paths(keys.IRRELEVANT)
-    known = {key for key in schema_keys(Spec) if not key.startswith(NOT_HONOURED)}
+    known = set(schema_keys(Spec))
     assert known == registered, "register the key in twin/exact/switching/keys.py"
 
 
@@ -84,13 +76,6 @@ def test_pods_that_compete_for_the_last_room_each_wait_for_the_repair_half_the_t
     assert railtwin.analyze(scenario).connection.with_switching.unavailability == pytest.approx(
         measured, rel=0.25
     )
-
-
-@pytest.mark.parametrize("command", [["analyze"], ["optimize", "--vary", "sites.radius=6 km,7 km"]])
-def test_dependent_failures_get_no_figures_that_leave_them_out(command, cli):
-    done = cli(*command, "shared-risks")
-    assert (done.status, done.out) == (2, "")
-    assert '"functions.*.backup"' in done.err
 
 
 def test_a_gap_that_only_the_slower_trips_take_too_long_to_cross_is_not_passed():

@@ -13,12 +13,12 @@ from itertools import product
 import numpy as np
 
 from twin.arrays import Floats
-from twin.distributions import Exponential, PeriodicMaintenance
+from twin.distributions import Exponential
 from twin.exact.durations import Duration, duration_of, fixed, mixture
 from twin.exact.reliability import Backlog
 from twin.scenario import Scenario
 
-_WAIT_DOUBT = {"first-come": 0.3, "impact": 1.0}  # by what share a part's mean wait may be wrong
+_WAIT_DOUBT = {"first-come": 0.15, "impact": 1.0}  # by what share a part's mean wait may be wrong
 _LONGEST = 2_000  # queue that the chain holds
 
 
@@ -39,12 +39,7 @@ class RepairQueue:
     def __init__(self, scenario: Scenario, name: str, points: int) -> None:
         topology, parts = scenario.topology, scenario.spec.parts
         self.name, self.spec, self._points = name, scenario.spec.crews[name], points
-        lives = {
-            kind: life.mean
-            for kind in self.spec.repairs
-            if (life := parts[kind].lifetime)
-            and not isinstance(parts[kind].repair_time, PeriodicMaintenance | None)
-        }
+        lives = {kind: life.mean for kind in self.spec.repairs if (life := parts[kind].lifetime)}
         shares: dict[str, list[float]] = {kind: [] for kind in lives}
         for part in topology.parts.values():
             if part.type in lives and part.kind != "pod" and (share := topology.own_share(part.id)):

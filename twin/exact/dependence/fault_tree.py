@@ -159,7 +159,7 @@ class FaultTree:
                 lasts = queue.times[type]
                 reliability = reliability._replace(repair=lasts.mean, backlog=queue.backlog)
             group = PartGroup(type, reliability, k, n, causes)
-            self._kinds[key] = group, lasts and spell_of_group(group, lasts)
+            self._kinds[key] = group, spell_of_group(group, lasts) if lasts else None
         group, spell = self._kinds[key]
         return Basic(group, members, spell, (n - k + 1) / n)
 

@@ -86,11 +86,8 @@ class DependentModes:
         crewed = {kind for crew in spec.crews.values() for kind in crew.repairs}
         on_board = {function.id for function in topology.terminals if not self.scenario.railway.stationary}
         for part in topology.parts.values() if crewed else ():
-            if part.type in crewed and part.kind != "pod":
-                if part.kind != "part" or part.owner in on_board:
-                    return "a crew repairs the parts of terminals or clusters"
-                if part.type not in self.tree.queues and spec.parts[part.type].lifetime:
-                    return "a crew waits for maintenance rounds"
+            if part.type in crewed and (part.kind in ("node", "orchestrator") or part.owner in on_board):
+                return "a crew repairs the parts of terminals or clusters"
         if any(queue.load > _BUSIEST * queue.spec.count for queue in self.tree.queues.values()):
             return "a crew is busy for most of the time"
         for source in topology.sources.values() if topology.clusters else ():
