@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Protocol
 
 from twin.errors import InputError
@@ -11,7 +11,7 @@ from twin.history.spans import Span, TimeRange, exact
 from twin.history.versions import Version
 from twin.kpis.observed import RecordKpis
 from twin.kpis.period import Era
-from twin.parsing.times import format_time, parse_time
+from twin.parsing.times import format_time, parse_local_time, parse_time
 from twin.scenario import Scenario
 
 MeasuredRates = dict[tuple[str, str | None], float]
@@ -47,7 +47,8 @@ def whole_period(record: HistoryRecord) -> TimeRange:
 def asked_period(record: HistoryRecord, start: GivenTime, end: GivenTime) -> TimeRange:
     """The period that is asked for, limited to what was recorded."""
     first, last = whole_period(record)
-    low, high = instant(start, "--from"), instant(end, "--to")
+    zone = record.in_force(last).timezone
+    low, high = instant(start, "--from", zone), instant(end, "--to", zone)
     if low is None and high is None:
         return record.usual_period or (first, last)
     low, high = -math.inf if low is None else exact(low), math.inf if high is None else exact(high)
@@ -64,10 +65,12 @@ def extent(record: HistoryRecord) -> str:
     return f"The record runs from {first} to {last}."
 
 
-def instant(moment: GivenTime, flag: str) -> float | None:
-    """Reads the time given to a flag, as seconds since 1970."""
+def instant(moment: GivenTime, flag: str, zone: tzinfo | None = None) -> float | None:
+    """Reads the time given to a flag, as seconds since 1970. With a `zone`, it may be local, or a date."""
+    if moment is None:
+        return None
     try:
-        return None if moment is None else parse_time(moment)
+        return parse_local_time(moment, zone) if zone else parse_time(moment)
     except InputError as error:
         raise error.at(flag) from None
 

@@ -52,15 +52,21 @@ def state(
     emit(state(db, at=at, twin=twin), json, csv=csv)
 
 
-@app.command(epilog="Example: railtwin kpis --db twin.db --last 24h --csv day.csv")
+@app.command(epilog="Example: railtwin kpis --db twin.db --month 2026-11 --by line --report november.pdf")
 def kpis(
     db: Db,
     start: From = None,
     end: To = None,
     last: Annotated[
-        str | None, Option(metavar="DURATION", help="In place of --from: this long before the period's end.")
+        str | None,
+        Option(metavar="DURATION", help='In place of --from: this long before the end, as 24h or "1 month".'),
     ] = None,
-    by_line: Annotated[bool, Option("--by-line", help="Add the connection's figures on each line.")] = False,
+    month: Annotated[
+        str | None, Option(metavar="YYYY-MM", help="The service-level report of a month, in local time.")
+    ] = None,
+    by: Annotated[
+        list[str] | None, Option(metavar="PART", help="Add the figures of each line, day, train or cause.")
+    ] = None,
     twin: Twin = "default",
     json: Json = False,
     report: Report = None,
@@ -71,14 +77,10 @@ def kpis(
     """Give the resilience figures of a period; by default, of the whole record."""
     from railtwin.api.kpis import kpis
 
-    emit(
-        kpis(db, start=start, end=end, last=last, twin=twin, by_line=by_line),
-        json,
-        report,
-        csv,
-        strict,
-        proven,
+    result = kpis(
+        db, start=start, end=end, last=last, twin=twin, month=month, by=by or (), review=bool(report)
     )
+    emit(result, json, report, csv, strict, proven)
 
 
 @app.command(epilog="Example: railtwin rejected --db twin.db --reread line.yaml")

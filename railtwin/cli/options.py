@@ -15,6 +15,16 @@ def writable(file: Path | None) -> Path | None:
     return file
 
 
+def printable(file: Path | None) -> Path | None:
+    """Refuses a report likewise, and a PDF that there is no browser to print."""
+    if file:
+        from railtwin.reports.pdf import find_browser, is_pdf
+
+        if is_pdf(file):
+            find_browser(file)
+    return writable(file)
+
+
 ScenarioFile = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped example.")
 ]
@@ -27,7 +37,9 @@ Strict = Annotated[bool, Option("--strict", help="Exit with 1 if a service misse
 Proven = Annotated[bool, Option("--proven", help="As --strict, and exit with 1 if the verdict is undecided.")]
 Report = Annotated[
     Path | None,
-    Option("--report", metavar="FILE.html", help="Also write a self-contained page.", callback=writable),
+    Option(
+        "--report", metavar="FILE.html", help="Also write a page, or a PDF as FILE.pdf.", callback=printable
+    ),
 ]
 Csv = Annotated[
     Path | None, Option("--csv", metavar="FILE.csv", help="Also write the main table.", callback=writable)
@@ -41,7 +53,7 @@ Twin = Annotated[
     str, Option("--twin", metavar="NAME", help="The twin's name, in topics and in the database.")
 ]
 From = Annotated[
-    str | None, Option("--from", metavar="TIME", help="The start of the period, as 2026-03-02T08:00:00Z.")
+    str | None, Option("--from", metavar="TIME", help="The start of the period: a local date or time.")
 ]
 To = Annotated[str | None, Option("--to", metavar="TIME", help="The end of the period.")]
 

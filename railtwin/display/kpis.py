@@ -1,21 +1,25 @@
 """The result of `kpis`."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from pydantic import PrivateAttr
 
 from railtwin.display.dated import Dated
 from railtwin.display.ingest import set_aside
-from railtwin.display.lines import line_rows, line_tables
+from railtwin.display.kpi_parts import part_rows, part_table
+from railtwin.display.service_level import ServiceLevel
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number
 from railtwin.reports.tables import figures_rows, figures_table, flatten, verdict_notes
-from twin.kpis.lines import LineFigures
 from twin.kpis.observed import RecordKpis
+from twin.kpis.parts import Part
+from twin.kpis.review import CausePart, DayPart, LinePart, Review, TrainPart
 from twin.parsing.notes import counted
 from twin.parsing.times import format_time
 from twin.parsing.units import show_duration
 from twin.results import Result
+from twin.schema.services import ServiceSpec
 
 
 class KpiResult(RecordKpis, Result, Dated):
@@ -24,8 +28,13 @@ class KpiResult(RecordKpis, Result, Dated):
     method: Literal["observed"] = "observed"
     correcting_since: str | None = None
     """While a live twin works a late event in, the time from which these figures still lack it."""
-    by_line: list[LineFigures] | None = None
-    """Null unless it was asked for."""
+    by_line: list[LinePart] | None = None
+    """Null unless it was asked for, as are the other parts and the review."""
+    by_day: list[DayPart] | None = None
+    """A review has them too."""
+    by_train: list[TrainPart] | None = None
+    by_cause: list[CausePart] | None = None
+    review: Review | None = None
     _record: tuple[float, float] | None = PrivateAttr(None)
 
     def note_record(self, record: tuple[float, float] | None) -> None:
@@ -45,10 +54,12 @@ class KpiResult(RecordKpis, Result, Dated):
         if self.correcting_since:
             text = f"These figures are being corrected from {self.correcting_since} on, for a late event."
             blocks.insert(0, Note(f"{text} If the twin has stopped, it goes on when started.", "warning"))
-        blocks.append(
-            Note(f"{self.start} to {self.end}: {counted(self.events, 'event')}, {running} of running.")
-        )
-        blocks += [figures_table(self), self._downtime(), *line_tables(self.by_line or [], least=1)]
+        tables = [part_table(name, parts) for name, parts in self._parts().items()]
+        if report := self._report():
+            blocks += [*report.blocks(), *tables, figures_table(self), self._downtime()]
+        else:
+            text = f"{self.start} to {self.end}: {counted(self.events, 'event')}, {running} of running."
+            blocks += [Note(text), figures_table(self), self._downtime(), *tables]
         if any(service.rate_per_s is not None for service in self.services.values()):
             blocks.append(self._load())
         return [*blocks, *self._caveats(), *aside]
@@ -58,10 +69,26 @@ class KpiResult(RecordKpis, Result, Dated):
         network["blind_s"] = self.blind_s
         connection |= {"bridged_s": self.bridged_s, **flatten(self.link.model_dump(), "link.")}
         connection |= {"inferred_s": self.inferred_s, "wild_fixes": self.wild_fixes}
-        lines = line_rows(self.by_line or [], least=1)
+        parts = [row for name, parts in self._parts().items() for row in part_rows(name, parts)]
         return [
-            {"start": self.start, "end": self.end, **row} for row in (network, connection, *services, *lines)
+            {"start": self.start, "end": self.end, **row} for row in (network, connection, *services, *parts)
         ]
+
+    def _parts(self) -> dict[str, Sequence[Part]]:
+        """Those that were asked for."""
+        return {name: getattr(self, f"by_{name}") or [] for name in self._inputs.get("by", ())}
+
+    def _report(self) -> ServiceLevel | None:
+        if self.review is None or self._scenario is None:
+            return None
+        return ServiceLevel(self, self.review, self.by_day or [], self._scenario)
+
+    def _heading(self) -> str | None:
+        report = self._report()
+        return report.heading if report else None
+
+    def _required(self) -> Mapping[str, ServiceSpec]:
+        return {} if self.review else super()._required()
 
     def _downtime(self) -> Table:
         network = ["network", f"{self.network.outages:,}", show_duration(self.network.downtime_s), "", ""]

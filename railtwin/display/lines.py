@@ -10,14 +10,14 @@ from twin.kpis.lines import LineFigures
 _LISTED = 10
 
 
-def line_rows(lines: Sequence[LineFigures], least: int = 2) -> list[dict[str, Any]]:
-    """A row of a CSV for each line, if there are at `least` so many."""
-    return [{"scope": "line", **line.model_dump()} for line in lines] if len(lines) >= least else []
+def line_rows(lines: Sequence[LineFigures]) -> list[dict[str, Any]]:
+    """A row of a CSV for each line, if there are several."""
+    return [{"scope": "line", **line.model_dump()} for line in lines] if len(lines) > 1 else []
 
 
-def line_tables(lines: Sequence[LineFigures], least: int = 2) -> Iterator[Block]:
-    """A table of the lines with the most downtime, if there are at `least` so many lines."""
-    if len(lines) >= least:
+def line_tables(lines: Sequence[LineFigures]) -> Iterator[Block]:
+    """A table of the lines with the most downtime, if there are several."""
+    if len(lines) > 1:
         worst = sorted(lines, key=lambda line: -(line.downtime_share or 0))[:_LISTED]
         rows = [
             [

@@ -30,6 +30,10 @@ class Presented(Data):
         """The main table, flat and unrounded."""
         raise NotImplementedError
 
+    def _heading(self) -> str | None:
+        """What a report is called, if its command does not say."""
+        return None
+
     def _required(self) -> Mapping[str, "ServiceSpec"]:
         """The services whose requirements a report lists beside the verdict."""
         return self._scenario.spec.services if self._scenario else {}
@@ -77,7 +81,7 @@ class Presented(Data):
         write_csv(self, file)
 
     def to_html(self, file: str | os.PathLike[str]) -> None:
-        """Writes one self-contained page."""
+        """Writes one self-contained page, or a PDF if the name ends in `.pdf`."""
         from railtwin.reports.page import write_report
 
         write_report(self, file)

@@ -19,7 +19,7 @@ from storage.urls import Address
 from twin.errors import InputError
 from twin.events import Event
 from twin.gc_tuning import in_bulk
-from twin.history.spans import Span, exact, in_order, just_after
+from twin.history.spans import Span, exact, in_order, just_after, micros
 from twin.history.versions import Term
 from twin.kpis.observed import kpi_fields
 from twin.kpis.period import KINDS, PeriodSums, sum_period
@@ -91,9 +91,16 @@ class History(Archive):
             return in_order(read_spans(connection, self.id, kinds, start, end, subject) + recent)
 
     def kpis(
-        self, start: float | None = None, end: float | None = None, last: float | None = None
+        self,
+        start: float | None = None,
+        end: float | None = None,
+        last: float | None = None,
+        unrecorded: float = 0.0,
     ) -> KpiResult:
-        """The figures of a period, or of the `last` seconds of it, as far as the record covers it."""
+        """The figures of a period, or of the `last` seconds of it, as far as the record covers it.
+
+        A pass must hold even if so many `unrecorded` seconds of running were downtime.
+        """
         if start is not None and last is not None:
             raise InputError("gives the period's start, as --from does. Leave one of them out.", "--last")
         if start is not None and end is not None and start >= end:
@@ -106,7 +113,7 @@ class History(Archive):
                 low = exact(high - last) if last is not None else record[0] if start is None else exact(start)
                 if low <= record[1] and high >= record[0]:
                     period = low, high = max(low, record[0]), min(high, record[1])
-                    sums = self._sums(low, high)
+                    sums = self._sums(low, high) + Counter(unrecorded=micros(unrecorded))
                     events = self._events_before(just_after(high)) - self._events_before(low)
             scenario = self.scenario_at(period[1] if period and end is not None else end)
             loads = self._loads(period[1]) if period else {}

@@ -47,10 +47,13 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """A chart for reports and notebooks. `steps` holds each y until the next x; `bars` have text for x."""
+    """A chart for reports and notebooks.
+
+    `steps` holds each y until the next x. `bars` have text for x, and so do `columns`, which are stacked.
+    """
 
     title: str
-    kind: Literal["lines", "steps", "bars", "points", "map"]
+    kind: Literal["lines", "steps", "bars", "columns", "points", "map"]
     x_label: str
     y_label: str
     series: Sequence[Series]
@@ -70,4 +73,5 @@ class Reportable(Protocol):
 
     def blocks(self) -> list[Block]: ...
     def rows(self) -> list[dict[str, Any]]: ...
+    def _heading(self) -> str | None: ...
     def _required(self) -> Mapping[str, "ServiceSpec"]: ...

@@ -12,6 +12,7 @@ from railtwin.reports.blocks import Chart, Series
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#777777")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross")
+_HATCHES = ("", "/", ".", "x")
 _INK, _GRID = "#1c2733", "#e3e8ee"
 _LONGEST_LABEL = 48
 _LAYERS: dict[str | None, dict[str, Any]] = {
@@ -50,6 +51,10 @@ def figure(chart: Chart) -> dict[str, Any]:
     }
     if chart.kind == "map":
         return _map(chart, layout)
+    if chart.kind == "columns":
+        across |= {"showgrid": False, "nticks": 16, "tickangle": 0}
+        layout |= {"barmode": "stack", "height": 280}
+        return {"data": [_columns(item, index) for index, item in enumerate(chart.series)], "layout": layout}
     if chart.kind != "bars":
         traces = [trace for index, item in enumerate(chart.series) for trace in _curve(chart, item, index)]
         return {"data": traces, "layout": layout}
@@ -165,6 +170,11 @@ def _bars(series: Series, index: int) -> dict[str, Any]:
         "marker": {"color": _COLOURS[index % len(_COLOURS)]},
     }
     return _trace(series) | bars | _whiskers(series, "error_x")
+
+
+def _columns(series: Series, index: int) -> dict[str, Any]:
+    marker = {"color": _COLOURS[index % len(_COLOURS)], "pattern": {"shape": _HATCHES[index % len(_HATCHES)]}}
+    return _trace(series) | {"type": "bar", "x": _values(series.x), "y": _values(series.y), "marker": marker}
 
 
 def _trace(series: Series) -> dict[str, Any]:

@@ -36,6 +36,7 @@ def describe_inputs(result: Reportable) -> dict[str, Any]:
         "facts": {name: value for name, value in facts.items() if value is not None},
         "scenario": text,
         "scenario_file": SCENARIO_FILE,
+        "recorded": options.get("db") is not None,
     }
 
 

@@ -13,7 +13,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from railtwin.reports.blocks import Block, Chart, Note, Reportable, Table
 from railtwin.reports.charts import figure
 from railtwin.reports.inputs import describe_inputs
-from railtwin.reports.saving import File, save
+from railtwin.reports.pdf import is_pdf, print_pdf
+from railtwin.reports.saving import File, check_target, save
 from railtwin.reports.tables import requirements_table
 
 _SHORT_TABLE = 16  # rows that may stand between the verdict and the charts
@@ -47,7 +48,10 @@ _BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=%|(?:y|d|h|min|s|ms|µs|km|kWh)\b)")
 
 
 def write_report(result: Reportable, file: File) -> None:
-    save(file, report_html(result), result._scenario)
+    """Writes the page or, under a name that ends in `.pdf`, its print."""
+    check_target(file, result._scenario)
+    page = report_html(result)
+    save(file, print_pdf(page, file) if is_pdf(file) else page, result._scenario)
 
 
 def report_html(result: Reportable) -> str:
@@ -58,7 +62,7 @@ def report_html(result: Reportable) -> str:
         "report.html",
         title=scenario.name if scenario else "railtwin",
         description=scenario.spec.description if scenario else "",
-        kind=_KINDS.get(command, command.capitalize()),
+        kind=result._heading() or _KINDS.get(command, command.capitalize()),
         inputs=describe_inputs(result),
         plotly=_plotly() if sections["charts"] else "",
         most_rows=_PAGE_ROWS,

@@ -29,10 +29,10 @@ def check_target(file: File, scenario: "Scenario | None" = None) -> None:
             raise InputError("the scenario is read from this file. Choose another name.", str(file))
 
 
-def save(file: File, text: str, scenario: "Scenario | None" = None) -> None:
+def save(file: File, text: str | bytes, scenario: "Scenario | None" = None) -> None:
     """Replaces `file` whole, or leaves it as it was."""
     check_target(file, scenario)
-    data = text.encode(errors="replace")
+    data = text if isinstance(text, bytes) else text.encode(errors="replace")
     try:
         if os.path.exists(file) and not os.path.isfile(file):  # a pipe or a device
             Path(file).write_bytes(data)

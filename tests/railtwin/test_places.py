@@ -16,10 +16,10 @@ def test_every_engine_says_where_and_agrees_line_by_line(tmp_path):
     ends = [sorted((outage.place.km, outage.place.to_km)) for outage in run.outages]
     assert len({outage.route for outage in run.outages}) == 2
     assert ends == [pytest.approx(ends[0], abs=0.1)] * len(ends)
-    seen = {line.line: line for line in kpis(db, by_line=True).by_line}
+    seen = {line.line: line for line in kpis(db, by="line").by_line}
     for line in run.by_line:
         assert line.downtime_share == seen[line.line].downtime_share == (line.line == BRANCH)
-        assert line.time_share == pytest.approx(seen[line.line].time_share, rel=0.15)
+        assert line.time_share == pytest.approx(seen[line.line].time_share, rel=0.001)
     for result in (run, analyze(load("branch-line"))):
         rows = {row["line"]: row["unavailability"] for row in result.rows() if row["scope"] == "line"}
         assert rows == {line.line: line.unavailability for line in result.by_line} and BRANCH in rows

@@ -141,7 +141,7 @@ def _unseen(sums: PeriodSums) -> float:
     """
     if sums["inferred"]:  # trains that left meanwhile could not report either
         return math.inf
-    return (sums["blind.running"] + sums["blind"] - sums["blind.weighed"]) / 1e6
+    return (sums["blind.running"] + sums["blind"] - sums["blind.weighed"] + sums["unrecorded"]) / 1e6
 
 
 def _verdict(service: ServiceSpec, fields: dict[str, Any], unseen: float) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from twin.history.spans import Span, SpanKind, micros
@@ -106,6 +106,19 @@ def sum_period(
         sums[f"{scope}.planned"] = _length(clipped(_planned_downtime(planned, rules)))
         sums[f"{scope}.loss"] = _loss(running, down) if down else 0
     return +sums
+
+
+def counted_spans(eras: Sequence[Era], spans: Iterable[Span]) -> Iterator[tuple[str, Span, Piece]]:
+    """Each scope's part of each trip and outage, as `sum_period` counts it."""
+    scopes = _rules(eras).items()
+    for span in spans:
+        whole: list[Piece] = [(micros(span.start), micros(span.end))]
+        for scope, rules in scopes:
+            if span.kind == "trip":
+                own = [rule._replace(survival=0) for rule in rules]
+            else:
+                own = [rule for rule in rules if rule.view == span.view]
+            yield from ((scope, span, piece) for piece in _counted(whole, own))
 
 
 def _rules(eras: Sequence[Era]) -> dict[str, list[_Rule]]:
