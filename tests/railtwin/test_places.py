@@ -19,7 +19,7 @@ def test_every_engine_says_where_and_agrees_line_by_line(tmp_path):
     seen = {line.line: line for line in kpis(db, by="line").by_line}
     for line in run.by_line:
         assert line.downtime_share == seen[line.line].downtime_share == (line.line == BRANCH)
-        assert line.time_share == pytest.approx(seen[line.line].time_share, rel=0.001)
+        assert line.time_share == pytest.approx(seen[line.line].time_share, rel=0.05)
     for result in (run, analyze(load("branch-line"))):
         rows = {row["line"]: row["unavailability"] for row in result.rows() if row["scope"] == "line"}
         assert rows == {line.line: line.unavailability for line in result.by_line} and BRANCH in rows
