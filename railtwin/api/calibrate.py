@@ -41,8 +41,9 @@ def calibrate(
         output: A scenario file to write, which extends the original with the estimates. It is never better
             than the record, and carries the warnings.
     """
-    since, until = instant(start, "--from"), instant(end, "--to")
     with History(db, twin=twin) as history, history.snapshot():
+        zone = history.scenario_at().timezone
+        since, until = instant(start, "--from", zone), instant(end, "--to", zone)
         if not (recorded := history.period()):
             raise InputError(
                 f'the twin "{twin}" has no events to learn from. Record some with ingest or live.'

@@ -50,7 +50,7 @@ class Part(Figures):
     @property
     def hit(self) -> bool:
         """Whether the connection or a service was down."""
-        return any(scope.downtime_s for scope in (self, *self.services.values()))
+        return bool(self.downtime_s) or any(service.downtime_s for service in self.services.values())
 
 
 class PeriodParts:

@@ -94,8 +94,8 @@ def test_mistakes(tmp_path):
     assert (tmp_path / "mine.yaml").read_text() == "name: Mine"
     with pytest.raises(InputError, match="holds no time"):
         calibrate(db, start="2030-01-01T00:00Z")
-    with pytest.raises(InputError, match=r"--to: .* no time zone"):
-        calibrate(db, end="2030-01-01")
+    with pytest.raises(InputError, match=r"--to: .* is not a date"):
+        calibrate(db, end="2030-13-01")
 
 
 def test_the_command(cli, tmp_path):

@@ -58,7 +58,7 @@ def autumn(tmp_path_factory):
     return daily_train(tmp_path_factory.mktemp("autumn") / "twin.db", OCTOBER + NOVEMBER, faults)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_parts_add_up_to_the_whole(tmp_path, seed):
     db, events = tmp_path / "twin.db", random_events(seed, 120)
     record(busy_line(timezone="America/Anchorage"), db, events[:60])

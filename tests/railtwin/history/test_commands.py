@@ -130,7 +130,7 @@ def test_a_database_outlives_its_source_files(db, folder):
         ("kpis --db sqlite://twin.db", "three slashes"),
         ("kpis --db postgresql://me:secret@x@127.0.0.1/name", "%40"),
         ("state --db twin.db --at 9999-12-31T23:00Z", "before the year 2200"),
-        ("kpis --db twin.db --from 2026-03-02T08:00", "--from: "),
+        ("kpis --db twin.db --from 2026-03-02T25:00", "--from: "),
         ("kpis --db twin.db --from 2026-03-02T08:00Z --to 2026-03-01T08:00Z", "is not before --to"),
         ("kpis --db twin.db --from 2026-03-02T08:00Z --last 1h", "Leave one of them out"),
         ("ingest reference-line events.jsonl absent.jsonl --db new.db", "absent.jsonl: cannot be read"),
