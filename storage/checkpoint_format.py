@@ -35,6 +35,9 @@ FIELDS = _VERSION_1 | {
     "trip": _VERSION_1["trip"] + " name day interval offset run moving back stop suspects stabled",
     "stop": "since outages ended",
     "fix": "time route place",
+    "leg": _VERSION_1["leg"] + " acceleration",
+    "loss": _VERSION_1["loss"] + " back",
+    "link": _VERSION_1["link"] + " interrupted",
 }
 """The fields of each kind of tuple, in the order in which the agents now have them."""
 DEFAULTS: dict[tuple[str, str], Any] = {
@@ -48,6 +51,9 @@ DEFAULTS: dict[tuple[str, str], Any] = {
     **{("trip", name): None for name in ("name", "day", "stop")},
     ("trip", "suspects"): [],
     ("trip", "stabled"): False,
+    ("leg", "acceleration"): 0.0,
+    ("loss", "back"): 0.0,
+    ("link", "interrupted"): 0.0,
 }
 """By kind and field, the value of a field that an older checkpoint lacks."""
 

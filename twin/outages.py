@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 Cause = tuple[str, ...]  # the ids of failed parts, or of functions reported down as a whole; sorted
 GAP = "gap"  # the cause where no site covers the track, or where cells only touch
+HANDOVER = "handover"  # the cause where a handover interrupts the link, or fails
 CONNECTION = ""  # the view of the connection, and of each service that needs just what it does
 
 
 class Outage(NamedTuple):
     """A longest stretch of one trip that is not connected. Places are metres along the route.
 
-    `view` is `CONNECTION`, or the name of the first service with this `via`, `call` and `gap`.
+    `view` is `CONNECTION`, or the name of the first service with this `via`, `call`, `gap` and `session`.
     """
 
     view: str

@@ -73,7 +73,7 @@ class Alert(Data):
     start: str | None = None
     in_s: float | None = None
     lasts_s: float | None = None
-    """The whole outage, if nothing is repaired and the train keeps its speed."""
+    """The whole outage, if nothing is repaired and the train keeps its speed or brakes by `on_link_loss`."""
     open: bool | None = None
     """Whether the outage outlasts the look-ahead or the trip, so that `lasts_s` is a least value."""
     acknowledged_by: str | None = None

@@ -268,6 +268,7 @@ class Observed:
         """A hash that is equal for scenarios under which a saved train means the same."""
         railway = self.scenario.railway
         facts: list[Any] = [(view.name, view.gap) for view in self.network.layout.profiles]
+        facts += [view.name for view in self.network.layout.profiles if view.shares is not None]
         facts += [(id, round(route.length)) for id, route in railway.routes.items()]
         facts += railway.coverage.facts()
         if isinstance(self.trains, TimetabledTrains):

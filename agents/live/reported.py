@@ -15,7 +15,7 @@ from agents.network.layout import Reach
 from agents.trains.train import Loss, Train
 from twin.events import Event, deciding
 from twin.history.spans import Span, exact
-from twin.outages import Outage
+from twin.outages import CONNECTION, Outage
 from twin.parsing.units import HOUR, YEAR
 from twin.railway.locator import Locator
 
@@ -128,13 +128,16 @@ class ReportedTrains:
     def clones(self, now: float, following: Mapping[str, list[Event]]) -> Iterator[Clone]:
         """A clone of each running train at the present.
 
-        Each train heads for its `following` report where that is known, and else keeps its speed.
+        Each train heads for its `following` report where that is known. Otherwise it keeps its speed, or
+        brakes by rule 6.
         """
         for name, trip in self.running(now).items():
             ahead = self._next_fix(trip, following[name]) if name in following else None
-            train = self._copy(trip, *(ahead or self._dead_reckoning(trip, trip.speed)))
+            train = self._copy(trip, *(ahead or self._dead_reckoning(trip, trip.speed)), reckoned=not ahead)
             reached = train.leg.place(now - trip.departure)
             self.journal.run(train, trip.reported, now, self._reach(trip.route, trip.place, reached))
+            if train.arrived or not (train.slowed or train.leg.acceleration):
+                train.movement, train.now = None, now - trip.departure
             yield Clone(train, trip.reported, None if trip.stabled else trip.onward_speed)
 
     def _step(self, trips: Runs, events: list[Event]) -> tuple[Runs, list[Span]]:
@@ -313,7 +316,7 @@ class ReportedTrains:
             )
         outages: list[Outage] = []
         train, sites, now = (
-            self._copy(trip, end, goal),
+            self._copy(trip, end, goal, reckoned=True),
             self._reach(trip.route, trip.place, goal),
             trip.reported,
         )
@@ -327,11 +330,15 @@ class ReportedTrains:
         else:
             self._left[trip.name] = trip
             return None
-        view, known, last = train.calls[0][0], len(outages), exact(min(end, trip.reported + self.bridge))
+        arrival = math.inf if train.movement else end  # one that may brake is run to find that out
+        known, last = len(outages), exact(min(arrival, trip.reported + self.bridge))
         self.journal.run(train, now, min(until, last), sites)
-        last = next((exact(outage.end) for outage in outages[known:] if outage.view == view), last)
+        over = next((outage for outage in outages[known:] if outage.view == CONNECTION), None)
+        last = exact(over.end) if over else exact(train.now + trip.departure) if train.arrived else last
         going, end = until < last, min(until, last)
         place = train.leg.place(end - trip.departure) if end < exact(train.leg.end + trip.departure) else goal
+        if train.movement:
+            place = over.end_place if over else train.place
         spans = [Span.of(outage) for outage in outages] + list(open_outages(train))
         clipped = [
             span._replace(end=end, end_place=place, open=going) if span.open or span.end > end else span
@@ -395,12 +402,17 @@ class ReportedTrains:
             sum(r.duration for r in runs) or 1.0
         )
 
-    def _copy(self, trip: ReportedTrip, end: float, goal: float) -> Train:
-        """A train outside the model, which heads from the trip's last report for a goal."""
+    def _copy(self, trip: ReportedTrip, end: float, goal: float, reckoned: bool) -> Train:
+        """A train outside the model, which heads from the trip's last report for a goal.
+
+        If that is only `reckoned`, and not reported, the train brakes by rule 6 on its way.
+        """
         train = self._board(trip)
         train.remove()
         train.report = lambda outage: None
         train.head_for(end - trip.departure, goal)
+        if reckoned and train.reaction and goal != trip.place:
+            train.carry_on()
         return train
 
     def _board(self, trip: ReportedTrip) -> Train:

@@ -1,5 +1,6 @@
 """Train state estimates and clones, for trains that follow reports or the timetable."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -32,8 +33,8 @@ class Clone(NamedTuple):
 
 def estimate_state(clone: Clone) -> TrainStateEstimate:
     train = clone.train
-    start, origin, end, goal = train.leg
-    speed = (goal - origin) / (end - start) if train.now < end and goal != origin else 0.0
+    leg = train.leg
+    speed = math.copysign(leg.speed(train.now), leg.goal - leg.origin) if train.now < leg.end else 0.0
     cause = train.losses[0].cause if train.losses[0] else ()
     return TrainStateEstimate(
         train.name, train.route, train.place, speed, train.site, train.connected, cause, clone.reported

@@ -6,7 +6,8 @@ from agents.maintenance import Maintenance
 from agents.model import NetworkModel
 from agents.streams import Streams
 from agents.trains.fleet import Fleet
-from agents.trains.train import Leg, Train
+from agents.trains.motion import Leg
+from agents.trains.train import Train
 from agents.trains.trips import Trips
 from twin.errors import InputError
 from twin.events import Event, EventType
@@ -58,6 +59,7 @@ class TelemetryFeed:
         with scenario.document.locating():
             if random:
                 self.failures.fail_at_random(self.fleet.trips.parts())
+                self.fleet.fail_handovers(Streams(seed))
             self.failures.inject_faults()
         self._events: list[Event] = []
         self._sent = 0

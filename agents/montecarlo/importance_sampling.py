@@ -339,6 +339,9 @@ def _check(scenario: Scenario) -> None:
         "an orchestrator makes parts depend on each other": scenario.topology.clusters,
         'injected "faults" happen once, and it estimates the long run': scenario.spec.faults,
         '"crews" make each repair wait for others': scenario.spec.crews,
+        '"handover.fails" cuts trains off with no part down, and only parts are forced': (
+            scenario.spec.handover.fails
+        ),
         '"backup" makes a loss depend on the hours before it': any(
             function.backup for function in scenario.spec.functions.values()
         ),

@@ -6,6 +6,7 @@ what failed, because a train that picks the nearest site picks the same one with
 
 import heapq
 import math
+import operator
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,27 +19,40 @@ from agents.network.layout import Layout
 from agents.trains.radio_link import RadioLink
 from agents.trains.train import Train
 from agents.trains.trips import Trips
+from twin.kpis.accumulator import TripTotals
 from twin.outages import Outage
 from twin.railway.schedule import Trip, Window
 from twin.railway.timetable import DayType, Movement
 
 SLACK = 1e-5  # seconds; more than the rounding between a trip's own time and the clock's
 WHOLE_TRIP = ""  # stands for a terminal, or anything else that a trip relies on throughout
-_FEW = 200  # with more departures than this, a trip is planned only once a failure comes near it
+FEW = 200  # with more departures than this, a trip is planned only once a failure comes near it
+
+
+class Detour(NamedTuple):
+    """How a trip differs from its plan. It `lasts` so long, and has handovers in the `other_slots` too."""
+
+    met: list[Outage]
+    spared: list[Outage]
+    changes: TripTotals
+    other_slots: set[int]
+    lasts: float
 
 
 class NominalTrip:
     """Step i is the train's decision at `times[i]`, which leaves it in `states[i]`, relying on `holds[i]`.
 
-    `handovers[i]` and `ended[i]` count the handovers and the `outages` before step i. Arrival is one
-    step more.
+    `handovers[i]`, `reactions[i]` and `ended[i]` count those and the `outages` before step i. Arrival is one
+    step more. `slots` has the times of the handovers that could fail.
     """
 
     def __init__(self, network: NetworkModel, movement: Movement) -> None:
         self.times: list[float] = []
         self.states: list[tuple[Any, ...]] = []
         self.holds: list[frozenset[str]] = []
-        self.handovers, self.ended = [0], [0]
+        self.handovers, self.reactions, self.ended = [0], [0], [0]
+        self.slots: dict[int, list[float]] = {}
+        self.movement, self._detours = movement, dict[int, Detour]()
         self.outages: list[Outage] = []
         self.windows: dict[str, list[tuple[float, float]]] = {}
         train = Train(network, "", movement.route, 0.0, self.outages.append)
@@ -48,7 +62,7 @@ class NominalTrip:
             before = [link.site for link in train.links]
             for link in train.links:
                 link.used = set()
-            train.now = train.due
+            train.now, train.tried = train.due, set()
             train.decide({})
             if train.arrived:
                 break
@@ -60,13 +74,34 @@ class NominalTrip:
             self.times.append(train.now)
             self.states.append(train.save())
             self.holds.append(known.setdefault(held, held))
-            self.handovers.append(train.handovers)
-            self.ended.append(len(self.outages))
+            for slot in train.tried:
+                self.slots.setdefault(slot, []).append(train.now)
+            self._count(train)
         train.finish()
-        self.handovers.append(train.handovers)
-        self.ended.append(len(self.outages))
-        self.duration, self.delay = train.now, train.delay
+        self._count(train)
+        self.duration, self.delay, self.totals = train.now, train.delay, _totals(train)
         self.windows[WHOLE_TRIP] = [(0.0, self.duration)]
+
+    def detour(self, network: NetworkModel, slot: int) -> Detour:
+        """How the trip goes if nothing fails but the handover in this slot."""
+        if slot not in self._detours:
+            outages: list[Outage] = []
+            train = Train(network, "", self.movement.route, 0.0, outages.append)
+            train.set_out(self.movement)
+            train.failing, train.tried = (slot,), set()
+            train.run(math.inf, {})
+            train.finish()
+            met = [outage for outage in outages if outage not in self.outages]
+            spared = [outage for outage in self.outages if outage not in outages]
+            changes = TripTotals._make(map(operator.sub, _totals(train), self.totals))
+            lasts = max(train.now, self.duration)
+            self._detours[slot] = Detour(met, spared, changes, train.tried - {slot}, lasts)
+        return self._detours[slot]
+
+    def _count(self, train: Train) -> None:
+        self.handovers.append(train.handovers)
+        self.reactions.append(train.reactions)
+        self.ended.append(len(self.outages))
 
     def _open(self, ids: frozenset[str] | set[str], start: float, end: float | None = None) -> None:
         end = start if end is None else end
@@ -76,6 +111,10 @@ class NominalTrip:
                 windows[-1] = (windows[-1][0], max(windows[-1][1], end))
             else:
                 windows.append((start, end))
+
+
+def _totals(train: Train) -> TripTotals:
+    return TripTotals(train.now, train.handovers, train.delay, train.reactions)
 
 
 def _held(link: RadioLink) -> tuple[str, ...]:
@@ -119,16 +158,14 @@ class NominalTrips:
             self.of[index] = self._by_movement[movement]
         return self.of[index]
 
-    def totals(
-        self, network: NetworkModel, trips: Trips, index: int
-    ) -> tuple[float, int, float, list[Outage]]:
-        """The duration, handovers, delay and outages of a plan, which is made only if need be."""
-        if index not in self.of and len(trips.departures) > _FEW:
+    def totals(self, network: NetworkModel, trips: Trips, index: int) -> tuple[TripTotals, list[Outage]]:
+        """The totals and outages of a plan, which is made only if need be."""
+        if index not in self.of and len(trips.departures) > FEW:
             movement = trips.departures[index].movement
             if (handovers := self._passages.handovers(network, movement)) is not None:
-                return movement.duration, handovers, 0.0, []
+                return TripTotals(movement.duration, handovers), []
         plan = self.plan(network, trips, index)
-        return plan.duration, plan.handovers[-1], plan.delay, plan.outages
+        return plan.totals, plan.outages
 
     def reliances(
         self, network: NetworkModel, trips: Trips, id: str, time: float
@@ -138,7 +175,7 @@ class NominalTrips:
 
         Trips that departed before time 0 are left out. An item with no trip only marks time.
         """
-        if not trips.regular or len(trips.departures) > _FEW:
+        if not trips.regular or len(trips.departures) > FEW:
             yield from self._trip_by_trip(network, trips, id, time)
             return
         windows, phases, longest = self._windows.get(id) or self._gather(network, trips, id)

@@ -21,7 +21,8 @@ class _Passage(NamedTuple):
 class Passages:
     """The train agent is run once over each section, each way, with nothing down.
 
-    While a train has no outage its speed decides nothing, so one run stands for every trip.
+    While a train has no outage its speed decides nothing, so one run stands for every trip. A
+    handover's interruption is an outage, so a trip that has one is planned whole.
     """
 
     def __init__(self) -> None:

@@ -16,7 +16,7 @@ from agents.trains.fleet import Fleet, enter_trip
 from agents.trains.train import Train
 from agents.trains.trips import Trips
 from twin.errors import InputError
-from twin.kpis.accumulator import KpiAccumulator, line_scope
+from twin.kpis.accumulator import KpiAccumulator, TripTotals, line_scope
 from twin.parsing.units import MINUTE
 from twin.railway.schedule import Start
 from twin.scenario import Scenario
@@ -85,6 +85,7 @@ class Run(NetworkModel):
         with scenario.document.locating():
             if random:
                 self._maintenance.fail_at_random(self._runner.trips.parts())
+                self._runner.fail_handovers(streams)
             self._maintenance.inject_faults()
         for kind in agents:
             if kind not in replacements:
@@ -126,6 +127,8 @@ class Run(NetworkModel):
 
     def run_until(self, time: float) -> None:
         """Runs to just before `time`, and steps users' agents at each multiple of the step, `time` too."""
+        if self.scenario.spec.handover.fails:  # the scheduler looks ahead as far as the clock's next call
+            self.clock.at(time, lambda: None, last=True)
         own = super().agents_by_type
         while any(kind.step is not Agent.step for kind in own):
             if (due := (self._steps_taken + 1) * self.step_length) > time * (1 + 1e-12):
@@ -175,7 +178,7 @@ class Run(NetworkModel):
 
     def _enter_trip(self, kpis: KpiAccumulator, train: Train) -> None:
         if self.scenario.railway.stationary:
-            kpis.planned(1, train.now, 0, 0.0)
+            kpis.planned(1, TripTotals(train.now))
         else:
             enter_trip(kpis, train)
 

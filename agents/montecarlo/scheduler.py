@@ -2,7 +2,7 @@
 
 A trip that is asleep goes by its plan, and is counted without being stepped. For the steps that it spends
 awake, what the train really met takes the place of the plan's. A trip that is under way at time 0 never
-sleeps.
+sleeps. A trip on which nothing fails but one handover always goes the same way, so that is stepped only once.
 """
 
 from bisect import bisect_left, bisect_right
@@ -10,11 +10,12 @@ from collections.abc import Iterator
 
 from agents.clock import Timer
 from agents.model import NetworkModel
-from agents.montecarlo.nominal import SLACK, WHOLE_TRIP, nominal_trips
+from agents.montecarlo.nominal import FEW, SLACK, WHOLE_TRIP, nominal_trips
+from agents.trains.failed_handovers import Failing
 from agents.trains.fleet import Runner, enter_trip
 from agents.trains.train import Train
 from agents.trains.trips import Trips
-from twin.kpis.accumulator import KpiAccumulator
+from twin.kpis.accumulator import KpiAccumulator, Term
 from twin.railway.schedule import Trip
 from twin.topology.services import Condition
 
@@ -31,6 +32,7 @@ class TripScheduler(Runner):
         self._just_rested: dict[Trip, int] = {}  # the same, for trains that fell asleep at this instant
         self._rest_time = 0.0
         self._early: set[Trip] = set()  # arrived before their plan, as a failure spared them a slow stretch
+        self._detours: dict[tuple[int, int], list[Term]] = {}  # by departure and slot
         self._join_those_under_way()
 
     def count_planned(self, index: int, trips: float) -> None:
@@ -48,6 +50,40 @@ class TripScheduler(Runner):
         super().stop()
         for index, trips in self.trips.made_before(now).items():
             self.count_planned(index, trips)
+
+    def _note_failing(self, found: Failing, coming: Iterator[Failing]) -> None:
+        """Enters the trips that are over before anything else happens. The next is woken where it fails."""
+        if not self.network.down and found[0] >= 0 and len(self.trips.departures) <= FEW:
+            quiet_until = self.clock.peek()
+            while self._enter_detour(found, quiet_until):
+                found = next(coming)
+        departure, trip, slots = found
+        if departure > self.clock.now:
+            self.clock.at(departure, self._note_failing, found, coming, last=True)
+            return
+        if departure >= 0:
+            plan = self.plans.plan(self.network, self.trips, trip[1])
+            for time in (time for slot in slots for time in plan.slots.get(slot, ())):
+                self.clock.at(departure + time, self._rouse, trip, time, last=True)
+        super()._note_failing(found, coming)
+
+    def _enter_detour(self, found: Failing, quiet_until: float) -> bool:
+        """Enters a trip without waking it, if it ends by `quiet_until` with at most one failed handover."""
+        departure, (_, index), slots = found
+        plan = self.plans.of.get(index) or self.plans.plan(self.network, self.trips, index)
+        for slot in slots:
+            if slot in plan.slots:
+                break
+        else:
+            return departure + plan.duration < quiet_until
+        met, spared, changes, other_slots, lasts = plan.detour(self.network, slot)
+        if departure + lasts >= quiet_until or not other_slots.isdisjoint(slots):
+            return False
+        if (index, slot) not in self._detours:
+            self._detours[index, slot] = self.kpis.detour(met, spared, changes)
+        for account, value, sign in self._detours[index, slot]:
+            account.add(value, sign)
+        return True
 
     def _changed(self, before: Condition, changed: list[str]) -> None:
         if self.trains:
@@ -132,3 +168,5 @@ class TripScheduler(Runner):
             self.kpis.outage(outage, -1)
         if extra := train.handovers - plan.handovers[until] + plan.handovers[since]:
             self.kpis.deviation(handovers=extra)
+        if extra := train.reactions - plan.reactions[until] + plan.reactions[since]:
+            self.kpis.deviation(reactions=extra)

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 from twin.radio.coverage import RadioCoverage
 from twin.scenario import Scenario
-from twin.topology.services import cut_off, service_profiles
+from twin.topology.services import cut_off, reaction_view, service_profiles
 
 Reach = frozenset[int] | None  # some sites, or None for everywhere
 
@@ -18,6 +18,9 @@ class Layout:
         self.stretches, self._functions = radio.stretches, scenario.topology.functions
         self.sites_along = radio.zones.sites_along
         self.profiles = service_profiles(scenario.spec, scenario.topology)
+        self.followed = [profile.name for profile in self.profiles].index(reaction_view(scenario.spec))
+        """The index of the profile whose outages make a train brake."""
+        self.sessions = {index: own.session for index, own in enumerate(self.profiles) if own.session}
         self.site_sets = [sites for sites in radio.zones.sets if sites]  # those that cover some zone
         self.sets_of_site: list[list[int]] = [[] for _ in radio.sites]
         for index, sites in enumerate(self.site_sets):

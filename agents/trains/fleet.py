@@ -7,9 +7,11 @@ from mesa import Agent
 
 from agents.clock import Timer
 from agents.model import NetworkModel
+from agents.streams import Streams
+from agents.trains.failed_handovers import Failing, failing_trips
 from agents.trains.train import Train
 from agents.trains.trips import STATIONARY_USER, Trips
-from twin.kpis.accumulator import KpiAccumulator
+from twin.kpis.accumulator import KpiAccumulator, TripTotals
 from twin.outages import Outage
 from twin.railway.schedule import Trip
 from twin.railway.timetable import Movement
@@ -26,6 +28,7 @@ class Runner(Agent):
         self.trains: dict[Trip, Train] = {}
         self._timers: dict[Trip, Timer] = {}
         self._train = network.agent_class(Train)
+        self._failing: dict[Trip, list[int]] = {}  # of recent trips, the slots in which handovers fail
         self.stopping = False
         network.watchers.append(self._changed)
 
@@ -36,6 +39,11 @@ class Runner(Agent):
             train.run(self.clock.now - train.departure, self.network.down)
             self._end(trip, train)
 
+    def fail_handovers(self, streams: Streams) -> None:
+        """From now on, lets handovers fail as often as the scenario says."""
+        since = self.clock.now - (self.trips.longest if self.trips.start else 0.0)
+        self._await_failing(failing_trips(self.network.layout, self.trips, streams, since))
+
     def reconsider(self) -> None:
         """Has every train ask again, since users' agents may have changed their minds."""
         self._changed(self.network.down, [])
@@ -45,7 +53,23 @@ class Runner(Agent):
         name, departure = self.trips.name(trip), self.trips.departure(trip)
         train = self.trains[trip] = self._train(self.network, name, movement.route, departure, self.report)
         train.set_out(movement)
+        if trip in self._failing:
+            train.failing = self._failing[trip]
         return train
+
+    def _await_failing(self, coming: Iterator[Failing]) -> None:
+        if found := next(coming, None):
+            self.clock.at(found[0], self._note_failing, found, coming, last=True)
+
+    def _note_failing(self, found: Failing, coming: Iterator[Failing]) -> None:
+        """Tells a trip, as it departs, which of its handovers will fail."""
+        (_, trip, slots), over = found, self.clock.now - self.trips.longest - 1
+        while self._failing and self.trips.departure(oldest := next(iter(self._failing))) < over:
+            del self._failing[oldest]
+        self._failing[trip] = slots
+        if trip in self.trains:
+            self.trains[trip].failing = slots
+        self._await_failing(coming)
 
     def _join(self, trip: Trip) -> None:
         """Boards a train that departed before now, as if nothing had failed. It counts from there."""
@@ -65,6 +89,7 @@ class Runner(Agent):
                 report(outage._replace(start=now, start_place=place))
 
         train.report = since_joining
+        train.reactions = 0
         for link in train.links:
             link.handovers = 0
         self._decide(trip, train, train.now)
@@ -104,8 +129,8 @@ class Runner(Agent):
 
 def enter_trip(kpis: KpiAccumulator, train: Train) -> None:
     """Enters a trip that was stepped throughout, as far as it has been run since time 0."""
-    kpis.planned(1, train.now + min(train.departure, 0.0), 0, 0.0)
-    kpis.deviation(handovers=train.handovers, delay=train.delay)
+    kpis.planned(1, TripTotals(train.now + min(train.departure, 0.0)))
+    kpis.deviation(handovers=train.handovers, delay=train.delay, reactions=train.reactions)
 
 
 class Fleet(Runner):

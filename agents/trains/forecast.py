@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from agents.model import NetworkModel
 from agents.trains.train import Train
-from twin.outages import Outage
+from twin.outages import HANDOVER, Outage
 from twin.railway.timetable import Movement
 from twin.scenario import Scenario
 from twin.topology.services import Condition
@@ -57,7 +57,10 @@ class Forecast:
     def outages(
         self, courses: Iterable[Course], now: float, down: Condition, coming: Coming = ()
     ) -> list[Foreseen]:
-        """What the trains will lose from `now` on, soonest first, if nothing changes but what is `coming`."""
+        """What the trains will lose from `now` on, soonest first, if nothing changes but what is `coming`.
+
+        Trains brake by rule 6. The interruptions of handovers are routine, and are left out.
+        """
         coming = [step for step in coming if step[0] < now + 2 * self.horizon]
         troubled = self.network.layout.reach(set(down).union(*(step[1] for step in coming)))
         found: list[Foreseen] = []
@@ -90,7 +93,7 @@ class Forecast:
         closed: list[Outage] = []
         train = Train(self.network, course.name, course.route, course.departure, closed.append)
         train.load(course.state, course.now)
-        train.movement, train.reaction = course.movement, None
+        train.movement = course.movement
         horizon = now + self.horizon - course.departure
         end = horizon + self.horizon
         if course.movement is None and course.speed:
@@ -99,7 +102,10 @@ class Forecast:
             if arrival > course.now:
                 train.appear(course.place)
                 train.head_for(arrival, goal)
-            end = min(end, arrival)
+            if train.reaction and arrival > course.now:
+                train.carry_on()
+            else:
+                end = min(end, arrival)
         steps = [(time - course.departure, condition) for time, condition in reversed(coming)]
         for until in (min(horizon, end), end):
             while steps and steps[-1][0] < until and not train.arrived:
@@ -112,5 +118,5 @@ class Forecast:
         train.remove()
         for outages, open in ((closed, False), (train.open_outages(), True)):
             for outage in outages:
-                if outage.end > now and outage.start < now + self.horizon:
+                if outage.end > now and outage.start < now + self.horizon and outage.cause != (HANDOVER,):
                     yield Foreseen(outage, open)

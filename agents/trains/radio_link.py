@@ -5,7 +5,7 @@ from collections.abc import Set
 from itertools import islice
 from typing import Any, Protocol
 
-from twin.outages import GAP
+from twin.outages import GAP, HANDOVER
 from twin.radio.best_server import Stretches
 from twin.schema import Spec
 from twin.topology.services import ServiceProfile
@@ -23,6 +23,8 @@ class Traveller(Protocol):
 
     def ask(self, ids: tuple[str, ...], question: str, *sites: int) -> Blame: ...
 
+    def fails_handover(self, slot: int) -> bool: ...
+
 
 class RadioLink:
     """One train's attachment to the network, for one service profile. Times count from its departure."""
@@ -34,6 +36,7 @@ class RadioLink:
         "crossing",
         "demands",
         "handovers",
+        "interrupted",
         "ready",
         "restored",
         "site",
@@ -57,9 +60,10 @@ class RadioLink:
         self.target: int | None = None  # the site that it is re-establishing on
         self.ready = NEVER  # when detection or re-establishment ends
         self.restored = 0.0  # when the core's user plane is back; NEVER while it is down
+        self.interrupted = 0.0  # when a handover's interruption ends
         self.connected = False
         self.handovers = 0
-        self.blame: set[str] = set()  # causes of disconnection that the train has not collected yet
+        self.blame: set[str] = set()  # causes of disconnection that the train's last decision met
         self.used: set[int] | None = None  # if a set, it collects each site that the link turns to
 
     def depart(self, train: Traveller, stretch: int) -> None:
@@ -83,6 +87,8 @@ class RadioLink:
             self._reestablish(train, covering)
         if self.site is not None and covering[self.site]:
             self._hand_over(train, self.site, list(islice(covering, covering[self.site])))
+            if self.site is None:
+                self._reestablish(train, covering)
         self._connect(train)
 
     def _connect(self, train: Traveller) -> None:
@@ -103,11 +109,18 @@ class RadioLink:
         if train.doubts and (needed := self.terminals + demands.core_call):
             self.blame |= (missing := train.ask(needed, "admits"))
         self.connected = self.site is not None and not self.restored and not missing
+        if self.interrupted:
+            if self.interrupted <= train.now:
+                self.interrupted = 0.0
+            elif self.connected:
+                self.connected = False
+                self.blame.add(HANDOVER)
 
     def _hand_over(self, train: Traveller, own: int, candidates: list[int]) -> Blame | None:
         """Rule 3: hand over to the best candidate that can take the train. If none can, returns why not.
 
-        Both sites must be able to signal and, if their CUs differ, every core function must work.
+        Both sites must be able to signal and, if their CUs differ, every core function must work. A handover
+        interrupts the link, and one that fails detaches the train too.
         """
         blame: Blame = NO_BLAME
         old = self.demands[own]
@@ -120,6 +133,10 @@ class RadioLink:
                     continue
             self._attach(site)
             self.handovers += 1
+            if (handover := self.spec.handover).interruption:
+                self.interrupted = train.now + handover.interruption
+            if handover.fails and train.fails_handover(-1 - self.stretch if self.behind else self.stretch):
+                self._detach(train.now, {HANDOVER})
             return None
         return blame
 
@@ -171,10 +188,28 @@ class RadioLink:
     @property
     def due(self) -> float:
         """When the rules next have something to decide, if the network stays as it is."""
-        return min(self.crossing, self.ready, self.restored or NEVER)
+        return min(self.crossing, self.ready, self.restored or NEVER, self.interrupted or NEVER)
 
     def save(self) -> tuple[Any, ...]:
-        return self.stretch, self.crossing, self.site, self.target, self.ready, self.restored, self.connected
+        return (
+            self.stretch,
+            self.crossing,
+            self.site,
+            self.target,
+            self.ready,
+            self.restored,
+            self.connected,
+            self.interrupted,
+        )
 
     def load(self, state: tuple[Any, ...]) -> None:
-        self.stretch, self.crossing, self.site, self.target, self.ready, self.restored, self.connected = state
+        (
+            self.stretch,
+            self.crossing,
+            self.site,
+            self.target,
+            self.ready,
+            self.restored,
+            self.connected,
+            self.interrupted,
+        ) = state

@@ -1,14 +1,15 @@
-"""The train: it moves, keeps a link for each view, reports its outages, and slows down by rule 6."""
+"""The train: it moves, keeps a link for each view, reports its outages, and brakes by rule 6."""
 
-import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Set
+from collections.abc import Callable, Collection, Set
 from typing import Any, NamedTuple
 
 from mesa import Agent
 
 from agents.model import NetworkModel
+from agents.trains.motion import Leg, approach
 from agents.trains.radio_link import NEVER, NO_BLAME, Blame, RadioLink
+from twin.kpis.survival import setup_time
 from twin.outages import Cause, Outage
 from twin.railway.timetable import Movement
 from twin.topology.services import Condition
@@ -18,27 +19,13 @@ _JITTER, _DRIFT = 100.0, 10.0  # a report may seem to move a train back this far
 SECOND_TRAIN = "{} (second)"  # the name, for its terminal, of the other train of a train-to-train call
 
 
-class Leg(NamedTuple):
-    """Steady motion from `origin` at `start` to `goal` at `end`."""
-
-    start: float
-    origin: float
-    end: float
-    goal: float
-
-    def place(self, time: float) -> float:
-        start, origin, end, goal = self
-        if time >= end or origin == goal:
-            return goal
-        return origin + (goal - origin) * (time - start) / (end - start) if time > start else origin
-
-
 class Loss(NamedTuple):
     """An outage that has not ended."""
 
     start: float
     place: float
     cause: Cause
+    back: float = 0.0  # while a lost session is being set up again, when that will be done
 
 
 class Train(Agent):
@@ -53,6 +40,14 @@ class Train(Agent):
     Give it a whole `Movement` with `set_out`, or one leg at a time with `head_for`.
     """
 
+    failing: Collection[int] = ()
+    """The slots in which a handover fails, as `failed_handovers` numbers them."""
+    tried: set[int] | None = None
+    """If a set, it collects the slot of each handover that could fail."""
+    reactions = 0
+    """How often it has had to brake."""
+    _braked = -NEVER  # when it last began to
+
     def __init__(
         self,
         network: NetworkModel,
@@ -65,20 +60,25 @@ class Train(Agent):
         spec, stretches = network.scenario.spec, network.layout.stretches(route)
         self.name, self.route, self.departure, self.report = name, route, departure, report
         self.calls: list[tuple[str, list[RadioLink]]] = []
+        self.links: list[RadioLink] = []
         for view in network.layout.profiles:
+            if view.shares is not None:
+                self.calls.append((view.name, self.calls[view.shares][1]))
+                continue
             links = [RadioLink(spec, view, stretches, name)]
             if view.gap:
                 links.append(RadioLink(spec, view, stretches, SECOND_TRAIN.format(name), view.gap))
             self.calls.append((view.name, links))
-        self.links = [link for _, links in self.calls for link in links]
+            self.links += links
+        self.sessions = network.layout.sessions
         self.losses: list[Loss | None] = [None] * len(self.calls)
         self.route_length = network.scenario.railway.routes[route].length
-        self.reaction = spec.trains.on_link_loss if spec.trains else None
+        self.reaction = spec.reaction
         self.movement: Movement | None = None
-        self.waypoint = 0  # the index in `movement` of the end of this leg
+        self.waypoint = 0  # the index in `movement` of the place that it heads for
         self.leg = Leg(0.0, 0.0, 0.0, 0.0)
         self.heading = 0  # 1 or -1 once it has departed
-        self.slowed = False
+        self.slowed = False  # whether rule 6 has held it back in this outage
         self.now = 0.0
         self.due = 0.0  # when it next has something to decide, if the network stays as it is
         self.down: Condition = {}  # the network as it last saw it
@@ -111,6 +111,11 @@ class Train(Agent):
                 return False
         self.leg, self.now = Leg(self.now, origin, time, place), time
         return True
+
+    def carry_on(self) -> None:
+        """Takes the leg from `head_for` as its timetable, so that rule 6 applies beyond its reports."""
+        start, origin, end, goal, _ = self.leg
+        self.movement, self.waypoint = Movement(self.route, (start, end), (origin, goal)), 1
 
     def run(self, until: float, down: Condition) -> None:
         """Runs through everything from `now` to just before `until`, with `down` in force throughout.
@@ -145,6 +150,8 @@ class Train(Agent):
             self._face(-self.heading, [link for link in self.links if link.behind])
         due = self.leg.end if self.movement else NEVER
         for link in self.links:
+            if link.blame:
+                link.blame.clear()
             if link.crossing > now:
                 link.update(self)
             while link.crossing <= now:
@@ -153,7 +160,11 @@ class Train(Agent):
             due = min(due, link.due)
         for index, (_, links) in enumerate(self.calls):
             self._track(index, links)
-        self.due = self._obey_reaction(self.movement) if self.reaction and self.movement else due
+        if self.reaction and self.movement:
+            due = self._obey_reaction(self.movement)
+        if self.sessions:
+            due = min([due, *(loss.back for loss in self.losses if loss and loss.back)])
+        self.due = due
 
     def ask(self, ids: tuple[str, ...], question: str, *sites: int) -> Blame:
         """Puts a question to the agents of these functions, and returns the root causes of any refusals.
@@ -170,6 +181,12 @@ class Train(Agent):
                 blame.update(self.down.get(id) or (id,))
         return blame
 
+    def fails_handover(self, slot: int) -> bool:
+        """Whether the handover that it is making fails."""
+        if self.tried is not None:
+            self.tried.add(slot)
+        return slot in self.failing
+
     def finish(self) -> None:
         """Ends the trip at `now`, with any outage that is still open, and leaves the model."""
         for outage in self.open_outages():
@@ -178,8 +195,9 @@ class Train(Agent):
 
     @property
     def arrived(self) -> bool:
-        movement = self.movement
-        return movement is not None and self.now >= self.leg.end and self.waypoint == len(movement.times) - 1
+        if self.now < self.leg.end or (movement := self.movement) is None:
+            return False
+        return self.waypoint == len(movement.times) - 1 and self.leg.goal == movement.places[-1]
 
     @property
     def place(self) -> float:
@@ -205,10 +223,12 @@ class Train(Agent):
     @property
     def delay(self) -> float:
         """How far behind its timetable it is."""
-        if self.movement is None:
+        if (movement := self.movement) is None:
             return 0.0
-        end = self._retimed(self.movement, math.inf).end if self.slowed else self.leg.end
-        return end - self.movement.times[self.waypoint]
+        end = self.leg.end
+        if (self.slowed or self.leg.acceleration) and (speed := self._speed(movement)):
+            end = self.now + abs(movement.places[self.waypoint] - self.place) / speed
+        return end - movement.times[self.waypoint]
 
     def open_outages(self) -> list[Outage]:
         """The outages that are going on, as far as `now`."""
@@ -216,7 +236,7 @@ class Train(Agent):
         return [outage for outage in outages if outage]
 
     def save(self) -> tuple[Any, ...]:
-        """Everything but `now`, the movement and the count of handovers, as plain values."""
+        """Everything but `now`, the movement and the counts of handovers and reactions, as plain values."""
         links = tuple(map(RadioLink.save, self.links))
         return self.leg, self.waypoint, self.heading, self.slowed, tuple(self.losses), links
 
@@ -224,7 +244,7 @@ class Train(Agent):
         """Takes up a saved state. Lists serve for tuples, as they come from JSON."""
         leg, self.waypoint, self.heading, self.slowed, losses, links = state
         self.leg = Leg(*leg)
-        self.losses = [loss and Loss(loss[0], loss[1], tuple(loss[2])) for loss in losses]
+        self.losses = [loss and Loss(loss[0], loss[1], tuple(loss[2]), loss[3]) for loss in losses]
         for link, saved in zip(self.links, links, strict=True):
             link.load(saved)
         self.now = self.due = now
@@ -236,7 +256,7 @@ class Train(Agent):
 
     def _has_turned(self) -> bool:
         """Whether reports show it running against its heading, which was a guess if it first stood still."""
-        start, origin, end, goal = self.leg
+        start, origin, end, goal, _ = self.leg
         return (origin - goal) * self.heading > min(_JITTER, _DRIFT * (end - start))
 
     def _face(self, heading: int, links: list[RadioLink]) -> None:
@@ -254,35 +274,52 @@ class Train(Agent):
 
     def _aim(self, link: RadioLink) -> None:
         """Works out when the train will run out of the link's stretch on this leg."""
-        start, origin, end, goal = self.leg
+        start, origin, end, goal, acceleration = self.leg
         edge = link.stretches.edges[link.stretch + (goal > origin)] + self.heading * link.behind
         beyond = goal > edge if goal > origin else goal < edge and goal < origin
-        link.crossing = start + (end - start) * (edge - origin) / (goal - origin) if beyond else NEVER
+        if beyond and acceleration:
+            link.crossing = self.leg.reaches(edge)
+        else:
+            link.crossing = start + (end - start) * (edge - origin) / (goal - origin) if beyond else NEVER
 
     def _next_leg(self, movement: Movement) -> None:
         times, places = movement.times, movement.places
-        while self.now >= self.leg.end and self.waypoint < len(times) - 1:
-            delay = self.leg.end - times[self.waypoint]
-            self.waypoint += 1
-            self.slowed = False
-            self._take(Leg(self.leg.end, self.leg.goal, times[self.waypoint] + delay, places[self.waypoint]))
+        while self.now >= (leg := self.leg).end:
+            if leg.goal == places[self.waypoint]:
+                if self.waypoint == len(times) - 1:
+                    return
+                delay = leg.end - times[self.waypoint]
+                self.waypoint += 1
+                self._take(Leg(leg.end, leg.goal, times[self.waypoint] + delay, places[self.waypoint]))
+            if self.slowed or leg.acceleration:
+                self._change_speed(movement, leg.end, leg.goal, leg.speed(leg.end))
 
     def _track(self, index: int, links: list[RadioLink]) -> None:
-        """Opens, extends or closes the outage of one view. Its cause is all that has kept it going."""
+        """Opens, extends or closes the outage of one view. Its cause is all that has kept it going.
+
+        An outage that has cost a session goes on until a new one is set up.
+        """
         loss, blame, connected = self.losses[index], NO_BLAME, True
         for link in links:
             connected &= link.connected
             if link.blame:
                 blame = blame | link.blame
-                link.blame.clear()
-        if connected:
-            if loss and (outage := self._outage(index, loss)):
+        if loss is None:
+            if not connected:
+                self.losses[index] = Loss(self.now, self.place, tuple(sorted(blame)))
+        elif not connected:
+            if loss.back or (blame and not blame.issubset(loss.cause)):
+                self.losses[index] = Loss(loss.start, loss.place, tuple(sorted(blame.union(loss.cause))))
+        elif self.sessions and (back := self._back(index, loss)) > self.now:
+            self.losses[index] = loss._replace(back=back)
+        else:
+            if outage := self._outage(index, loss):
                 self.report(outage)
             self.losses[index] = None
-        elif loss is None:
-            self.losses[index] = Loss(self.now, self.place, tuple(sorted(blame)))
-        elif blame and not blame.issubset(loss.cause):
-            self.losses[index] = loss._replace(cause=tuple(sorted(blame.union(loss.cause))))
+
+    def _back(self, index: int, loss: Loss) -> float:
+        """When a view that is connected again has its session."""
+        return loss.back or self.now + setup_time(self.now - loss.start, self.sessions.get(index))
 
     def _outage(self, index: int, loss: Loss) -> Outage | None:
         if self.now - loss.start < _INSTANT:
@@ -293,23 +330,37 @@ class Train(Agent):
         )
 
     def _obey_reaction(self, movement: Movement) -> float:
-        """Rule 6: after long enough without a link, go no faster than the set speed. Returns `due`."""
+        """Rule 6: after long enough without a link, brake until it is back, and then accelerate.
+
+        Returns when it next has something to decide.
+        """
         assert self.reaction
-        loss = self.losses[0]
+        loss, now = self.losses[self.model.layout.followed], self.now
         slow_from = loss.start + self.reaction.after if loss else NEVER
-        slow = self.now >= slow_from
-        if slow != self.slowed:
+        slow = now >= slow_from
+        if slow != self.slowed and (not slow or self._speed(movement) > self.reaction.speed):
+            if slow:
+                self.reactions, self._braked = self.reactions + 1, now
+            elif now - self._braked < _INSTANT:  # the link was back just in time, but for rounding
+                self.reactions -= 1
             self.slowed = slow
-            if self._speed(movement) > self.reaction.speed:
-                self._take(self._retimed(movement, self.reaction.speed if slow else math.inf))
+            self._change_speed(movement, now, self.place, self.leg.speed(now))
         return min(self.leg.end, NEVER if slow else slow_from, *(link.due for link in self.links))
 
     def _speed(self, movement: Movement) -> float:
         """The timetabled speed on this leg."""
         times, places, index = movement.times, movement.places, self.waypoint
-        return abs(places[index] - places[index - 1]) / (times[index] - times[index - 1] or math.inf)
+        return abs(places[index] - places[index - 1]) / (times[index] - times[index - 1] or NEVER)
 
-    def _retimed(self, movement: Movement, limit: float) -> Leg:
-        """The rest of this leg, at the timetabled speed or at `limit` if that is less."""
-        speed, place, goal = min(self._speed(movement), limit), self.place, self.leg.goal
-        return Leg(self.now, place, self.now + abs(goal - place) / speed, goal) if speed else self.leg
+    def _change_speed(self, movement: Movement, time: float, place: float, speed: float) -> None:
+        """Heads for the waypoint, from `speed` towards the one that it should have.
+
+        A timetable's own changes of speed take no time, so it is never slower than rule 6 asks.
+        """
+        assert self.reaction
+        if timetabled := self._speed(movement):
+            least = min(timetabled, self.reaction.speed)
+            target = least if self.slowed else timetabled
+            rate = self.reaction.braking if self.slowed else self.reaction.acceleration
+            speed = min(max(speed, least), timetabled)
+            self._take(approach(time, place, movement.places[self.waypoint], speed, target, rate))

@@ -82,9 +82,8 @@ class Trips(Schedule):
 
     def _at_worst(self, movement: Movement) -> float:
         """How long a trip takes if it runs without a link throughout."""
-        trains = self.scenario.spec.trains
-        if not (trains and trains.on_link_loss):
+        if not (reaction := self.scenario.spec.reaction):
             return movement.duration
-        limit = trains.on_link_loss.speed
+        limit = reaction.speed
         legs = zip(pairwise(movement.times), pairwise(movement.places), strict=True)
         return sum(max(end - start, abs(goal - origin) / limit) for (start, end), (origin, goal) in legs)

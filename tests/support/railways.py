@@ -72,10 +72,28 @@ def add_dependence(data, pick, kinds, life, repair):
         data["crews"] = {"field": crew | {"order": pick.choice(["first-come", "impact"])}}
 
 
-def random_railway(seed, life="20 h", repair="20 min", ideal=False, dependent=()):
+def add_etcs(data, pick):
+    """Adds handovers that interrupt and fail, sessions, and trains that brake for one of the services."""
+    data["handover"] = {
+        "interruption": pick.choice(["0 s", "50 ms", "3 s"]),
+        "fails": pick.choice(["2 %", "10 %", "40 %"]),
+    }
+    session = {"timeout": pick.choice(["0 s", "8 s"]), "setup": pick.choice(["20 s", "90 s"])}
+    data["services"]["etcs"] = {"session": session, "survival_time": "2 s"}
+    data["services"]["paired"]["session"] = session
+    data["trains"]["on_link_loss"] = {
+        "service": pick.choice(["etcs", "etcs", "slice", "paired", None]),
+        "after": pick.choice(["0 s", "15 s", "40 s"]),
+        "speed": "40 km/h",
+        "braking": pick.choice(["0.7 m/s2", "0.1 m/s2", None]),
+        "acceleration": pick.choice(["0.5 m/s2", "0.1 m/s2", None]),
+    }
+
+
+def random_railway(seed, life="20 h", repair="20 min", ideal=False, dependent=(), etcs=False):
     """A railway with every feature now and then. `ideal` switches at once, as exact analysis assumes.
 
-    `dependent` names the kinds of dependence to add to it, out of `DEPENDENCE`.
+    `dependent` names the kinds of dependence to add to it, out of `DEPENDENCE`. `etcs` is for `add_etcs`.
     """
     pick = random.Random(seed)
     count = pick.randint(2, 6)
@@ -129,6 +147,8 @@ def random_railway(seed, life="20 h", repair="20 min", ideal=False, dependent=()
         if pick.random() < 0.4:
             data["trains"]["on_link_loss"] = {"after": "20 s", "speed": "40 km/h"}
     add_dependence(data, random.Random(seed), dependent, life, repair)
+    if etcs:
+        add_etcs(data, random.Random(seed))
     return scenario_of(data, _timetable(data, pick) if pick.random() < 0.3 else None)
 
 

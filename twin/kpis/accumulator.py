@@ -4,7 +4,7 @@ import copy
 import math
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from twin.kpis.survival import downtime, outage_length
 from twin.outages import CONNECTION, Cause, Outage
@@ -48,6 +48,9 @@ class Sum:
         self.largest = max(self.largest, other.largest)
 
 
+Term = tuple[Sum, float, int]  # a value for a total, and its sign
+
+
 class Sums(dict[K, Sum]):
     """Totals by key, each made on first use."""
 
@@ -58,6 +61,15 @@ class Sums(dict[K, Sum]):
     def absorb(self, other: "Sums[K]") -> None:
         for key, value in other.items():
             self[key].absorb(value)
+
+
+class TripTotals(NamedTuple):
+    """What a trip adds to the connection's sums, apart from its outages."""
+
+    running: float
+    handovers: int = 0
+    delay: float = 0.0
+    reactions: int = 0
 
 
 def service_scope(name: str) -> str:
@@ -71,8 +83,8 @@ def line_scope(line: int) -> str:
 class KpiAccumulator:
     """Adds up the outages and trips of one simulated run.
 
-    `sums` holds `(scope, "down")` and `(scope, "outages")`, and the connection's `trips`, `running`,
-    `handovers` and `delay`. With several routes, each line has `down`, `outages` and `running` too.
+    `sums` holds `(scope, "down")` and `(scope, "outages")`, and the connection's `trips` and
+    `TripTotals`. With several routes, each line has `down`, `outages` and `running` too.
     The other sums break down the connection's outages.
     """
 
@@ -105,21 +117,26 @@ class KpiAccumulator:
         if began:
             self.sums[NETWORK_SCOPE, "outages"].add(self.weight, 1)
 
-    def planned(
-        self, trips: float, running: float, handovers: int, delay: float, outages: Iterable[Outage] = ()
-    ) -> None:
+    def planned(self, trips: float, totals: TripTotals, outages: Iterable[Outage] = ()) -> None:
         """Enters so many like trips, whose figures owe nothing to chance."""
-        for key, value in (("trips", 1), ("running", running), ("handovers", handovers), ("delay", delay)):
+        for key, value in (("trips", 1), *zip(totals._fields, totals, strict=True)):
             self.sums[CONNECTION_SCOPE, key].certain += trips * value
         for outage in outages:
             for account, value in self._entries(outage):
                 account.certain += trips * value
 
     def deviation(self, **changes: float) -> None:
-        """Enters how far a trip's `running`, `handovers` or `delay` differed from its plan."""
+        """Enters how far each of a trip's `TripTotals` differed from its plan."""
         for key, change in changes.items():
             if change:
                 self.sums[CONNECTION_SCOPE, key].add(change * self.weight, 1)
+
+    def detour(self, met: Iterable[Outage], spared: Iterable[Outage], changes: TripTotals) -> list[Term]:
+        """The terms of a trip that differed from its plan, for `Sum.add`, each time that it goes so."""
+        signed = ((outage, sign) for sign, outages in ((1, met), (-1, spared)) for outage in outages)
+        terms = [(*entry, sign) for outage, sign in signed for entry in self._entries(outage)]
+        changed = (pair for pair in zip(changes._fields, changes, strict=True) if pair[1])
+        return terms + [(self.sums[CONNECTION_SCOPE, key], change, 1) for key, change in changed]
 
     def end_batch(self) -> None:
         self.batches.append({key: account.chance for key, account in self.sums.items()})

@@ -1,8 +1,9 @@
-"""Survival time: a service is down only for the part of an outage that outlasts it."""
+"""What an outage costs a service: only what outlasts its survival time, and a new session if it is long."""
 
 from typing import TypeVar
 
 from twin.outages import Outage
+from twin.schema.services import SessionSpec
 
 Length = TypeVar("Length", int, float)
 
@@ -11,6 +12,11 @@ def outage_length(outage: Outage) -> float:
     """Seconds, rounded to a microsecond, so that an outage of just the survival time does not exceed it."""
     length = outage.end - outage.start
     return round(length, 6) or length
+
+
+def setup_time(length: float, session: SessionSpec | None) -> float:
+    """The unbroken connection that a service needs, once it has been out for so long, before it is back."""
+    return session.setup if session and 0 < round(length, 6) >= session.timeout else 0.0
 
 
 def downtime(length: Length, survival_time: Length) -> Length:

@@ -46,7 +46,8 @@ class Dimension:
         text = plain(value)[:100]
         terms = self._terms(text) if len(text) < 100 else []
         if not terms:
-            raise InputError(f'"{text}" is not a {self.name}. Write {self._examples("5")}.')
+            article = "an" if self.name[0] in "aeiou" else "a"
+            raise InputError(f'"{text}" is not {article} {self.name}. Write {self._examples("5")}.')
         quantity = Decimal(0)
         for number, unit in terms:
             if not unit:
@@ -73,6 +74,8 @@ class Dimension:
             return [(match[1], "km" if match[2] == "km" else "mi"), (match[3], small)]
         if self.units is _LENGTH and (match := re.fullmatch(rf"(?i)(?:km|pk) ?({NUMBER})", text)):
             return [(match[1], "km")]
+        if self is acceleration and (match := re.fullmatch(rf"({NUMBER})\s*([^0-9]+2)", text)):
+            return [(match[1], match[2])]
         if match := _QUANTITY.fullmatch(text):
             return [(match[1], match[2])]
         if self.units is _TIME and (match := _CLOCK.fullmatch(text)):
@@ -132,6 +135,9 @@ _SPEED = _table(
 duration = Dimension("duration", _TIME, ("s", "h"))
 length = Dimension("length", _LENGTH, ("km", "m"))
 speed = Dimension("speed", _SPEED, ("km/h", "m/s"))
+acceleration = Dimension(
+    "acceleration", _table({"m/s2 m/s^2 m/s² m/s/s": 1, "km/h/s": Decimal(1000) / 3600}), ("m/s2",)
+)
 rate = Dimension(
     "rate",
     {f"/{unit}": 1 / size for unit, size in _TIME.items()} | _table({"hz pps": 1, "khz kpps": 1000}),

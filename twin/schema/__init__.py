@@ -15,8 +15,8 @@ from twin.schema.clusters import ClusterSpec
 from twin.schema.dependence import CrewSpec, HazardSpec
 from twin.schema.equipment import FaultSpec, FunctionSpec, PartSpec
 from twin.schema.markov import MarkovSpec
-from twin.schema.radio import RadioSpec
-from twin.schema.railway import SitesSpec, TrackSpec, TrainsSpec
+from twin.schema.radio import HandoverSpec, RadioSpec
+from twin.schema.railway import LinkLossSpec, SitesSpec, TrackSpec, TrainsSpec
 from twin.schema.services import ServiceSpec
 from twin.schema.telemetry import TelemetrySpec
 from twin.schema.traffic import AutoscalerSpec
@@ -37,6 +37,7 @@ class Spec(Section):
     track: TrackSpec | None = None
     sites: SitesSpec | None = None
     radio: RadioSpec | None = None
+    handover: HandoverSpec = HandoverSpec()
     trains: TrainsSpec | None = None
     backhaul: BackhaulSpec | None = None
     hazards: dict[Name, HazardSpec] = Field(default_factory=dict)
@@ -68,6 +69,8 @@ class Spec(Section):
         for name, service in self.services.items():
             for index, crossed in enumerate(service.via or ()):
                 _refer(crossed, user_plane, "user-plane function", ("services", name, "via", index))
+        if self.reaction:
+            _refer(self.reaction.service, self.services, "service", ("trains", "on_link_loss", "service"))
         if self.backhaul:
             at_each_site = [
                 name
@@ -76,6 +79,11 @@ class Spec(Section):
             ]
             _refer(self.backhaul.relay, at_each_site, "function that each site has", ("backhaul", "relay"))
         return self
+
+    @property
+    def reaction(self) -> LinkLossSpec | None:
+        """How trains slow down when they have lost their link, if they do."""
+        return self.trains.on_link_loss if self.trains else None
 
     def check_repaired(self, name: str, path: KeyPath) -> None:
         """Insists that `name`, as used at `path`, is a part that comes back after it fails."""
@@ -93,8 +101,8 @@ class Spec(Section):
         if (sites := self.sites) and (sites.count or sites.spacing) and not (sites.radius or self.radio):
             other = ', or "radio" to use heights and powers' if sites.height or sites.eirp else ""
             raise ScenarioError(f'has no radius. Add one, such as "radius: 5 km"{other}.', ("sites",))
-        for key in ("sites", "radio", "trains"):
-            if getattr(self, key) and not self.track:
+        for key in ("sites", "radio", "handover", "trains"):
+            if getattr(self, key) not in (None, HandoverSpec()) and not self.track:
                 raise ScenarioError('needs a track. Add one, such as "track: {length: 100 km}".', (key,))
         if self.trains and self.trains.timetable and not (self.track and self.track.gtfs):
             raise ScenarioError('a timetable comes from GTFS. Add "track: {gtfs: FILE}".', ("trains",))

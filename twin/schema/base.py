@@ -132,6 +132,9 @@ Period = Annotated[float, PlainValidator(not_negative(units.duration, zero=False
 Place = Annotated[float, PlainValidator(units.length.__call__), as_text("17 km")]
 Metres = Annotated[float, PlainValidator(not_negative(units.length, zero=False)), as_text("5 km")]
 Speed = Annotated[float, PlainValidator(not_negative(units.speed, zero=False)), as_text("200 km/h")]
+Acceleration = Annotated[
+    float, PlainValidator(not_negative(units.acceleration, zero=False)), as_text("0.7 m/s2")
+]
 Rate = Annotated[float, PlainValidator(not_negative(units.rate)), as_text("1000/s")]
 Watts = Annotated[float, PlainValidator(not_negative(units.power)), as_text("400 W")]
 Fraction = Annotated[float, PlainValidator(_fraction(complement=False)), as_text("50 %")]

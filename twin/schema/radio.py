@@ -1,4 +1,4 @@
-"""Scenario keys for signal levels, tunnels and radiating cable."""
+"""Scenario keys for signal levels, tunnels, radiating cable and handovers."""
 
 from statistics import NormalDist
 from typing import Annotated, Literal, Self
@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from twin.errors import InputError, ScenarioError
 from twin.parsing import decibels
-from twin.schema.base import AnyCase, Fraction, Metres, Place, Section, as_text, not_negative
+from twin.schema.base import AnyCase, Fraction, Metres, Place, Seconds, Section, as_text, not_negative
 
 Level = Annotated[float, PlainValidator(lambda value: decibels.level(value)), as_text("-95 dBm")]
 Loss = Annotated[float, PlainValidator(decibels.loss), as_text("3 dB")]
@@ -43,6 +43,15 @@ class LevelsSpec(Section):
     """A table of site, route, km and dBm."""
 
     file: str
+
+
+class HandoverSpec(Section):
+    """What a handover costs a train."""
+
+    interruption: Seconds = 0.0
+    """How long each one disconnects it."""
+    fails: Fraction = 0.0
+    """The share that detach it instead."""
 
 
 class RadioSpec(Section):

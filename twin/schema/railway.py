@@ -8,7 +8,18 @@ from pydantic import BeforeValidator, Field, model_validator
 from twin import limits
 from twin.errors import InputError
 from twin.parsing.dates import parse_date
-from twin.schema.base import Metres, Name, Period, Place, Seconds, Section, Speed, lower_case, one_of
+from twin.schema.base import (
+    Acceleration,
+    Metres,
+    Name,
+    Period,
+    Place,
+    Seconds,
+    Section,
+    Speed,
+    lower_case,
+    one_of,
+)
 from twin.schema.radio import CableSpec, Level, StretchSpec
 
 
@@ -109,8 +120,15 @@ class SitesSpec(Section):
 class LinkLossSpec(Section):
     """How a train slows down when it has lost its link."""
 
+    service: Name | None = None
+    """The service whose outages it follows, before survival time; by default, the connection's."""
     after: Seconds
+    """How long it runs on without the link: T_NVCONTACT in ETCS."""
     speed: Speed
+    braking: Acceleration | None = None
+    """By default, it slows down at once."""
+    acceleration: Acceleration | None = None
+    """By default, it is back at its timetabled speed at once."""
 
 
 class TrainsSpec(Section):

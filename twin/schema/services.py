@@ -5,10 +5,19 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from twin.errors import InputError
-from twin.schema.base import AnyCase, Metres, Name, Period, Seconds, Unavailability
+from twin.schema.base import AnyCase, Metres, Name, Period, Seconds, Section, Unavailability
 from twin.schema.traffic import TrafficSpec
 
 CallKind = Literal["train-to-ground", "ground-to-train", "train-to-train"]
+
+
+class SessionSpec(Section):
+    """A session that is lost in a long outage, and must then be set up again."""
+
+    timeout: Seconds
+    """How long the service may be disconnected before its session is lost."""
+    setup: Seconds
+    """The unbroken connection that a new session needs."""
 
 
 class ServiceSpec(TrafficSpec):
@@ -21,6 +30,7 @@ class ServiceSpec(TrafficSpec):
     latency: Period | None = None
     """The deadline of each packet."""
     survival_time: Seconds = 0.0
+    session: SessionSpec | None = None
     via: list[Name] | None = None
     """The user-plane functions that it crosses; by default, all."""
     call: Annotated[CallKind, AnyCase] = "train-to-ground"

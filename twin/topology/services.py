@@ -1,11 +1,11 @@
 """What the connection, and each service with needs of its own, asks of the network at each site."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from twin.outages import CONNECTION, Cause
 from twin.schema import Spec
-from twin.schema.services import ServiceSpec
+from twin.schema.services import ServiceSpec, SessionSpec
 from twin.topology import Topology, service_chain
 
 # What is down at one moment: function ids and `cut_off` marks, each with its root cause. One is never
@@ -40,27 +40,45 @@ class ServiceProfile(NamedTuple):
     sites: list[SiteDependencies]
     terminals: Ids
     gap: float | None  # how far behind the second train of a train-to-train call is
+    session: SessionSpec | None = None
+    shares: int | None = None  # the index of an earlier profile that differs only in its session
 
 
 def view_names(spec: Spec) -> dict[str, str]:
     """For each service, the profile whose outages are its own. Services that need the same share one."""
-    known = {(service_chain(spec), "train-to-ground", 0.0): CONNECTION}
+    known: dict[Hashable, str] = {(_needs(spec, None), None): CONNECTION}
     return {
-        name: known.setdefault((service_chain(spec, service), service.call, service.gap or 0.0), name)
+        name: known.setdefault((_needs(spec, service), service.session), name)
         for name, service in spec.services.items()
     }
 
 
+def reaction_view(spec: Spec) -> str:
+    """The profile whose outages make a train brake."""
+    return view_names(spec)[spec.reaction.service] if spec.reaction and spec.reaction.service else CONNECTION
+
+
 def service_profiles(spec: Spec, topology: Topology) -> list[ServiceProfile]:
     """The connection's profile first, then one for each distinct kind of service."""
-    profiles = []
-    for name in dict.fromkeys([CONNECTION, *view_names(spec).values()]):
+    profiles: list[ServiceProfile] = []
+    firsts: dict[Hashable, int] = {}
+    for index, name in enumerate(dict.fromkeys([CONNECTION, *view_names(spec).values()])):
         service = spec.services.get(name)
+        gap, session = (service.gap, service.session) if service else (None, None)
+        if (first := firsts.setdefault(_needs(spec, service), index)) < index:
+            profiles.append(profiles[first]._replace(name=name, session=session, shares=first))
+            continue
         sites = list(site_dependencies(spec, topology, service, range(len(topology.site_ids))))
         user = service_chain(spec, service).user
         terminals = tuple(terminal.id for terminal in topology.terminals if terminal.name in user)
-        profiles.append(ServiceProfile(name, sites, terminals, service.gap if service else None))
+        profiles.append(ServiceProfile(name, sites, terminals, gap, session))
     return profiles
+
+
+def _needs(spec: Spec, service: ServiceSpec | None) -> Hashable:
+    """What is equal for services that are connected at the same times."""
+    call, gap = (service.call, service.gap) if service else ("train-to-ground", None)
+    return service_chain(spec, service), call, gap
 
 
 def site_dependencies(

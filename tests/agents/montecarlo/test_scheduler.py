@@ -7,6 +7,7 @@ from pytest import approx
 
 from railtwin.scenarios import load
 from tests.support.railways import DEPENDENCE, faults, ledger_of, random_railway
+from twin.railway.schedule import Start
 
 
 def totals(kpis):
@@ -35,6 +36,13 @@ def test_with_random_failures(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_with_failures_that_depend_on_each_other(seed):
     found = assert_same(random_railway(seed, life="6 h", dependent=DEPENDENCE), 40_000, seed=seed)
+    assert found["sum", ("connection", "outages")] > 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_with_failed_handovers_sessions_and_braking(seed):
+    scenario = random_railway(seed, life="60 h", dependent=("failover",), etcs=True)
+    found = assert_same(scenario, 20_000, seed=seed, start=Start(8 * 3600.0) if seed % 2 else None)
     assert found["sum", ("connection", "outages")] > 0
 
 

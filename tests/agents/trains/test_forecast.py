@@ -62,6 +62,18 @@ def test_an_outage_that_only_a_repair_would_end_is_open():
     assert open and (outage.start, outage.end) == (1000, 1110)
 
 
+def test_the_forecast_brakes_and_sets_up_the_session():
+    keys = {
+        "services.train-control.session": {"timeout": "8 s", "setup": "20 s"},
+        "trains.on_link_loss": {"after": "20 s", "speed": "10 m/s", "braking": "0.5 m/s2"},
+        "handover.interruption": "50 ms",
+    }
+    link, service = (item.outage for item in foresee(["du-5/server-1"], 20_000, SPEED, **keys))
+    dead, braking = 200_000 / 11 - 10_000, (SPEED**2 - 10**2) / 2 / 0.5
+    assert link.duration == pytest.approx(20 + 80 + (dead - 20 * SPEED - braking) / 10 + 0.04)
+    assert (service.view, service.duration) == ("train-control", pytest.approx(link.duration + 20))
+
+
 def test_a_gap_is_foreseen_with_nothing_down():
     (outage, _), *_ = foresee([], 1000, SPEED, **{"sites.radius": "4 km"})
     assert (outage.start_place, outage.cause) == (pytest.approx(4000), ("gap",))
