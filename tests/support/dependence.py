@@ -26,7 +26,7 @@ def _facilities(data, pick):
 
 
 def _common_causes(data, pick):
-    for name in pick.sample(["radio", "server", "fibre", "app"], 2):
+    for name in pick.sample(["radio", "server", "fibre"] + ["app"] * ("clusters" not in data), 2):
         if "mttf" in (part := data["parts"][name]):
             on_trains = name == "radio" and "cab" in data["functions"]
             across = "units" if on_trains else pick.choice(["units", "instances"])
