@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from railtwin.api.coverage import coverage
     from railtwin.api.explore import explore
     from railtwin.api.graph import graph
+    from railtwin.api.impact import impact
     from railtwin.api.incidents import incidents
     from railtwin.api.ingest import ingest
     from railtwin.api.init import init
@@ -64,6 +65,7 @@ _HOMES = {
     "demo": "railtwin.service.demo",
     "explore": "railtwin.api.explore",
     "graph": "railtwin.api.graph",
+    "impact": "railtwin.api.impact",
     "incidents": "railtwin.api.incidents",
     "ingest": "railtwin.api.ingest",
     "init": "railtwin.api.init",
@@ -103,6 +105,7 @@ __all__ = [
     "demo",
     "explore",
     "graph",
+    "impact",
     "incidents",
     "ingest",
     "init",

@@ -17,6 +17,7 @@ from twin.outages import Outage
 from twin.parsing.units import DAY
 from twin.railway.schedule import Start
 from twin.railway.timetable import Movement
+from twin.scenario import Scenario
 from twin.scenario.railway import MAIN
 from twin.topology.services import Condition
 
@@ -37,16 +38,20 @@ class TripsSoFar(NamedTuple):
     going: list[Span]
 
 
+def live_trips(scenario: Scenario) -> Trips:
+    """The timetable on a clock whose times are instants."""
+    timed = scenario.spec.trains and scenario.spec.trains.timetable
+    # A steady service takes no zone from a feed, so that its stored trips stay where they were.
+    zone = scenario.timezone if timed or scenario.spec.timezone else ZoneInfo("UTC")
+    return Trips(scenario, Start.since_1970(zone), zone)
+
+
 class TimetabledTrains:
     """They are run only when asked for, from `_base` or from where they were last run to."""
 
     def __init__(self, journal: Journal) -> None:
         self.journal, self.network = journal, journal.network
-        scenario = self.network.scenario
-        timed = scenario.spec.trains and scenario.spec.trains.timetable
-        # A steady service takes no zone from a feed, so that its stored trips stay where they were.
-        zone = scenario.timezone if timed or scenario.spec.timezone else ZoneInfo("UTC")
-        self._trips = Trips(scenario, Start.since_1970(zone), zone)
+        self._trips = live_trips(self.network.scenario)
         self._links: list[Event] = []
         self._quiet: tuple[Condition, dict[tuple[str, Movement], list[Outage]]] = {}, {}
         self.begin(math.inf)

@@ -18,6 +18,7 @@ _MODULES = (
     "simulate",
     "stress",
     "studies",
+    "impact",
     "history",
     "replay",
     "calibrate",

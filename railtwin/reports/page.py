@@ -28,6 +28,7 @@ _KINDS = {
     "explore": "Comparison of designs",
     "optimize": "Search for the cheapest design",
     "sensitivity": "Sensitivity to uncertain inputs",
+    "impact": "Impact on trains",
     "replay": "Replay of the record",
     "what-ifs": "Saved what-ifs",
     "kpis": "Figures of the record",

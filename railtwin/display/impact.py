@@ -1,0 +1,192 @@
+"""The result of `impact`."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any, Literal
+
+from pydantic import Field
+
+from agents.impact.figures import Harm, HitTrain, Impact, Priority, Window
+from railtwin.display.dated import Dated
+from railtwin.reports.blocks import Block, Chart, Note, Series, Table
+from railtwin.reports.tables import flatten
+from twin.parsing.notes import counted, listed
+from twin.parsing.times import local_time, parse_time, show_time, show_zone
+from twin.parsing.units import HOUR, MINUTE, show_duration
+from twin.results import Result
+
+_STRETCHES = 8  # of starting times, in the table
+_NOTICEABLE = 1e-3  # seconds
+
+
+class ImpactResult(Impact, Result, Dated):
+    """What it costs the trains that some elements are down."""
+
+    method: Literal["simulated"] = "simulated"
+    question: Literal["work", "best window", "priorities"]
+    scenario: str
+    warnings: list[str] = Field(default_factory=list)
+    assumptions: list[str] = Field(default_factory=list)
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = [*self._verdict(), *(Note(text, "warning") for text in self.warnings)]
+        blocks += [self._priorities()] if self.priorities else []
+        blocks += [self._windows(), self._chart()] if self.windows else []
+        blocks += [self._trains()] if self.trains else []
+        if self.single_points:
+            rows = [
+                [point.element, point.function, point.place.text if point.place else "-", listed(point.cause)]
+                for point in self.single_points
+            ]
+            blocks.append(Table("With no stand-in meanwhile", ["Part", "Of", "Where", "Because of"], rows))
+        zone = f"Times are {show_zone(self._timezone)}."
+        return [*blocks, *(Note(text, "aside") for text in (zone, *self.assumptions))]
+
+    def rows(self) -> list[dict[str, Any]]:
+        if self.question == "work":
+            return list(map(_train_row, self.trains))
+        if self.windows:
+            return [flatten(window.model_dump()) for window in self.windows]
+        return [
+            flatten(item.model_dump(exclude={"place"}))
+            | {"masked_by": " ".join(item.masked_by), "exposes": " ".join(item.exposes)}
+            for item in self.priorities
+        ]
+
+    def _verdict(self) -> Iterator[Note]:
+        period, down = f"from {self._full(self.start)} to {self._clock(self.end)}", listed(self.down, 5)
+        harm = "no train is hit"
+        if self.trains:
+            count = f"{counted(len(self.trains), 'train')} {'is' if len(self.trains) == 1 else 'are'} hit"
+            harm = f"{count}: {_cost(self)} in all"
+        tone: Literal["bad", "good"] = "bad" if self.trains else "good"
+        if self.question == "work":
+            yield Note(f"With {down} down {period}, {harm}.", tone)
+        elif self.windows:
+            yield Note(f"The best window for {down} is {period}. In it, {harm}.", tone)
+        elif not self.priorities:
+            yield Note(f"Nothing is down, and {period} {harm}.", tone)
+        else:
+            first = self.priorities[0]
+            if first.saved_s > 0:
+                yield Note(
+                    f"Repair {first.element} first: it saves {show_duration(first.saved_s)} of downtime.",
+                    tone,
+                )
+            elif first.masked_by:
+                yield Note(
+                    f"No one repair helps. Repair {first.element} with {listed(first.masked_by)}.", tone
+                )
+            yield Note(f"If nothing is repaired {period}, {harm}.", "plain" if self.trains else tone)
+        if self.single_points:
+            parts = [point.element for point in self.single_points]
+            yield Note(f"Meanwhile there is no stand-in for {listed(parts)}.", "warning")
+
+    def _trains(self) -> Table:
+        rows = []
+        for train in self.trains:
+            for index, outage in enumerate(train.outages):
+                lost = show_duration(outage.duration_s) + (f" of {outage.service}" if outage.service else "")
+                where = outage.place.text if outage.place else "-"
+                delay = _delay(train.delay_min) if index == len(train.outages) - 1 else ""
+                rows.append([train.train_number, self._clock(outage.start, True), where, lost, delay])
+        width = 5 if self.delay_min else 4
+        columns = ["Train", "Cut off at", "Where", "For", "Delay"]
+        return Table("Trains hit", columns[:width], [row[:width] for row in rows])
+
+    def _priorities(self) -> Table:
+        rows = [
+            [item.element, item.place.text if item.place else "-", show_duration(item.saved_s), _remark(item)]
+            for item in self.priorities
+        ]
+        return Table("What to repair first", ["Element", "Where", "Saves", "Remark"], rows, summary=True)
+
+    def _windows(self) -> Table:
+        """The best stretches of starting times, each of equal harm."""
+        rank = {window.start: index for index, window in enumerate(self.windows)}
+        alike = groupby(self._by_time(), lambda window: (window.trains, _cost(window)))
+        stretches = sorted((list(own) for _, own in alike), key=lambda own: min(rank[w.start] for w in own))
+        rows = [
+            [
+                " to ".join(dict.fromkeys(self._clock(window.start) for window in (own[0], own[-1]))),
+                f"{own[0].trains:,}",
+                _cost(own[0]) if own[0].trains else "none",
+            ]
+            for own in stretches[:_STRETCHES]
+        ]
+        return Table("The best times to start", ["Start", "Trains hit", "Harm"], rows, summary=True)
+
+    def _chart(self) -> Chart:
+        windows = self._by_time()
+        first = parse_time(windows[0].start)
+        midnight = local_time(first, self._timezone).replace(hour=0, minute=0, second=0, microsecond=0)
+
+        def series(name: str, shown: list[Window], values: list[float], kind: Any = None) -> Series:
+            hours = [(parse_time(window.start) - midnight.timestamp()) / HOUR for window in shown]
+            labels = [f"{self._clock(w.start)}: {counted(w.trains, 'train')} hit" for w in shown]
+            return Series(name, hours, values, labels=labels, kind=kind)
+
+        lines = [series("Downtime", windows, [window.downtime_s / MINUTE for window in windows])]
+        for name in self.services:
+            if any(window.services[name] > 1.05 * window.downtime_s for window in windows):
+                lines.append(series(name, windows, [window.services[name] / MINUTE for window in windows]))
+        if any(window.delay_min for window in windows):
+            lines.append(series("Delay", windows, [window.delay_min for window in windows]))
+        lines.append(series("Best", self.windows[:1], [self.downtime_s / MINUTE], "choice"))
+        across = f"Start, in hours after midnight on {midnight:%Y-%m-%d} ({show_zone(self._timezone)})"
+        return Chart("Harm against starting time", "steps", across, "Minutes, over all trains", lines)
+
+    def _by_time(self) -> list[Window]:
+        return sorted(self.windows, key=lambda window: parse_time(window.start))
+
+    def _full(self, time: str) -> str:
+        return f"{local_time(parse_time(time), self._timezone):%a %Y-%m-%d %H:%M:%S}".removesuffix(":00")
+
+    def _clock(self, time: str, seconds: bool = False) -> str:
+        """A time of day, with its date and offset only where they are not those of the start."""
+        instant = parse_time(time) // 1
+        text, clock = (
+            show_time(instant, self._timezone, self.start),
+            f"{local_time(instant, self._timezone):%X}",
+        )
+        return text if seconds else text.replace(clock, clock.removesuffix(":00"), 1)
+
+
+def _train_row(train: HitTrain) -> dict[str, Any]:
+    first = next(iter(train.outages), None)
+    where = {"start": first and first.start, "place": first and first.place and first.place.text}
+    return flatten(train.model_dump(exclude={"outages"})) | where
+
+
+def _cost(harm: Harm) -> str:
+    lost = [f"{show_duration(harm.downtime_s)} of downtime"] if harm.downtime_s else []
+    worst = max(harm.services, key=harm.services.__getitem__, default=None)
+    if worst and harm.services[worst] > harm.downtime_s + _NOTICEABLE:
+        lost.append(f"{show_duration(harm.services[worst])} without {worst}")
+    return " and ".join([*lost, *[f"{_delay(harm.delay_min)} of delay"] * bool(harm.delay_min)]) or "none"
+
+
+def _delay(minutes: float) -> str:
+    return show_duration(minutes * MINUTE) if minutes else "-"
+
+
+def _remark(item: Priority) -> str:
+    remarks = [f"planned work {item.planned_work}"] if item.planned_work else []
+    worst = max(item.saved_services, key=item.saved_services.__getitem__, default=None)
+    if worst and item.saved_services[worst] > item.saved_s + _NOTICEABLE:
+        remarks.append(f"saves {show_duration(item.saved_services[worst])} of {worst}")
+    if item.saved_delay_min > 0:
+        remarks.append(f"saves {_delay(item.saved_delay_min)} of delay")
+    if item.masked_by:
+        remarks.append(f"masked by {listed(item.masked_by)}; alone it costs {show_duration(item.alone_s)}")
+    if item.exposes:
+        remarks.append(f"no stand-in for {listed(item.exposes)}")
+    return "; ".join(remarks)
+
+
+def describe_ranking(impact: Impact, scenario: str) -> ImpactResult:
+    assumptions = [
+        "Trains run by the timetable. Nothing else fails or is repaired, batteries run out, and "
+        "announced work goes as planned."
+    ]
+    return ImpactResult(**dict(impact), question="priorities", scenario=scenario, assumptions=assumptions)
