@@ -8,8 +8,9 @@ demo: .venv/runtime.stamp
 
 setup: .venv/dev.stamp
 
+# Many tests start the command, which would be compiled each time if bytecode were not kept.
 test: .venv/dev.stamp
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
