@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from mesa import Agent
@@ -15,6 +16,7 @@ from railtwin.studies.simulation import LONGEST_RUN, MonteCarloStudy
 from twin.errors import InputError
 from twin.kpis.accumulator import BATCHES
 from twin.parsing import units
+from twin.railway.schedule import parse_start
 
 _MARKS = 16 * BATCHES  # so many readings of the KPIs are kept, from which a result's batches are cut
 
@@ -23,7 +25,8 @@ class RailwayModel(Run):
     """A simulated railway that is advanced by hand. `seconds` have passed since the start."""
 
     def __init__(self, job: SimulationJob, step: float) -> None:
-        super().__init__(job.scenario, Streams(job.seed), job.sampling == "natural", True, job.agents, step)
+        random = job.sampling == "natural"
+        super().__init__(job.scenario, Streams(job.seed), random, True, job.agents, step, job.begins)
         self._job = job
         self._marks: list[tuple[float, dict[Any, float]]] = []
         self._mark(1.0)
@@ -71,6 +74,7 @@ def model(
     random: bool = True,
     agents: Sequence[type[Agent]] = (),
     step: str | float = "1 min",
+    start: str | datetime | None = None,
 ) -> RailwayModel:
     """A scenario as a `mesa.Model`, with `fail`, `repair`, `advance`, `step` and `result`.
 
@@ -88,11 +92,13 @@ def model(
         agents: Classes of `mesa.Agent`. A subclass of a built-in agent replaces it. Any other is made once,
             with the model as its argument.
         step: The time between the steps of users' agents, and how far `step()` advances.
+        start: A local time of day such as "07:00", or a date and time, as for `simulate`.
     """
     scenario = load(scenario)
     scenario.require_network("model")
     seconds = units.seconds(step, "step")
     if not 0 < seconds <= LONGEST_RUN:
         raise InputError(f'"{step}" is out of range. Give more than 0 s, such as "1 min".', "step")
-    job = SimulationJob(scenario, "natural" if random else "faults", 0.0, seed, check_agents(agents))
+    begins = None if start is None else parse_start(start, scenario.timezone)
+    job = SimulationJob(scenario, "natural" if random else "faults", 0.0, seed, check_agents(agents), begins)
     return RailwayModel(job, seconds)

@@ -98,6 +98,12 @@ def test_a_run_with_no_start_has_the_train_that_left_before_midnight(line):
     assert usual.connection == midnight.connection
 
 
+def test_a_model_starts_where_it_is_told(line):
+    model = railtwin.model(line, random=False, start="2026-03-03T00:04")
+    model.advance("1 min")
+    assert [(t.name, t.km) for t in model.agents_by_type[railtwin.Train]] == [("late", approx(15, abs=0.01))]
+
+
 def test_a_trip_under_way_counts_from_where_it_is(line):
     cut = railtwin.load(line, {"faults": faults(("upf", 0, 60))})
     result = railtwin.simulate(cut, faults_only=True, start="2026-03-03T00:05", duration="1 h")

@@ -8,9 +8,11 @@ from datetime import datetime
 import numpy as np
 import openpyxl
 import osmium
+import pandas
 import pyproj
 import pytest
 import shapely
+import xlwt
 from pyogrio import raw
 from pytest import approx
 
@@ -59,6 +61,17 @@ def test_a_workbook_with_a_cover_sheet_a_title_and_merged_cells(tmp_path):
     rows[4][2] = "east"
     with pytest.raises(InputError, match=r"masts.xlsx\[Masts\]:5: \"east\" is not a longitude"):
         read_sites(workbook(file, Masts=rows))
+
+
+def test_workbooks_of_old_excel_and_of_libreoffice(tmp_path):
+    rows = [["Site", "Lon", "Lat", "Radius (km)"], *([id, *place, 4.5] for id, place in MASTS.items())]
+    pandas.DataFrame(rows).to_excel(tmp_path / "masts.ods", header=False, index=False)
+    sheet = (book := xlwt.Workbook()).add_sheet("Masts")
+    for (row, column), value in np.ndenumerate(np.array(rows, dtype=object)):
+        sheet.write(row, column, value)
+    book.save(tmp_path / "masts.xls")
+    assert_masts(tmp_path / "masts.ods")
+    assert_masts(tmp_path / "masts.xls")
 
 
 def test_curves_and_links_in_workbooks(tmp_path):
