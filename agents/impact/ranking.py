@@ -1,10 +1,11 @@
 """Open faults, ranked by the downtime that repairing each alone would save."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 
 from agents.impact.figures import NOTHING, HarmMeter, Impact, Priority, in_order_hit, lost_redundancy
 from agents.impact.runs import TripRunner, by_movement, trips_between
+from agents.live.alerts import Alert
 from agents.live.outlook import Outlook, Projection
 from agents.live.single_points import SinglePoints
 from agents.live.timetabled import live_trips
@@ -22,26 +23,23 @@ AHEAD = 4 * HOUR
 def rank_faults(scenario: Scenario, outlook: Outlook, ahead: float = AHEAD) -> Impact:
     """The harm of the next `ahead` seconds if nothing is repaired, and what each repair would save of it."""
     now, until, faults = outlook.now, outlook.now + ahead, outlook.failures(scenario)
-    meter, sound, every = HarmMeter(scenario, now, until), Condition(), frozenset(faults)
+    meter, every = HarmMeter(scenario, now, until), frozenset(faults)
     with closing(Projection(scenario, outlook, until)) as projection:
-
-        def after_repair(ids: frozenset[str]) -> Coming:
-            return [*(step for step in projection.conditions(ids) if step[0] < until), (until, sound)]
-
+        after_repair = projection.conditions
         as_it_is, repaired = after_repair(frozenset()), after_repair(every)
         # Each fault is weighed among the others, and then by itself.
         pairs = [(as_it_is, after_repair(frozenset({id}))) for id in faults]
         pairs += [(after_repair(every - {id}), repaired) for id in faults]
     total, gains, hit = meter.zeros(), meter.zeros(len(pairs)), []
     blamed: set[Cause] = set()
-    with closing(TripRunner(scenario, sound)) as runner:
+    with closing(TripRunner(scenario, {}, until)) as runner:
         layout = runner.network.layout
         reaches = [
             layout.reach(key for _, key, _ in {*_turns(one)} ^ {*_turns(other)}) for one, other in pairs
         ]
         troubled = layout.reach(key for _, key, _ in _turns(as_it_is))
         for trip in by_movement(trips_between(live_trips(scenario), 0.0, now, until)):
-            sites = layout.sites_along(trip.movement.route)
+            sites = runner.sites(trip, now)
             for index, ((worse, better), reach) in enumerate(zip(pairs, reaches, strict=True)):
                 if reach is None or not sites.isdisjoint(reach):
                     gains[index] += meter.excess(trip, runner.run(trip, worse), runner.run(trip, better))
@@ -78,11 +76,27 @@ def rank_faults(scenario: Scenario, outlook: Outlook, ahead: float = AHEAD) -> I
         end=format_time(until),
         trains=in_order_hit(hit),
         single_points=lost_redundancy(scenario, points),
-        priorities=sorted(priorities, key=urgency),
+        priorities=sorted(priorities, key=_urgency),
     )
 
 
-def urgency(item: Priority) -> tuple[float, ...]:
+def by_urgency(alerts: Iterable[Alert], priorities: Sequence[Priority]) -> list[Alert]:
+    """The alerts in the order of the most urgent fault behind each. Those that harm no train keep theirs."""
+    saved = {item.element: item.saved_s for item in priorities}
+    harmful = (item for item in priorities if any(_urgency(item)[:-2]) or item.masked_by)
+    ranks = {item.element: rank for rank, item in enumerate(harmful)}
+
+    def weighed(alert: Alert) -> Alert:
+        savings = [saved[id] for id in alert.cause if id in saved]
+        return alert.model_copy(update={"saved_s": max(savings)}) if savings else alert
+
+    def rank(alert: Alert) -> int:
+        return min((ranks.get(id, len(ranks)) for id in alert.cause), default=len(ranks))
+
+    return sorted(map(weighed, alerts), key=rank)
+
+
+def _urgency(item: Priority) -> tuple[float, ...]:
     """A key that puts first what saves most, then what is masked, and then what has cost redundancy."""
     harms = item.saved_s, sum(item.saved_services.values()), item.saved_delay_min, item.alone_s
     return *(-round(harm, 3) for harm in harms), not item.masked_by, not item.exposes

@@ -19,6 +19,8 @@ from twin.scenario import Scenario
 from twin.scenario.railway import MAIN
 from twin.topology.services import Condition
 
+_SOUND: Condition = {}
+
 
 class DatedTrip(NamedTuple):
     name: str
@@ -43,6 +45,14 @@ class _Decision(NamedTuple):
     sites: list[dict[int, int]]
 
 
+class _Difference(NamedTuple):
+    """Where two conditions differ, and whether in a terminal."""
+
+    sites: Reach
+    terminal: bool
+    conditions: tuple[Condition, Condition]  # kept, so that no others get their ids
+
+
 @dataclass(eq=False)
 class TripRun:
     """One way that a trip goes, with `down` as the last condition that it met. Times count from departure."""
@@ -52,7 +62,7 @@ class TripRun:
     outages: list[Outage]
     duration: float = 0.0
     delay: float = 0.0
-    branches: dict[tuple[float, int], "TripRun"] = field(default_factory=dict)
+    branches: dict[tuple[float, int, float], "TripRun"] = field(default_factory=dict)
     near: dict[Reach, list[tuple[float, float]]] = field(default_factory=dict)
 
     def next_near(self, sites: Reach, time: float) -> float:
@@ -68,74 +78,111 @@ class TripRun:
         index = bisect_left(stretches, (time,))
         return max(stretches[index][1], time) if index < len(stretches) and time < self.duration else math.inf
 
+    def going_on_as(self, other: "TripRun", count: int) -> "TripRun":
+        """Ends this run as another does after so many of its decisions."""
+        ended = other.decisions[count - 1].ended
+        more = len(self.outages) - ended
+        rest = other.decisions[count:]
+        self.decisions += (
+            [_Decision(time, state, n + more, sites) for time, state, n, sites in rest] if more else rest
+        )
+        self.outages += other.outages[ended:]
+        self.duration, self.delay = other.duration, other.delay
+        return self
+
 
 class TripRunner:
-    """Runs the train agent. A trip is in the condition `before` until it is told of another.
+    """Runs the train agent, as far as `end`. A trip is in the condition `before` until it is told of another.
 
     A train notices a change only while it is under a site that the change touches. So its run is resumed
-    there, and every trip that meets the same at the same point of the same movement shares it.
+    there, and every trip that meets the same at the same point of the same movement shares it. Once the train
+    is in a state that another run had then, the rest is that run's.
     """
 
-    def __init__(self, scenario: Scenario, before: Condition) -> None:
-        self.network, self.before = NetworkModel(scenario), before
+    def __init__(self, scenario: Scenario, before: Condition, end: float = math.inf) -> None:
+        self.network, self.before, self.end = NetworkModel(scenario), before, end
         self._by_name = bool(scenario.topology.terminals)
         self._first: dict[str, TripRun] = {}
+        self._met: dict[tuple[int, float, tuple[Any, ...]], tuple[TripRun, int]] = {}
         self._movement: Movement | None = None
-        self._reaches: dict[tuple[int, int], tuple[Reach, bool, Condition, Condition]] = {}
+        self._differences: dict[tuple[int, int], _Difference] = {}
 
     def run(self, trip: DatedTrip, coming: Coming, shift: float = 0.0) -> TripRun:
         """How a trip goes through conditions, all `shift` later. Give the trips of one movement together."""
-        if trip.movement is not self._movement and trip.movement != self._movement:
-            self._movement, self._first = trip.movement, {}
         name = trip.name if self._by_name and self._on_board(coming) else ""
-        if name not in self._first:
-            self._first[name] = self._branch(trip, name, None, 0.0, self.before)
-        run, shift = self._first[name], shift - trip.departure
+        run, shift, end = self._usual(trip, name), shift - trip.departure, self.end - trip.departure
         for index, (time, down) in enumerate(coming, 1):
-            until = coming[index][0] + shift if index < len(coming) else math.inf
-            if until > 0 and (at := run.next_near(self._reach(run.down, down)[0], time + shift)) < until:
-                if (key := (at, id(down))) not in run.branches:
-                    run.branches[key] = self._branch(trip, name, run, at, down)
-                run = run.branches[key]
-        return run
+            until = min(coming[index][0] + shift, end) if index < len(coming) else end
+            if until > 0 and (at := run.next_near(self._between(run.down, down).sites, time + shift)) < until:
+                run = self._branch(trip, name, run, at, down, end)
+        return self._branch(trip, name, run, end, run.down, end) if run.duration > end else run
+
+    def sites(self, trip: DatedTrip, start: float) -> set[int]:
+        """The sites that a trip can be under from `start` on, however it is held up."""
+        usual = self._usual(trip, "")
+        times = start - trip.departure, self.end - trip.departure + usual.delay
+        first, last = (bisect_left(usual.decisions, (time,)) for time in times)
+        passed = usual.decisions[max(first - 1, 0) : last + 1] if times[0] < usual.duration else []
+        return set().union(*(sites for decision in passed for sites in decision.sites))
 
     def close(self) -> None:
         self.network.close()
 
+    def _usual(self, trip: DatedTrip, name: str) -> TripRun:
+        if trip.movement is not self._movement and trip.movement != self._movement:
+            self._movement, self._first, self._met = trip.movement, {}, {}
+        if name not in self._first:
+            self._first[name] = self._drive(trip, name, TripRun(self.before, [], []), 0.0, math.inf)
+        return self._first[name]
+
     def _on_board(self, coming: Coming) -> bool:
         """Whether some terminal is ever down, so that a train's name matters."""
-        return any(self._reach(_SOUND, down)[1] for down in (self.before, *(down for _, down in coming)))
+        return any(self._between(_SOUND, down).terminal for _, down in [(0.0, self.before), *coming])
 
-    def _reach(self, one: Condition, other: Condition) -> tuple[Reach, bool, Condition, Condition]:
-        """Where two conditions differ, and whether in a terminal. Keeping both keeps their ids apart."""
-        if (key := (id(one), id(other))) not in self._reaches:
+    def _between(self, one: Condition, other: Condition) -> _Difference:
+        if (key := (id(one), id(other))) not in self._differences:
             keys = {key for key, _ in one.items() ^ other.items()}
-            functions = (self.network.scenario.topology.element(key) for key in keys)
+            functions = map(self.network.scenario.topology.element, keys)
             terminal = any(getattr(function, "role", "") == "terminal" for function in functions)
-            self._reaches[key] = self.network.layout.reach(keys), terminal, one, other
-        return self._reaches[key]
+            self._differences[key] = _Difference(self.network.layout.reach(keys), terminal, (one, other))
+        return self._differences[key]
 
-    def _branch(self, trip: DatedTrip, name: str, old: TripRun | None, at: float, down: Condition) -> TripRun:
+    def _branch(
+        self, trip: DatedTrip, name: str, old: TripRun, at: float, down: Condition, end: float
+    ) -> TripRun:
         """The run that is the `old` one until just before `at`, and has this condition from then on."""
-        taken = old.decisions[: bisect_left(old.decisions, (at,))] if old else []
-        run = TripRun(down, taken, old.outages[: taken[-1].ended] if old and taken else [])
+        whole, cut = (at, id(down), math.inf), (at, id(down), end)
+        if run := old.branches.get(cut) or (at < end and old.branches.get(whole)):
+            return run
+        taken = old.decisions[: bisect_left(old.decisions, (at,))]
+        run = TripRun(down, taken, old.outages[: taken[-1].ended if taken else 0])
+        self._drive(trip, name, run, at, end)
+        old.branches[whole if run.duration < end else cut] = run
+        return run
+
+    def _drive(self, trip: DatedTrip, name: str, run: TripRun, start: float, end: float) -> TripRun:
+        """Takes a run on from its last decision."""
         train = Train(self.network, name, trip.movement.route, 0.0, run.outages.append)
         train.set_out(trip.movement)
-        if taken:
-            train.load(taken[-1].state, at)
-        while True:
-            train.decide(down)
+        if run.decisions:
+            train.load(run.decisions[-1].state, start)
+        while train.now < end:
+            train.decide(run.down)
             if train.arrived:
                 break
             sites = [link.stretches.ranks[link.stretch] for link in train.links]
-            taken.append(_Decision(train.now, train.save(), len(run.outages), sites))
-            train.now = train.due
-        train.finish()
+            run.decisions.append(_Decision(train.now, state := train.save(), len(run.outages), sites))
+            if self.end == math.inf and not name:
+                other, count = self._met.setdefault(
+                    (id(run.down), train.now, state), (run, len(run.decisions))
+                )
+                if other is not run:
+                    train.remove()
+                    return run.going_on_as(other, count)
+            train.now = min(train.due, end)
         run.duration, run.delay = train.now, train.delay
+        train.finish()
         return run
-
-
-_SOUND: Condition = {}
 
 
 def by_movement(trips: Iterable[DatedTrip]) -> list[DatedTrip]:

@@ -80,6 +80,8 @@ class Alert(Data):
     """For an element that is down, the operator who acknowledged the last of its alarms."""
     planned_work: list[str] = Field(default_factory=list)
     """The works that account for all of its cause. Empty if any of that is unplanned, or has overrun."""
+    saved_s: float | None = None
+    """The most train downtime that repairing one of its causes would save in 4 h. Null until it is ranked."""
 
 
 def alert(kind: AlertKind, subject: str, text: str, critical: bool = False, **fields: Any) -> Alert:

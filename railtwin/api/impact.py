@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 
-from agents.impact.ranking import AHEAD, rank_faults
+from agents.impact.ranking import AHEAD
 from agents.impact.works import work_impact
 from agents.live.outlook import Outlook
 from agents.live.timetabled import live_trips
 from agents.trains.trips import Trips
-from railtwin.display.impact import ImpactResult, describe_ranking
+from railtwin.display.impact import ImpactResult, calendar_doubts, describe_ranking
 from railtwin.scenarios import Source, load
 from storage.urls import Address
 from twin.errors import InputError
@@ -59,8 +59,7 @@ def impact(
     loaded = load(stored if scenario is None and stored else scenario or "")
     loaded.require_network("impact")
     if outlook and not ids:
-        result = describe_ranking(rank_faults(loaded, outlook, length), loaded.name)
-        result.warnings += _calendar_doubts(loaded, outlook.now, length)
+        result = describe_ranking(loaded, outlook, length)
     else:
         result = _of_work(loaded, ids, start, length, best_window, outlook)
     if outlook and stored and (lost := {*outlook.failures(stored)} - {*outlook.failures(loaded)}):
@@ -141,7 +140,7 @@ def _of_work(
     )
     result.assumptions = ["Nothing else fails. Only what trains would not have lost anyway is counted."]
     if dated:
-        result.warnings += _calendar_doubts(scenario, first, starts[-1] - first + length)
+        result.warnings += calendar_doubts(scenario, first, starts[-1] - first + length)
     elif scenario.railway.timetable.calendar:
         result.assumptions.append(
             "The feed's busiest day repeats. Give --from a date to follow its calendar."
@@ -187,9 +186,3 @@ def _usual_day(scenario: Scenario) -> date:
     chosen = scenario.survey.track and scenario.survey.track.date
     zone = scenario.timezone
     return date.fromisoformat(chosen) if chosen else local_time(Start().instant(zone), zone).date()
-
-
-def _calendar_doubts(scenario: Scenario, start: float, length: float) -> list[str]:
-    if not scenario.railway.timetable.calendar:
-        return []
-    return list(Trips(scenario, Start.at(start, scenario.timezone)).doubts(length))

@@ -7,13 +7,18 @@ from typing import Any, Literal
 from pydantic import Field
 
 from agents.impact.figures import Harm, HitTrain, Impact, Priority, Window
+from agents.impact.ranking import AHEAD, rank_faults
+from agents.live.outlook import Outlook
+from agents.trains.trips import Trips
 from railtwin.display.dated import Dated
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.tables import flatten
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import local_time, parse_time, show_time, show_zone
 from twin.parsing.units import HOUR, MINUTE, show_duration
+from twin.railway.schedule import Start
 from twin.results import Result
+from twin.scenario import Scenario
 
 _STRETCHES = 8  # of starting times, in the table
 _NOTICEABLE = 1e-3  # seconds
@@ -184,9 +189,22 @@ def _remark(item: Priority) -> str:
     return "; ".join(remarks)
 
 
-def describe_ranking(impact: Impact, scenario: str) -> ImpactResult:
-    assumptions = [
-        "Trains run by the timetable. Nothing else fails or is repaired, batteries run out, and "
-        "announced work goes as planned."
-    ]
-    return ImpactResult(**dict(impact), question="priorities", scenario=scenario, assumptions=assumptions)
+def describe_ranking(scenario: Scenario, outlook: Outlook, ahead: float = AHEAD) -> ImpactResult:
+    """Ranks a twin's open faults."""
+    return ImpactResult(
+        **dict(rank_faults(scenario, outlook, ahead)),
+        question="priorities",
+        scenario=scenario.name,
+        warnings=calendar_doubts(scenario, outlook.now, ahead),
+        assumptions=[
+            "Trains run by the timetable. Nothing else fails or is repaired, batteries run out, and "
+            "announced work goes as planned."
+        ],
+    )
+
+
+def calendar_doubts(scenario: Scenario, start: float, length: float) -> list[str]:
+    """A warning if the feed's calendar lacks some day of a period."""
+    if not scenario.railway.timetable.calendar:
+        return []
+    return list(Trips(scenario, Start.at(start, scenario.timezone)).doubts(length))

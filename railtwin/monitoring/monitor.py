@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Protocol
 
+from agents.impact.ranking import by_urgency
 from agents.live import alerts
 from agents.live.alarms import OpenAlarm
 from agents.live.alerts import Alert, alert
@@ -21,6 +22,7 @@ from railtwin.history.amendments import acknowledgements, raising
 from railtwin.history.correction import Abandoned
 from railtwin.history.recorder import Recorded, Recorder
 from railtwin.monitoring.clocks import WrongClocks
+from railtwin.monitoring.ranking import Ranker
 from railtwin.monitoring.snapshot import WINDOWS, Health, Snapshot
 from storage.database import StorageError
 from storage.log import Message
@@ -98,6 +100,7 @@ class Monitor:
         self._recent: deque[Event] = deque(maxlen=_RECENT)
         self._forecast, self._single_points = Forecast(self.scenario), SinglePoints(self.scenario)
         self._batteries, self._works = BatteryForecast(self.scenario), WorkForecast(self.scenario)
+        self.ranker = Ranker(self.scenario, db, self.twin, self.turn)
         self._outlook: Outlook | None = None  # while planned work is in sight
         self._weighed: dict[str, Cause] = {}  # the failures that `_weak_points` follow from
         self._weak_points: list[Alert] = []
@@ -239,7 +242,9 @@ class Monitor:
         weak_points = self._weak_points
         if outlook := self._outlook:
             alerts.mark_planned(self.scenario, weak_points := [a.model_copy() for a in weak_points], outlook)
-        found = [*self._feed_alerts(health), *self._outages, *weak_points, *self._elements]
+        priorities = ranked.priorities if (ranked := self.ranker.latest) else []
+        found = by_urgency([*self._outages, *weak_points, *self._elements], priorities)
+        found[:0] = self._feed_alerts(health)
         found += [*self._record_alerts(), *alerts.verdict_alerts(self._kpis.services)]
         for item in found:
             item.time = item.time or self._state.time
@@ -254,10 +259,12 @@ class Monitor:
             kpis=self._kpis,
             windows=self._windows,
             alerts=found,
+            priorities=priorities,
             events=self._events,
         )
 
     def close(self) -> None:
+        self.ranker.close()
         self._forecast.close()
         self._single_points.close()
         self._batteries.close()

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
+from agents.impact.figures import Priority
 from agents.live.alerts import Alert
 from railtwin.display.kpis import KpiResult
 from railtwin.display.state import StateResult
@@ -55,5 +56,7 @@ class Snapshot(Data):
     """Over rolling windows that end at the twin's present."""
     alerts: list[Alert]
     """Those in force, the most pressing first."""
+    priorities: list[Priority] = Field(default_factory=list)
+    """The open faults as they were last ranked."""
     events: list[dict[str, Any]]
     """The latest to arrive, newest first and in the native format, apart from positions and heartbeats."""

@@ -89,6 +89,7 @@ class Service:
                 self.start("subscriber", subscriber.run, self._store_deliveries, self.stopping)
             self.start("compute", self._repeat, self._compute, _TICK / 2)
             self.start("announce", self._repeat, outlet.announce, _TICK)
+            self.start("rank", self._repeat, self.monitor.ranker.tend, _TICK)
             self.start("house", self._repeat, self._keep_house, _TICK)
             self.web.serve(live_app(self.monitor, self.access, self.web.closing))
             stack.callback(self.web.close)
@@ -135,6 +136,7 @@ class Service:
 
     def _stop(self) -> None:
         self.stopping.set()
+        self.monitor.ranker.close()
         for thread in self._threads:
             thread.join()
         if self.failure:

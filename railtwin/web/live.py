@@ -5,7 +5,7 @@ import threading
 import time
 from typing import TYPE_CHECKING, Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import ConfigDict
 from starlette.concurrency import run_in_threadpool
@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from agents.live.alerts import Alert
 from railtwin.display.alarms import Action, AlarmsResult, AmendResult
+from railtwin.display.impact import ImpactResult
 from railtwin.display.kpis import KpiResult
 from railtwin.display.state import StateResult
 from railtwin.history.mending import describe_alarms, enter, open_alarms
@@ -95,6 +96,15 @@ def live_routes(monitor: "Monitor") -> APIRouter:
     async def alerts() -> list[Alert]:
         """The alerts in force, the most pressing first."""
         return monitor.snapshot.alerts
+
+    @router.get("/api/impact", response_model=ImpactResult)
+    def impact() -> Response:
+        """The open faults, ranked, as `railtwin impact --db` prints them. `start` says as of when."""
+        if ranked := monitor.ranker.rank():
+            return Response(ranked.json, media_type="application/json")
+        if monitor.health().events:
+            raise HTTPException(503, "The ranking is not ready. Ask again.", {"Retry-After": "5"})
+        raise InputError("No event has been recorded yet, so there is no present to go on from.")
 
     @router.get("/api/alarms")
     def alarms(element: str | None = None) -> AlarmsResult:

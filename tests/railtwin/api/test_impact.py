@@ -1,5 +1,6 @@
 """`impact` against `simulate` of the same faults, and its best window against one run for each start."""
 
+import json
 import random
 
 import pytest
@@ -10,6 +11,8 @@ from agents.montecarlo.run import Run
 from agents.streams import Streams
 from railtwin.history.recorder import Recorder
 from tests.support.histories import T0, at, busy_line, message
+from tests.support.live import event, serving
+from tests.support.servers import eventually
 from twin.parsing.times import parse_time
 from twin.railway.schedule import Start
 
@@ -149,6 +152,45 @@ def test_the_ranking_counts_on_batteries_and_on_planned_work(tmp_path):
     ]
     assert [item.saved_s for item in result.priorities] == approx([2 * ONE, ONE])
     assert result.downtime_s == approx(4 * ONE)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_each_saving_is_that_of_a_simulation_without_the_fault(tmp_path, seed):
+    check_savings(tmp_path, seed)
+
+
+def check_savings(folder, seed, scenario=None):
+    scenario, rng = scenario or railtwin.load(BUSY, {"functions.du.backup": "0 s"}), random.Random(seed)
+    ids, now = rng.sample(["ru-2", "ru-3", "du-3/server-1", "du-5", "cu-cp-2", "amf"], 3), rng.randrange(2000)
+    db = twin(folder, [at(now, "down", element=id) for id in ids], scenario)
+
+    def lost(down):
+        faults = [{"element": id, "at": "0 s", "for": "1 d"} for id in down]
+        start = Start((T0 + now) % scenario.railway.timetable.period)
+        run = Run(railtwin.load(scenario, {"faults": faults}), Streams(0), False, True, start=start)
+        run.run_until(HOUR)
+        return run.finish().sums["connection", "down"].total
+
+    saved = {item.element: item.saved_s for item in railtwin.impact(db=db, duration="1 h").priorities}
+    assert saved == approx({id: lost(ids) - lost({*ids} - {id}) for id in ids}, abs=1e-3)
+
+
+@pytest.mark.parametrize("small", [10**6, 0], ids=["in the twin", "in a worker"])
+def test_the_live_twin_serves_the_ranking_and_orders_its_alerts_by_it(tmp_path, monkeypatch, small):
+    monkeypatch.setattr("railtwin.monitoring.ranking.SMALL", small)
+    with serving(tmp_path / "a.db") as (_, web):
+        assert web.get("/api/impact").status_code == 400
+        faults = (event(2400, "down", element=id) for id in ("amf/server-1", "du-1", "du-5"))
+        web.post("/api/telemetry", content=b"\n".join(faults))
+        eventually(lambda: any(alert["saved_s"] for alert in web.read("/api/alerts")))
+        alerts = [
+            (alert["id"], alert["saved_s"]) for alert in web.read("/api/alerts") if alert["kind"] == "down"
+        ]
+        assert [id for id, _ in alerts] == ["down/du-5", "down/du-1", "down/amf/server-1"]
+        assert alerts[0][1] == approx(4 * ONE)
+        assert web.read("/api/impact") == json.loads(railtwin.impact(db=tmp_path / "a.db").to_json())
+        web.post("/api/telemetry", content=event(2401, "up", element="du-5"))
+        assert web.read("/api/impact")["priorities"][0]["element"] == "du-1"
 
 
 @pytest.mark.parametrize(
