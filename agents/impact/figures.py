@@ -102,6 +102,8 @@ class Impact(Harm):
     trains: list[HitTrain]
     """In the order in which they are hit."""
     single_points: list[LostRedundancy]
+    on_battery: list[str]
+    """The functions that run on their battery, until it runs out."""
     windows: list[Window] = Field(default_factory=list)
     """The least harmful first, and then the earliest. The other figures are those of the first."""
     priorities: list[Priority] = Field(default_factory=list)

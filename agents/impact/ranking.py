@@ -76,6 +76,7 @@ def rank_faults(scenario: Scenario, outlook: Outlook, ahead: float = AHEAD) -> I
         end=format_time(until),
         trains=in_order_hit(hit),
         single_points=lost_redundancy(scenario, points),
+        on_battery=outlook.on_battery,
         priorities=sorted(priorities, key=_urgency),
     )
 

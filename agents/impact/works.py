@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,15 @@ from agents.trains.forecast import Coming
 from agents.trains.trips import Trips
 from twin.distributions import Distribution
 from twin.history.spans import exact
+from twin.outages import Cause
 from twin.parsing.times import format_time
 from twin.parsing.units import DAY
 from twin.scenario import Scenario
+from twin.topology.elements import FAILOVER
 from twin.topology.services import Condition
 
 _SETTLING = 30 * DAY  # for batteries to run out, and for pods to be started again
+_MOMENT = 1e-3
 
 
 class _Expected(Streams):
@@ -33,25 +36,42 @@ class _Expected(Streams):
         return repeat(0.0 if name.startswith(("failover ", "strike ")) else distribution.mean)
 
 
-def conditions(
-    scenario: Scenario, down: Sequence[str], length: float, faults: Sequence[str] = ()
-) -> tuple[Condition, Coming]:
-    """What is down before a work and, counting from its start, through and after it.
+class _Course(NamedTuple):
+    """What is down `before` a work and, counting from its start, through and after it.
 
-    `faults` have been down for long, and stay so.
+    `failed` has what is down in itself before it, as it begins, and just before it ends.
     """
+
+    before: Condition
+    coming: Coming
+    failed: list[dict[str, Cause]]
+    on_battery: list[str]
+
+
+def _run_network(scenario: Scenario, down: Sequence[str], length: float, faults: Sequence[str]) -> _Course:
+    """Runs the network through a work. `faults` have been down for long, and stay so."""
     coming: list[tuple[float, Condition]] = []
     with closing(NetworkModel(scenario)) as network:
         maintenance, start = Maintenance(network, _Expected(0)), _SETTLING if faults else 0.0
         for id in faults:
             maintenance.hold(id)
         network.run_until(start)
-        before = network.down
+        before, failed, on_battery = network.down, [dict(network.failed)], set[str]()
         network.watchers.append(lambda *_: coming.append((network.clock.now - start, network.down)))
         for id in down:
             maintenance.inject(id, start + length)
+        for time in (min(_MOMENT, length / 2), length):
+            network.run_until(start + time)
+            failed.append(
+                {id: cause for id, cause in network.failed.items() if FAILOVER not in id.split("/")}
+            )
+            backed = (agent for agent in network.functions.values() if agent.function.backup)
+            on_battery |= {
+                a.id for a in backed if a.continuity and a.continuity.unmet() and a.id not in network.down
+            }
         network.run_until(start + length + _SETTLING)
-    return before, [(time, before if condition == before else condition) for time, condition in coming]
+    steps = [(time, before if condition == before else condition) for time, condition in coming]
+    return _Course(before, steps, failed, sorted(on_battery))
 
 
 def work_impact(
@@ -67,7 +87,7 @@ def work_impact(
     The time 0 of `trips` is at the instant `origin`.
     """
     scenario, meter = trips.scenario, HarmMeter(trips.scenario)
-    before, coming = conditions(scenario, down, length, faults)
+    before, coming, failed, on_battery = _run_network(scenario, down, length, faults)
     first, last = (coming[0][0], coming[-1][0]) if coming else (0.0, 0.0)
     harms, counts = meter.zeros(len(starts)), np.zeros(len(starts), int)
     running = by_movement(trips_between(trips, origin, starts[0], starts[-1] + max(last, length)))
@@ -96,14 +116,15 @@ def work_impact(
         for index in (order if len(starts) > 1 else ())
     ]
     with closing(SinglePoints(scenario)) as finder:
-        already = {point.part for point in finder.find({id: (id,) for id in faults})}
-        points = [p for p in finder.find({id: (id,) for id in (*faults, *down)}) if p.part not in already]
+        already, *meanwhile = ({point.part: point for point in finder.find(each)} for each in failed)
+    points = sorted(point for part, point in (meanwhile[0] | meanwhile[1]).items() if part not in already)
     return Impact(
         **meter.fields(total),
         **_period(start, length),
         down=list(down),
         trains=in_order_hit(hit),
         single_points=lost_redundancy(scenario, points),
+        on_battery=on_battery,
         windows=windows,
     )
 

@@ -12,7 +12,7 @@ from agents.live.single_points import SinglePoint
 from agents.trains.forecast import Foreseen
 from twin.history.works import worked_on
 from twin.kpis.survival import downtime, outage_length
-from twin.outages import CONNECTION, GAP, Cause, Outage
+from twin.outages import CONNECTION, GAP, HANDOVER, Cause, Outage
 from twin.parsing.times import format_time, parse_time
 from twin.parsing.units import show_duration
 from twin.railway.places import Place
@@ -221,7 +221,9 @@ def mark_planned(scenario: Scenario, alerts: Iterable[Alert], outlook: Outlook) 
         return next(filter(None, map(works.get, worked_on(topology, id))), "")
 
     for item in alerts:
-        causes = [id for id in item.cause if id in failed or id not in topology.provisions]
+        causes = [
+            id for id in item.cause if id in failed or (id not in topology.provisions and id != HANDOVER)
+        ]
         works = ahead if item.kind == "outage_ahead" else begun
         if "" not in (names := {work(id, works) for id in causes or [item.element or ""]}):
             item.planned_work = sorted(names)

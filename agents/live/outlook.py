@@ -25,13 +25,20 @@ class Outlook(NamedTuple):
     journal: dict[str, Any]
     windows: list[WorkWindow]
     under_work: dict[str, Span]
+    on_battery: list[str]
 
     @classmethod
     def of(cls, observed: Observed, ahead: float) -> "Outlook":
         """The present, with the work that begins within so many seconds."""
         now, time = observed.now, just_after(observed.now)
         windows = [window for window in observed.works.windows(now) if window.start < now + ahead]
-        return cls(now, observed.journal.save(time, time), windows, observed.under_work())
+        return cls(
+            now,
+            observed.journal.save(time, time),
+            windows,
+            observed.under_work(),
+            sorted(observed.batteries()),
+        )
 
     def failures(self, scenario: Scenario) -> list[str]:
         """The elements that telemetry holds down."""
@@ -48,7 +55,7 @@ class Projection:
 
     def conditions(self, repaired: frozenset[str] = frozenset()) -> Coming:
         """What is down from the present on, if these elements are repaired now and any work on them ends."""
-        (now, saved, windows, under_work), topology = self.outlook, self.network.scenario.topology
+        (now, saved, windows, under_work, _), topology = self.outlook, self.network.scenario.topology
         holds: Holds = Counter({(now, id): -saved["holds"][id] for id in repaired})
         for id in under_work.keys() - repaired:
             holds[under_work[id].end, id] -= saved["holds"].get(id, 0)
@@ -84,7 +91,7 @@ class WorkForecast:
 
     def coming(self, outlook: Outlook) -> Coming:
         """What will be down after the present, with the batteries that run out meanwhile."""
-        now, saved, windows, under_work = outlook
+        now, saved, windows, under_work, _ = outlook
         if (
             key := (now // MINUTE, saved["holds"], saved.get("countdowns"), windows, under_work)
         ) != self._key:

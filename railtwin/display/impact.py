@@ -1,6 +1,6 @@
 """The result of `impact`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any, Literal
 
@@ -19,6 +19,7 @@ from twin.parsing.units import HOUR, MINUTE, show_duration
 from twin.railway.schedule import Start
 from twin.results import Result
 from twin.scenario import Scenario
+from twin.schema.services import ServiceSpec
 
 _STRETCHES = 8  # of starting times, in the table
 _NOTICEABLE = 1e-3  # seconds
@@ -58,11 +59,15 @@ class ImpactResult(Impact, Result, Dated):
             for item in self.priorities
         ]
 
+    def _required(self) -> Mapping[str, ServiceSpec]:
+        return {}
+
     def _verdict(self) -> Iterator[Note]:
         period, down = f"from {self._full(self.start)} to {self._clock(self.end)}", listed(self.down, 5)
         harm = "no train is hit"
         if self.trains:
             count = f"{counted(len(self.trains), 'train')} {'is' if len(self.trains) == 1 else 'are'} hit"
+            count = "the user is hit" if self._scenario and self._scenario.railway.stationary else count
             harm = f"{count}: {_cost(self)} in all"
         tone: Literal["bad", "good"] = "bad" if self.trains else "good"
         if self.question == "work":
@@ -86,6 +91,8 @@ class ImpactResult(Impact, Result, Dated):
         if self.single_points:
             parts = [point.element for point in self.single_points]
             yield Note(f"Meanwhile there is no stand-in for {listed(parts)}.", "warning")
+        if self.on_battery:
+            yield Note(f"On battery meanwhile: {listed(self.on_battery)}.", "warning")
 
     def _trains(self) -> Table:
         rows = []

@@ -22,7 +22,16 @@ HOUR = 3600
 SLOWING = {
     "trains": {"speed": "200 km/h", "every": "25 min", "on_link_loss": {"after": "20 s", "speed": "60 km/h"}}
 }
-BUSY = busy_line(**SLOWING, **{"functions.du.backup": "3 min", "sites.radius": "2.1 km"})
+BUSY = railtwin.load(
+    busy_line(**SLOWING, **{"functions.du.backup": "3 min", "sites.radius": "2.1 km"}),
+    {
+        "trains.on_link_loss.service": "train-control",
+        "trains.on_link_loss.braking": "0.7 m/s2",
+        "trains.on_link_loss.acceleration": "0.4 m/s2",
+        "services.train-control.session": {"timeout": "8 s", "setup": "20 s"},
+        "handover.interruption": "50 ms",
+    },
+)
 
 
 def simulated(scenario, down, start, length):
@@ -90,6 +99,15 @@ def test_no_train_is_hit_but_redundancy_is_lost():
     assert [point.element for point in result.single_points] == ["upf/server-2"]
     assert (result.trains, result.downtime_s) == ([], 0)
     assert "no train is hit" in " ".join(str(result).split())
+
+
+def test_a_battery_and_the_pods_on_a_node_are_redundancy_too():
+    line = railtwin.load(LINE, {"functions.du.backup": "90 min"})
+    result = railtwin.impact(line, down="du-5/server-1", start="00:00", duration="3 h")
+    assert (result.on_battery, result.downtime_s) == (["du-5"], approx(ONE))
+    slow = railtwin.load(BUSY, {"clusters.central.pod_start": "30 s"})
+    (point,) = railtwin.impact(slow, down="central/node-1", start="00:00", duration="1 h").single_points
+    assert point.element == "vnf/front-2"
 
 
 def test_a_switchover_takes_its_mean_time_and_a_service_can_be_hit_alone():
