@@ -7,9 +7,11 @@ from pathlib import Path
 
 from agents.replay.record import instant
 from railtwin.display.calibration import CalibrationResult
-from railtwin.history.reader import History
+from railtwin.history.opening import StoredRecord
 from railtwin.studies.calibration import CalibratedScenario, estimate_part
+from railtwin.studies.dependence import LearntDependence
 from twin.errors import InputError
+from twin.history.own_failures import attribute
 from twin.history.service_records import TopologyEra, service_records, whole_part
 from twin.parsing.times import format_time
 
@@ -19,6 +21,10 @@ _ASSUMPTIONS = (
     "Failure rates are taken to be constant, so wear that has not set in yet does not show. Work that was "
     "announced is no failure, even if it overran. Work that was not announced counts as one.",
     "A repair runs from the report of the failure to the report of the recovery.",
+)
+_OF_FAILOVER = (
+    "A switchover that fails is taken to be reported. Where no successful one ever is, each loss of an "
+    "active unit with a working spare and no such report counts as a success."
 )
 
 
@@ -30,7 +36,7 @@ def calibrate(
     end: str | datetime | None = None,
     output: str | os.PathLike[str] | None = None,
 ) -> CalibrationResult:
-    """Estimates the MTTF and mean repair time of each kind of part from a twin's history.
+    """Estimates the MTTF and mean repair time of each kind of part, and how often failover succeeds.
 
     Args:
         db: The database: a URL, or the path of a SQLite file.
@@ -41,7 +47,7 @@ def calibrate(
         output: A scenario file to write, which extends the original with the estimates. It is never better
             than the record, and carries the warnings.
     """
-    with History(db, twin=twin) as history, history.snapshot():
+    with StoredRecord(db, twin=twin) as history, history.snapshot():
         zone = history.scenario_at().timezone
         since, until = instant(start, "--from", zone), instant(end, "--to", zone)
         if not (recorded := history.period()):
@@ -63,9 +69,10 @@ def calibrate(
             "unknown",
             *["trip"] * any(era.topology.terminals for era in eras),
         ]
-        spans = history.spans(kinds, min(first, recorded[1]), last)
+        attribution = attribute(history.spans(kinds, min(first, recorded[1]), last), history.in_force)
         kpis = history.kpis(eras[-1].start, last)  # earlier versions were other designs
-    records, unattributed = service_records(eras, spans)
+    records, unattributed = service_records(eras, attribution.spans)
+    dependence = LearntDependence(scenario, eras, attribution, records)
     parts = scenario.spec.parts
     names = [name for name in parts if name in records] + [name for name in records if name not in parts]
     wholes = {whole_part(function.name) for function in scenario.topology.functions.values()}
@@ -74,16 +81,19 @@ def calibrate(
         for name in names
         if name in parts or name in wholes
     }
-    calibrated = CalibratedScenario(scenario, estimates, records, kpis, last - eras[-1].start)
+    calibrated = CalibratedScenario(scenario, estimates, records, kpis, last - eras[-1].start, dependence)
     result = CalibrationResult(
         method="observed",
         start=format_time(first),
         end=format_time(last),
         parts=estimates,
         unattributed=unattributed,
+        failovers=dependence.failovers,
+        shared=dependence.shared,
+        clustering=dependence.clustering,
         warnings=calibrated.warnings,
         output=output and str(output),
-        assumptions=list(_ASSUMPTIONS),
+        assumptions=[*_ASSUMPTIONS, *[_OF_FAILOVER] * bool(dependence.failovers)],
     )
     if output:
         calibrated.write(Path(output), f"{result.start} to {result.end}")

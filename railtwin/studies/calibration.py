@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from operator import mul
 from pathlib import Path
 from typing import Any
 
 from railtwin.display.calibration import PartEstimate
 from railtwin.snapshots import write_snapshot
 from railtwin.studies.analysis import headline
+from railtwin.studies.dependence import LearntDependence
 from twin.distributions import (
     Distribution,
     Exponential,
@@ -35,7 +37,7 @@ _ROUNDING = 0.01  # the share by which a scenario may be better than the record 
 
 
 def estimate_part(record: ServiceRecord, part: PartSpec | None) -> PartEstimate:
-    mttf, lives = mean_life(record.failures, record.working)
+    mttf, lives = mean_life(record.failures, list(map(mul, record.working, record.own_share)))
     mttr, repairs = mean_repair(record.repairs, record.open_repairs)
     life, repair = (part.lifetime, part.repair_time) if part else (None, None)
     return PartEstimate(
@@ -72,10 +74,15 @@ class CalibratedScenario:
         records: Mapping[str, ServiceRecord],
         kpis: RecordKpis,
         period: float,
+        dependence: LearntDependence,
     ) -> None:
         self.scenario, self.written = scenario, scenario.document.data
         self.changes: dict[tuple[str, ...], Any] = {}
-        self.warnings: list[str] = []
+        self.warnings = list(dependence.warnings())
+        for name, failover in dependence.failovers.items():
+            if failover.failed:  # a run of successes is no ground for 100 %
+                share = math.floor(1e6 * (1 - failover.failed / failover.switchovers) + 1e-6) / 1e4
+                self.changes["functions", name, "failover", "succeeds"] = f"{share:g} %"
         for name, estimate in estimates.items():
             self._learn(name, estimate, records[name])
         for name in dict.fromkeys(function.name for function in scenario.topology.functions.values()):

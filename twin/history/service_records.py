@@ -5,11 +5,15 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
+from twin.history.failures import CLOSE
 from twin.history.spans import Span, TimeRange
 from twin.topology import Topology
 from twin.topology.elements import Function, Part
+
+_RELAPSE = 3600.0  # seconds after its repair in which a unit's next failure is the same fault
 
 
 class TopologyEra(NamedTuple):
@@ -24,13 +28,17 @@ class TopologyEra(NamedTuple):
 class ServiceRecord:
     """The service record of one kind of part.
 
-    `failures` and `working` have an entry for each unit. Times are seconds.
+    `failures`, `working` and `own_share` have an entry for each unit. Times are seconds.
     """
 
     failures: list[int] = field(default_factory=list)
     working: list[float] = field(default_factory=list)
     repairs: list[float] = field(default_factory=list)
     open_repairs: list[float] = field(default_factory=list)
+    own_share: list[float] = field(default_factory=list)
+    """Of its kind's failure rate. A common cause has the rest."""
+    onsets: list[tuple[float, str]] = field(default_factory=list)
+    """The failures that should be independent: no relapse, and none of a pod or on a train."""
 
 
 def whole_part(function: str) -> str:
@@ -84,15 +92,23 @@ def service_records(
     unattributed = sum(start <= since <= end for _, (since, _) in of_whole)
     wholes = {function.name for function, (since, until) in of_whole if since <= end and until >= start}
     watched: dict[tuple[str, str], list[TimeRange]] = defaultdict(list)
+    shares, fixed = dict[str, float](), set[str]()
     for era in eras:
+        on_board = {terminal.id for terminal in era.topology.terminals}
         for part, stretches in _units(era, trips, wholes):
             if part.type and stretches:
                 watched[part.type, part.id] += stretches
+                shares[part.id] = era.topology.own_share(part.id)
+                fixed.update([part.id] * (part.kind != "pod" and part.owner not in on_board))
     records: dict[str, ServiceRecord] = defaultdict(ServiceRecord)
     for (type, id), stretches in watched.items():
-        _add_unit(
-            records[type], _merged(stretches), _merged(failed.get(id, ())), idle.get(id, []), start, end
-        )
+        outages = _merged(failed.get(id, ()))
+        _add_unit(records[type], _merged(stretches), outages, idle.get(id, []), start, end)
+        records[type].own_share.append(shares[id])
+        for (_, up), (down, _) in pairwise([(0.0, -math.inf), *outages]) if id in fixed else ():
+            # What was down already may be reported all at once when monitoring begins.
+            if down - up > _RELAPSE and start + CLOSE < down <= end:
+                records[type].onsets.append((down, id))
     return dict(records), unattributed
 
 

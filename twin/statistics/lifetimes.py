@@ -38,6 +38,21 @@ def mean_life(failures: Sequence[int], working: Sequence[float]) -> MeanEstimate
     return (total / count, (total / most, total / fewest)) if count else (None, (total / most, None))
 
 
+def share_of_successes(successes: int, trials: int) -> MeanEstimate:
+    """The share of trials that succeeded, and its exact interval, after Clopper and Pearson.
+
+    >>> share, (low, high) = share_of_successes(19, 20)
+    >>> share, round(low, 3), round(high, 3)
+    (0.95, 0.751, 0.999)
+    """
+    if not trials:
+        return None, (None, None)
+    failures = trials - successes
+    low = float(special.betaincinv(successes, failures + 1, _TAIL)) if successes else 0.0
+    high = float(special.betaincinv(successes + 1, failures, 1 - _TAIL)) if failures else 1.0
+    return successes / trials, (low, high)
+
+
 def mean_repair(ended: Sequence[float], unfinished: Sequence[float] = ()) -> MeanEstimate:
     """The mean repair time and its interval.
 
