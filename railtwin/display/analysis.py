@@ -1,5 +1,6 @@
 """The exact figures of a network, and how they are shown."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby, islice
 from operator import attrgetter
@@ -14,9 +15,12 @@ from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_hours, show_number, show_percent
 from railtwin.reports.tables import figures_rows, figures_table, verdict_notes
+from twin.exact.cut_sets import CutSets
 from twin.exact.figures import (
     CauseImportance,
     ConnectionFigures,
+    CutSet,
+    IfCommonCause,
     Importance,
     Moment,
     PartShare,
@@ -45,18 +49,25 @@ class Analysis(Presented, Result):
     power_w: float
     energy_a_year_kwh: float
     assumptions: list[str]
+    if_common_cause: IfCommonCause | None = None
+    """Null unless the connection's nines rest on redundancy with no failover or common cause."""
     timeline: list[Moment] = Field(default_factory=list, repr=False)
     causes: list[CauseImportance] = Field(default_factory=list, repr=False)
     importance: list[Importance] = Field(default_factory=list, repr=False)
+    cut_sets: Sequence[CutSet] = Field(default_factory=list, repr=False)
     by_line: list[LineFigures] = Field(default_factory=list, repr=False)
     weak_places: list[PlaceFigures] = Field(default_factory=list, repr=False)
     """Every stretch of every line, the costliest first."""
     zones: Sequence[ZoneFigures] = Field(default_factory=list, repr=False)
 
-    @field_validator("zones", mode="wrap")
+    @field_validator("zones", "cut_sets", mode="wrap")
     @classmethod
-    def _unlisted(cls, zones: Any, validate: Callable[[Any], Any]) -> Any:
-        return zones if isinstance(zones, ZoneTable) else validate(zones)
+    def _unlisted(cls, items: Any, validate: Callable[[Any], Any]) -> Any:
+        return items if isinstance(items, ZoneTable | CutSets) else validate(items)
+
+    @field_serializer("cut_sets")
+    def _sought(self, cut_sets: Sequence[CutSet]) -> list[CutSet]:
+        return list(cut_sets)
 
     @field_serializer("zones")
     def _listed(self, zones: Sequence[ZoneFigures]) -> list[ZoneFigures]:
@@ -79,11 +90,13 @@ class Analysis(Presented, Result):
             *self._warnings(),
             *self._with_switching(),
             self._ideal(),
+            *self._if_common_cause(),
             *(Note(text, "aside") for text in self.assumptions if not text.startswith("Approximate")),
             *self._bill(),
             *self._trips(),
             *self._over_time(),
             *self._causes(),
+            *self._cut_sets(),
             *line_tables(self.by_line),
             *self._places(),
         ]
@@ -134,6 +147,26 @@ class Analysis(Presented, Result):
                 "warning",
             )
         yield from (Note(text, "warning") for text in self.assumptions if text.startswith("Approximate"))
+
+    def _if_common_cause(self) -> Iterator[Block]:
+        if (found := self.if_common_cause) and (down := self.connection.unavailability):
+            parts = ", ".join(found.parts[:3]) + " and others" * (len(found.parts) > 3)
+            now, left = (f"{-math.log10(each):.1f}" for each in (down, found.unavailability))
+            yield Note(
+                f"The connection's {now} ideal nines rest on units that never fail together: "
+                f"a {100 * found.share:g} % common cause in {parts} would leave {left}.",
+                "warning",
+            )
+
+    def _cut_sets(self) -> Iterator[Block]:
+        rows = [[" + ".join(cut.elements), show_percent(cut.downtime_share)] for cut in self.cut_sets]
+        if rows:
+            title = f"Cut sets: what cuts trains off, with ideal switching{_of(rows, len(rows), 'sets')}"
+            yield Table(title, ["Down together", "Share of downtime"], rows[:_LISTED])
+        if isinstance(self.cut_sets, CutSets) and not self.cut_sets.complete:
+            yield Note(
+                "Cut sets of two or three were sought only around the parts that matter most.", "aside"
+            )
 
     def _bill(self) -> Iterator[Block]:
         cost = [f"cost {show_number(self.cost)}"] * bool(self.cost)
@@ -195,10 +228,10 @@ class Analysis(Presented, Result):
             return
         if self.connection.unavailability:
             shares = [(cause.part, cause.downtime_share or 0.0) for cause in self.causes[: 2 * _LISTED]]
-            title = "Ideal downtime that would go if every part of a kind were perfect"
+            title = "Ideal downtime that would go with each kind of failure"
             yield Note(f"{title}: {', '.join(f'{name} {show_percent(share)}' for name, share in shares)}.")
             bars = Series("Share", [name for name, _ in shares], [100 * share for _, share in shares])
-            yield Chart(title, "bars", "Kind of part", "% of train downtime", [bars])
+            yield Chart(title, "bars", "Kind of failure", "% of train downtime", [bars])
         if not ranked:
             rows = _joined(self.importance, _part_cells, lambda part: part.element, _part_kind)
             columns = [

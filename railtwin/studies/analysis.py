@@ -30,6 +30,8 @@ def solve_exactly(scenario: Scenario, times: Sequence[float] = ()) -> Analysis |
             zones=solution.zones(),
             importance=solution.parts,
             causes=solution.kinds(),
+            cut_sets=solution.cut_sets(),
+            if_common_cause=solution.if_common_cause(),
         )
 
 

@@ -3,7 +3,8 @@
 It follows the model's wording, and shares no code with the engine. It only adds positive numbers.
 """
 
-from itertools import pairwise
+import math
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -25,12 +26,16 @@ class Enumeration:
         self.scenario, self.topology = scenario, scenario.topology
         parts = {id: part for id, part in self.topology.parts.items() if part.type}
         on_board = {terminal.id for terminal in self.topology.terminals}
+        variables = {id: (chances or self._steady)(part) for id, part in parts.items()}
+        for source in self.topology.sources.values():
+            variables[source.id] = self._source(source)
+            variables |= {(source.id, id): (source.each, 0.0) for id in source.strikes if source.each < 1}
         if any(service.gap for service in scenario.spec.services.values()):
-            parts |= {f"second {id}": part for id, part in parts.items() if part.owner in on_board}
-        self.ids = list(parts)
-        self.chances = [(chances or self._steady)(part) for part in parts.values()]
-        self.states = np.arange(1 << len(parts))
-        self.failed = {id: (self.states >> bit & 1).astype(bool) for bit, id in enumerate(parts)}
+            own = [id for id in variables if isinstance(id, str) and id.partition("/")[0] in on_board]
+            variables |= {f"second {id}": variables[id] for id in own}
+        self.ids, self.chances = list(variables), list(variables.values())
+        self.states = np.arange(1 << len(variables))
+        self.failed = {id: (self.states >> bit & 1).astype(bool) for bit, id in enumerate(variables)}
         self.always = np.ones(len(self.states), dtype=bool)
         pairs = zip(self.failed.values(), self.chances, strict=True)
         self.weights = np.prod(
@@ -40,17 +45,39 @@ class Enumeration:
 
     def _steady(self, part):
         life, repair = means(self.scenario, part)
+        commons = [source for source in self.topology.sources.values() if part.id in source.strikes]
+        share = 1 - sum(source.share for source in commons)
+        return repair * share / (life + repair * share), share / (life + repair * share)
+
+    def _source(self, source):
+        if source.type:
+            kind = self.scenario.spec.parts[source.type]
+            life, repair = kind.lifetime.mean / source.share, kind.repair_time.mean
+        else:
+            hazard = self.scenario.spec.hazards[source.id]
+            life, repair = hazard.every, hazard.lasts.mean
         return repair / (life + repair), 1 / (life + repair)
 
     def works(self, id, prefix=""):
-        up = self.always
-        for need in self.topology.functions[id].needs:
-            up = up & (sum(self._unit(prefix + member, need.pods) for member in need.members) >= need.k)
+        up, function = self._spared(id, prefix), self.topology.functions[id]
+        for need in function.needs:
+            up = up & (sum(self._unit(member, need.pods, prefix) for member in need.members) >= need.k)
+        for use in function.uses:
+            up = up & (sum(self.works(member).astype(int) for member in use.members) >= use.k)
         return up
 
-    def _unit(self, id, pod):
+    def _spared(self, id, prefix):
+        """That no hazard or common cause holds it down."""
+        return self._all(
+            ~(self.failed[prefix + source.id] & self.failed.get((source.id, id), self.always))
+            for source in self.topology.sources.values()
+            if id in source.strikes
+        )
+
+    def _unit(self, id, pod, prefix):
         ids = [id, healing.placement(self.scenario)[id]] if pod else [id]
-        return self._all(~self.failed[id] for id in ids if id in self.failed).astype(int)
+        own = (~self.failed[prefix + id] for id in ids if id in self.failed)
+        return self._all([*own, *(self._spared(id, prefix) for id in ids)]).astype(int)
 
     def _all(self, conditions):
         return np.all([self.always, *conditions], axis=0)
@@ -155,7 +182,26 @@ class Enumeration:
         """For each part: its Birnbaum importance, its gain, and whether it is a single point of failure."""
         steps = [step for trip in self.trips() for step in trip]
         total, found = sum(time for _, time in steps), {}
+        struck = sum(1 << bit for bit, id in enumerate(self.ids) if isinstance(id, tuple))
         for bit, (id, (q, _)) in enumerate(zip(self.ids, self.chances, strict=True)):
-            birnbaum = sum(self.birnbaum(up, id) * time for up, time in steps) / total
-            found[id] = birnbaum, birnbaum * q, any(up[0] and not up[1 << bit] for up, _ in steps)
+            if isinstance(id, str):
+                birnbaum = sum(self.birnbaum(up, id) * time for up, time in steps) / total
+                found[id] = (
+                    birnbaum,
+                    birnbaum * q,
+                    any(up[0] and not up[1 << bit | struck] for up, _ in steps),
+                )
+        return found
+
+    def cut_sets(self):
+        """The minimal sets of up to three that cut trains off, each with the unavailability that it gives."""
+        steps = [(up, time) for trip in self.trips() for up, time in trip]
+        lost = sum(~up * time for up, time in steps if up[0]) / sum(time for _, time in steps) * self.always
+        own = {id: bit for bit, id in enumerate(self.ids) if isinstance(id, str)}
+        mask, found = sum(1 << bit for bit in own.values()), {}
+        for ids in (frozenset(ids) for size in (1, 2, 3) for ids in combinations(own, size)):
+            only = self.states & mask == sum(1 << own[id] for id in ids)
+            if lost[only].any() and not any(other < ids for other in found):
+                share = np.average(lost[only], weights=self.weights[only] + 1e-300)
+                found[ids] = share * math.prod(self.chances[own[id]][0] for id in ids)
         return found

@@ -24,11 +24,17 @@ def scenario_of(**data):
     return Scenario(Document(data), Survey())
 
 
-def random_network(seed, most_parts=11, meshed=False):
+def random_network(seed, most_parts=11, meshed=False, dependent=False):
+    """A `dependent` one has facilities, common causes or hazards, which count among its parts."""
     rng = random.Random(seed)
     while True:
-        scenario = scenario_of(**(_with_mesh(_data(rng), rng) if meshed else _data(rng)))
-        if sum(part.type is not None for part in scenario.topology.parts.values()) <= most_parts:
+        data = _with_mesh(_data(rng), rng) if meshed else _data(rng)
+        if dependent and (len(data["sites"]) > 4 or len(data["functions"]) > 4):
+            continue
+        scenario = scenario_of(**(_with_dependence(data, rng) if dependent else data))
+        sources = scenario.topology.sources.values()
+        shared = sum(1 + len(source.strikes) * (source.each < 1) for source in sources)
+        if shared + sum(part.type is not None for part in scenario.topology.parts.values()) <= most_parts:
             break
     if rng.random() < 0.4:
         _tangle(scenario, rng)
@@ -111,6 +117,40 @@ def _with_mesh(data, rng):
         "paths": rng.choice([1, 1, 2]),
     }
     return data | {"backhaul": backhaul}
+
+
+def _with_dependence(data, rng):
+    functions = data["functions"]
+    fixed = [name for name, item in functions.items() if item["role"] != "terminal"]
+    if rng.random() < 0.55:
+        count = rng.choice([2, len(data["sites"])])
+        functions["centre"] = {"role": "facility", "count": count, "needs": {"b": 1}}
+        functions["host"] = {
+            "role": "facility",
+            "count": 3,
+            "needs": rng.choice([{}, {}, {"a": 1}]),
+            "uses": {"centre": 1},
+        }
+        ways = [{"centre": 1}, {"centre": 1}, {"centre": f"1 of {count}"}, {"host": "2 of 3"}]
+        for name in rng.sample(fixed, min(2, len(fixed))):
+            functions[name]["uses"] = rng.choice(ways)
+    if rng.random() < 0.5 and "clusters" not in data:
+        across = "units" if "cab" in functions else rng.choice(["units", "instances"])
+        data["parts"][rng.choice("abc")]["common_cause"] = {
+            "share": rng.choice(["1 %", "40 %"]),
+            "across": across,
+        }
+    ids = [id for id in scenario_of(**data).topology.ids() if not id.endswith("-common")]
+    data["hazards"] = {
+        name: {
+            "every": f"{10 ** rng.uniform(0, 5)} h",
+            "lasts": "2 h",
+            "strikes": rng.sample(ids, min(rng.randint(1, 4), len(ids))),
+            "each": rng.choice(["100 %", "100 %", "30 %"]),
+        }
+        for name in ("storm", "duct")[: rng.choice([0, 1, 1, 2])]
+    }
+    return data
 
 
 def _tangle(scenario, rng):

@@ -102,11 +102,28 @@ class Importance(Data):
 
 
 class CauseImportance(Data):
-    """How much one kind of part matters to the connection."""
+    """What a kind of part, a facility, a hazard, a common cause or a switchover costs the connection."""
 
     part: str
     downtime_share: float | None
     """The share of train downtime that would go if every part of this kind were perfect."""
+
+
+class CutSet(Data):
+    """Parts, links, hubs, hazards and common causes that cut trains off together, and no fewer of them."""
+
+    elements: list[str]
+    downtime_share: float
+    """The share of train downtime in which they are all down, and that is enough to cut the train off."""
+
+
+class IfCommonCause(Data):
+    """The connection if a `share` of the failures of some kinds of part took all a function's units."""
+
+    share: float
+    parts: list[str]
+    """Each as `function/part`, the costliest first."""
+    unavailability: float
 
 
 class Instant(Data):

@@ -14,11 +14,15 @@ from twin.exact.reliability import Moments, PartGroup, Probabilities
 _PERFECT = Probabilities(0.0, 1.0, 0.0)
 
 
-def all_working(model: Model) -> Values:
+def all_working(model: Model, switchovers: bool = True) -> Values:
     """The connection's nodes while nothing is down. What is drawn with a failure keeps its chance."""
-    circuit = model.circuit
-    states = [_PERFECT if g.reliability.rate is None else g.state(Moments({})) for g in circuit.groups]
-    return circuit.chances(states, model.connection_size)
+    states = [
+        _PERFECT
+        if group.reliability.rate is None or (group.switchover and not switchovers)
+        else group.state(Moments({}))
+        for group in model.circuit.groups
+    ]
+    return model.circuit.chances(states, model.connection_size)
 
 
 def rank_parts(model: Model, run: LongRun, unavailability: float) -> list[Importance]:

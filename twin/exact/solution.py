@@ -11,10 +11,14 @@ from twin.errors import InputError, ScenarioError
 from twin.exact import periodic
 from twin.exact.assumptions import injected_share
 from twin.exact.circuit import DOWN, Values
+from twin.exact.common_cause import if_common_cause
+from twin.exact.cut_sets import CutSets
 from twin.exact.figures import (
     CauseImportance,
     ConnectionFigures,
     ConnectionWithSwitching,
+    CutSet,
+    IfCommonCause,
     Importance,
     Instant,
     Moment,
@@ -124,6 +128,14 @@ class Solution:
     def kinds(self) -> list[CauseImportance]:
         """The importance of each kind of part."""
         return rank_kinds(self.model, self._run, self._unavailability)
+
+    def cut_sets(self) -> Sequence[CutSet]:
+        """The costliest minimal cut sets of the connection."""
+        return CutSets(self.scenario, self.model, self.parts, self._unavailability)
+
+    def if_common_cause(self) -> IfCommonCause | None:
+        """What a small common cause would leave of the connection, if that is much less."""
+        return if_common_cause(self.scenario, self.parts, self._unavailability)
 
     def at(self, age: float) -> Moment:
         """The figures `age` seconds after everything was new."""

@@ -44,6 +44,20 @@ def check(scenario, swept=False):
     return result
 
 
+def check_cut_sets(scenario, result):
+    topology, total = scenario.topology, result.connection.unavailability
+    names = {id: part.owner for id, part in topology.parts.items() if part.owner.startswith(("link", "hub"))}
+    expected = {
+        tuple(sorted(names.get(id, id) for id in ids)): min(down / total, 1)
+        for ids, down in Enumeration(scenario).cut_sets().items()
+    }
+    found = {tuple(cut.elements): cut.downtime_share for cut in result.cut_sets}
+    assert found == close({ids: expected[ids] for ids in found})
+    assert list(found.values()) == pytest.approx(
+        sorted(expected.values(), reverse=True)[:20], rel=1e-6, abs=0
+    )
+
+
 @pytest.mark.parametrize("seed", range(120))
 def test_random_networks(seed, monkeypatch):
     if seed % 2:  # so that short lines take the way that long ones do
@@ -55,6 +69,22 @@ def test_random_networks(seed, monkeypatch):
 def test_random_meshes(seed, monkeypatch):
     monkeypatch.setattr(backhaul, "_FEW_LINKS", -1 if seed % 2 else 99)
     check(random_network(seed, meshed=True), swept=seed % 2)
+
+
+@pytest.mark.parametrize("seed", range(500, 560))
+def test_random_networks_with_facilities_common_causes_and_hazards(seed, monkeypatch):
+    monkeypatch.setattr(backhaul, "_FEW_LINKS", -1 if seed % 2 else 99)
+    scenario = random_network(seed, meshed=seed % 4 < 2, dependent=True)
+    result = check(scenario, swept=seed % 2)
+    assert result.approximate == bool(scenario.topology.clusters)
+    check_cut_sets(scenario, result)
+
+
+@pytest.mark.parametrize("seed", range(600, 620))
+def test_cut_sets_of_random_networks(seed, monkeypatch):
+    monkeypatch.setattr(backhaul, "_FEW_LINKS", -1 if seed % 2 else 99)
+    scenario = random_network(seed, meshed=seed % 4 < 2)
+    check_cut_sets(scenario, analyze(scenario))
 
 
 @pytest.mark.parametrize("seed", range(200, 230))
