@@ -6,6 +6,8 @@
 Each tool has a process of its own. Times are CPU seconds, the best of several, from a loaded description to
 the figures. Storm gives the unavailability alone. RePyability adds the failure frequency and each unit's
 importance. railtwin gives all that `analyze` prints, every zone included.
+
+Last, one storm strikes all of 2,000 sites, on a plain line and on rings of fibre.
 """
 
 import argparse
@@ -16,9 +18,15 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from timeit import timeit
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:  # each tool's process imports only that tool
+    from railtwin.display.analysis import Analysis
+    from twin.scenario import Scenario
 
 LIFE, REPAIR = 1000.0, 10.0  # hours; Storm's default precision would not resolve rarer failures
 SIZES = (2, 5, 10, 15, 18, 20, 200, 2_000, 20_000)
@@ -34,6 +42,36 @@ class Measure(NamedTuple):
     megabytes: float
 
 
+def analyzed(scenario: "Scenario") -> "Analysis":
+    import railtwin
+
+    result = railtwin.analyze(scenario)
+    len(result.cut_sets)  # they are sought only when asked for
+    return result
+
+
+def with_a_storm(count: int = 2_000) -> None:
+    import railtwin
+
+    sizes = {"sites.count": count, "track.length": f"{5 * (count - 1)} km"}
+    rings = {"backhaul": {"relay": "du", "link": "server", "gateways": {"every": 20}}}
+    for name, settings, strikes in (
+        ("masts", {}, ["ru-*"]),
+        ("masts and links of rings", rings, ["ru-*", "link-*"]),
+    ):
+        storm = {"every": "2 y", "lasts": {"exponential": "12 h"}, "strikes": strikes, "each": "60 %"}
+        hazards = [{}, {"hazards.storm": storm}]
+        lines = [railtwin.load("reference-line", sizes | settings | more) for more in hazards]
+        times = [
+            [timeit(partial(analyzed, line), number=1, timer=time.process_time) for line in lines]
+            for _ in range(3)
+        ]
+        calm, stormy = map(min, zip(*times, strict=True))
+        print(
+            f"A storm over the {name}, N = {count:,}: {stormy:.3g} s, {stormy / calm:.1f} times as long as none"
+        )
+
+
 def with_railtwin(count: int) -> Solve:
     import railtwin
 
@@ -41,7 +79,7 @@ def with_railtwin(count: int) -> Solve:
     row = railtwin.load("radio-only", sizes | {"parts.radio": {"mttf": f"{LIFE} h", "mttr": f"{REPAIR} h"}})
 
     def solve() -> Answer:
-        network = railtwin.analyze(row).network
+        network = analyzed(row).network
         return network.unavailability, network.availability / network.mttf_h
 
     return solve
@@ -138,6 +176,7 @@ def main() -> None:
                 ratio = peer.seconds / own.seconds
                 line += f"; {name} {peer.seconds:.3g} s, {peer.megabytes:.0f} MB, {ratio:,.1f} times as long"
         print(line)
+    with_a_storm()
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from twin.exact.reliability import PartGroup
 from twin.scenario import Scenario
 
 _LISTED, _LARGEST = 20, 3
-_WORK, _FEWEST, _MOST = 10_000_000, 8, 512  # values in one pass, and the sets that it may complete
+_WORK, _FEWEST, _MOST = 3_000_000, 24, 512  # values in one pass, and the sets that it may complete
 _SLACK = 2.0  # a set may cost a little more than the gain of one of its parts, since sets overlap
 
 
@@ -73,7 +73,7 @@ class _Search:
         self.circuit, self.complete = model.circuit, True
         self._working = all_working(model, switchovers=False)
         self._chance = cache(lambda *groups: mean_together(*groups).down)
-        self._width = min(max(_WORK // self.circuit.work, _FEWEST), _MOST) if self.circuit.steps else _MOST
+        self._width = min(max(_WORK // self.circuit.work, _FEWEST), _MOST)
         self._costs: dict[frozenset[str], float] = {}
         self._singles: set[str] = set()
         fatal = {

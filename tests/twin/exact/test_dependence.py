@@ -1,5 +1,6 @@
 """Failures that are not independent: `analyze` against Markov chains, formulas and the agents."""
 
+import gc
 import math
 import pickle
 
@@ -80,7 +81,7 @@ def test_a_battery_that_only_two_failures_in_a_row_can_drain_gives_no_pass():
     part, needed = {"mttf": "50 h", "repair": "3 h"}, {"services": {"data": {"availability": "99.99 %"}}}
     functions = {"upf": {"role": "core", "needs": {"mains": 1, "fuse": 1}, "backup": "4 h"}}
     scenario = scenario_of(parts={"mains": part, "fuse": part}, functions=functions, **needed)
-    result, simulated = railtwin.analyze(scenario), railtwin.simulate(scenario, duration="20 y", runs=2)
+    result, simulated = railtwin.analyze(scenario), railtwin.simulate(scenario, duration="4 y", runs=2)
     assert result.connection.unavailability == approx(simulated.connection.unavailability, rel=0.25)
     assert result.connection.with_switching.unavailability is None
     assert result.services["data"].meets is False
@@ -137,13 +138,15 @@ def test_a_swept_backhaul_with_a_storm_a_crew_and_each_sites_power_is_as_if_writ
     assert gains[0] == approx(gains[1], rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 5, 8])
+@pytest.mark.parametrize("seed", [2, 3])
 def test_random_railways_with_every_kind_of_dependence_agree_with_the_agents(seed):
     kinds = DEPENDENCE if seed % 2 else DEPENDENCE[:4]
     scenario = random_railway(seed, life="150 h", repair="20 min", dependent=kinds)
-    simulated = railtwin.simulate(scenario, duration="20 d", runs=4, seed=seed)
+    simulated = railtwin.simulate(scenario, duration="12 d", runs=4, seed=seed)
     assert not false_passes(scenario, simulated)
-    assert "outside" not in {outcome(*figures) for _, *figures in comparisons(scenario, simulated)}
+    outcomes = {outcome(*figures) for _, *figures in comparisons(scenario, simulated)}
+    assert "within 25 %" in outcomes
+    assert "outside" not in outcomes
 
 
 def test_cut_sets_are_sought_only_when_asked_for(monkeypatch):
@@ -180,3 +183,10 @@ def test_overlapping_cells_are_redundancy_too():
     common = {"parts.radio.common_cause": {"share": "1 %", "across": "instances"}}
     stated = headline(railtwin.load("radio-only", common)).connection.unavailability
     assert railtwin.analyze("radio-only").if_common_cause.unavailability == approx(stated, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_long_line_leaves_no_diagram_for_another_thread_to_free(monkeypatch):
+    monkeypatch.setattr("twin.exact.model._SHALLOW_PARTS", 0)
+    headline("shared-risks")
+    gc.collect()

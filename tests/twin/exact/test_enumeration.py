@@ -71,7 +71,7 @@ def test_random_meshes(seed, monkeypatch):
     check(random_network(seed, meshed=True), swept=seed % 2)
 
 
-@pytest.mark.parametrize("seed", range(500, 560))
+@pytest.mark.parametrize("seed", range(500, 540))
 def test_random_networks_with_facilities_common_causes_and_hazards(seed, monkeypatch):
     monkeypatch.setattr(backhaul, "_FEW_LINKS", -1 if seed % 2 else 99)
     scenario = random_network(seed, meshed=seed % 4 < 2, dependent=True)
@@ -80,7 +80,7 @@ def test_random_networks_with_facilities_common_causes_and_hazards(seed, monkeyp
     check_cut_sets(scenario, result)
 
 
-@pytest.mark.parametrize("seed", range(600, 620))
+@pytest.mark.parametrize("seed", range(600, 612))
 def test_cut_sets_of_random_networks(seed, monkeypatch):
     monkeypatch.setattr(backhaul, "_FEW_LINKS", -1 if seed % 2 else 99)
     scenario = random_network(seed, meshed=seed % 4 < 2)

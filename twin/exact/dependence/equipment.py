@@ -83,19 +83,17 @@ class DependentEquipment(Equipment):
         first: dict[Event, int] = {}
         last: dict[Event, int] = {}
         left: dict[Event, int] = {}
+        waiting = [(top, False) for top in (*self._tops.values(), *self._others.values())]
         clock = 0
-
-        def visit(event: Event) -> None:
-            nonlocal clock
+        while waiting:
+            event, leaving = waiting.pop()
+            if leaving:
+                left[event] = clock
+                continue
             last[event] = clock = clock + 1
             if event not in first:
                 first[event] = clock
-                for each in self._inputs(event):
-                    visit(each)
-                left[event] = clock
-
-        for top in (*self._tops.values(), *self._others.values()):
-            visit(top)
+                waiting += [(event, True), *((each, False) for each in self._inputs(event))]
         self._modules, self._private = set[Event](), set[Event]()
         spans: dict[Event, tuple[int, int]] = {}  # of the visits to it and all below, unless it is settled
         for event, end in left.items():
