@@ -67,9 +67,7 @@ def with_a_storm(count: int = 2_000) -> None:
             for _ in range(3)
         ]
         calm, stormy = map(min, zip(*times, strict=True))
-        print(
-            f"A storm over the {name}, N = {count:,}: {stormy:.3g} s, {stormy / calm:.1f} times as long as none"
-        )
+        print(f"A storm over the {name}, N = {count:,}: {stormy:.3g} s, {stormy / calm:.1f} times without")
 
 
 def with_railtwin(count: int) -> Solve:
