@@ -61,7 +61,7 @@ def caveats(designs: Sequence[Design], engine: str) -> Iterator[Note]:
             "warning",
         )
     if any(design.approximate for design in designs):
-        yield Note("The figures for pods are approximate. Confirm the choice with simulate.", "warning")
+        yield Note("The figures are approximate. Confirm the choice with simulate.", "warning")
 
 
 def design_table(

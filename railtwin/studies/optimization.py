@@ -52,7 +52,7 @@ def conclude(
     elif best and undecided_in([best]):
         doubt = "analyze cannot decide whether it meets the requirements"
     elif any(design.approximate for design in solved):
-        doubt = "every design was worked out, but the figures for pods are approximate"
+        doubt = "every design was worked out, but the figures are approximate"
     result = Optimization(
         method="exact",
         best=best,

@@ -19,6 +19,7 @@ from twin.exact.importance import all_working
 from twin.exact.means import mean_together
 from twin.exact.model import Model
 from twin.exact.reliability import PartGroup
+from twin.gc_tuning import in_bulk
 from twin.scenario import Scenario
 
 _LISTED, _LARGEST = 20, 3
@@ -42,9 +43,9 @@ class CutSets(Sequence[CutSet]):
 
     @cached_property
     def _found(self) -> tuple[list[CutSet], bool]:
-        search = _Search(*self._given)
-        found = search.run() if search.total else []
-        return found, search.complete
+        with in_bulk():
+            search = _Search(*self._given)
+            return search.run() if search.total else [], search.complete
 
     @property
     def complete(self) -> bool:
