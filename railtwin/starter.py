@@ -6,18 +6,21 @@ import os
 import re
 import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import shapely
 
+from connectors.files.manifests import is_manifest, read_manifests
 from connectors.files.maps import map_format, read_features
 from connectors.files.sitelist import read_sites
 from connectors.files.tags import is_station
 from connectors.files.workbooks import is_workbook
+from connectors.files.workloads import take_inventory
 from railtwin.examples import FOLDER
+from railtwin.starter_cluster import PARTS, ClusterSections
 from twin import limits
 from twin.errors import InputError
 from twin.parsing.notes import collecting
@@ -40,19 +43,24 @@ class _Files:
     feed: Path | None = None
     map: Path | None = None
     masts: Path | None = None
+    manifests: list[Path] = field(default_factory=list)
 
 
 def starter_files(paths: Sequence[Path], scenario: Path, crs: str | None) -> dict[Path, str]:
     """The text of a commented scenario that names these files, and of any file that must go with it.
 
     Args:
-        paths: A GTFS feed, a map and a mast list, in any combination and order.
+        paths: A GTFS feed, a map, a mast list and Kubernetes manifests, in any combination and order.
         scenario: Where the scenario will be saved.
         crs: The grid of any file that states none.
     """
     with collecting():  # `check` will say what had to be assumed
         files = _sorted(paths, crs)
         masts = read_sites(files.masts, crs) if files.masts else []
+    railway, cluster = bool(files.feed or files.map or files.masts), None
+    if files.manifests:
+        objects = [item for path in files.manifests for item in read_manifests(path)]
+        cluster = ClusterSections(take_inventory(objects), railway)
     lines = list(dict.fromkeys(row.line for row in masts if row.line and row.lat is None))
     line = lines[0] if lines[1:] and not (files.feed or files.map) else None
     masts = [row for row in masts if line in (None, row.line)]
@@ -67,17 +75,22 @@ def starter_files(paths: Sequence[Path], scenario: Path, crs: str | None) -> dic
             f"description: {_quoted('Made from ' + ', '.join(path.name for path in paths) + '.')}",
             "# timezone: Europe/Paris    # for the times that are shown; by default, the feed's, or else UTC",
         ],
-        _track(files, masts, sketch if sketch in texts else None, scenario, crs),
-        _sites(files, masts, line, scenario, crs),
-        _trains(files),
-        *_network(),
     ]
+    if railway:
+        track = _track(files, masts, sketch if sketch in texts else None, scenario, crs)
+        sections += [list(track), list(_sites(files, masts, line, scenario, crs)), _trains(files)]
+    elif crs:
+        raise InputError("is the grid of a map or a mast list, and there is none. Remove it.", "--crs")
+    sections += _with_cluster(cluster, railway) if cluster else _network().values()
     return texts | {scenario: "\n\n".join("\n".join(section) for section in sections) + "\n"}
 
 
 def _sorted(paths: Sequence[Path], crs: str | None) -> _Files:
     files, also_masts = _Files(), None
     for path in dict.fromkeys(paths):
+        if is_manifest(path):
+            files.manifests.append(path)
+            continue
         kind, *more = _kinds(path, crs)
         if other := getattr(files, kind):
             what = {"feed": "a feed", "map": "a map of track", "masts": "a mast list"}[kind]
@@ -154,10 +167,37 @@ def _trains(files: _Files) -> list[str]:
     return ["trains:    # invented: a steady service on each route", "  speed: 120 km/h", "  every: 30 min"]
 
 
-def _network() -> Iterator[list[str]]:
+def _network() -> dict[str, list[str]]:
     text = (FOLDER / "reference-line.yaml").read_text(encoding="utf-8")
-    for key, comment in _NETWORK.items():
-        yield [f"# {comment}", *re.findall(rf"^{key}:(?:\n  .*)+", text, re.MULTILINE)]
+    return {
+        key: [f"# {comment}", *re.findall(rf"^{key}:(?:\n  .*)+", text, re.MULTILINE)[0].split("\n")]
+        for key, comment in _NETWORK.items()
+    }
+
+
+def _with_cluster(cluster: ClusterSections, railway: bool) -> list[list[str]]:
+    """The cluster's network. A railway has the reference line's functions too, where the cluster has none."""
+    usual, own = _network(), {*cluster.functions, *["cu-up", "cu-cp"] * ("cu" in cluster.functions)}
+    parts, functions = (usual[key][2:] if railway else [] for key in ("parts", "functions"))
+    lacking = [line for line in functions if line.partition(":")[0].strip() not in own]
+    return [
+        [
+            "# How often each kind of part fails, and how long its repair takes: invented.",
+            "parts:",
+            *parts,
+            *PARTS,
+        ],
+        list(cluster.cluster()),
+        [
+            '# A function needs all its microservices, and each of those "need" ready pods.',
+            "functions:",
+            *(f"{line}    # invented" for line in lacking),
+            *cluster.function_lines(),
+        ],
+        [f"{usual['services'][0]} These are invented.", *usual["services"][1:]],
+        list(cluster.telemetry()),
+        list(cluster.remarks()),
+    ]
 
 
 def _through(masts: list[SiteRow]) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from railtwin.examples import example_files
 from twin.errors import InputError
+from twin.parsing.notes import collecting
 
 File = str | os.PathLike[str]
 _USUAL = "reference-line"
@@ -21,7 +22,7 @@ def init(
     Args:
         name: The example or, with `files`, a name for the new scenario in place of "railway".
         folder: Where to put it.
-        files: A GTFS feed, a map and a mast list, in any combination.
+        files: A GTFS feed, a map, a mast list and Kubernetes manifests, in any combination.
         crs: The grid of those that state none, such as "EPSG:27700".
     """
     if paths := [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files)):
@@ -43,7 +44,8 @@ def _from_files(paths: list[Path], scenario: Path, crs: str | None) -> list[Path
 
     written = _write({file: text.encode() for file, text in starter_files(paths, scenario, crs).items()})
     try:
-        load(scenario)
+        with collecting():  # `check` shows these notes
+            load(scenario)
     except InputError as error:
         for file in written:
             file.unlink()

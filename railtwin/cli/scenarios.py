@@ -24,7 +24,9 @@ def init(
     sources: Annotated[
         list[str] | None,
         typer.Option(
-            "--from", metavar="FILE...", help="Your own GTFS feed, map and mast list, or any of them."
+            "--from",
+            metavar="FILE...",
+            help="Any of your own GTFS feed, map, mast list and Kubernetes manifests.",
         ),
     ] = None,
     crs: Annotated[
@@ -40,6 +42,7 @@ def init(
     from railtwin.examples import describe_examples
     from railtwin.reports.blocks import Table
     from railtwin.reports.terminal import show
+    from twin.parsing.notes import collecting
 
     # An option takes one value, so the further files of --from arrive among the arguments.
     more = [w for w in words or () if sources and (Path(w).suffix not in ("", ".yaml") or os.path.exists(w))]
@@ -47,7 +50,11 @@ def init(
     if names[1:]:
         raise typer.BadParameter(f'give one name, and not also "{names[1]}".')
     name, own = names[0] if names else "reference-line", [*(sources or ()), *more]
-    files, examples = ([], describe_examples()) if listing else (start(name, folder, files=own, crs=crs), {})
+    with collecting() as notes:
+        files = [] if listing else start(name, folder, files=own, crs=crs)
+    examples = describe_examples() if listing else {}
+    for text in notes:
+        print(text, file=sys.stderr)
     if json:
         started = Started(method="exact", files=list(map(str, files)), examples=examples)
         print(started.model_dump_json(indent=2))
