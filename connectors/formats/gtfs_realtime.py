@@ -1,6 +1,7 @@
 """GTFS-Realtime vehicle positions, as protobuf or its JSON form."""
 
 import struct
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from twin.events import Event
 
 FEED_BYTES = 4_000_000
 ENTITIES = 100_000
+_HEADER, _ENTITY = 0x0A, 0x12  # the tags of a feed's two fields
 _FIX = "Send only the vehicle positions of trains."
 
 
@@ -43,6 +45,39 @@ def read_protobuf(payload: bytes, reading: Reading) -> None:
         MessageToDict(entity) if entity.HasField("vehicle") else {} for entity in feed.entity
     ]
     reading.each(partial(_entity, stamp=feed.header.timestamp or None), entities, "entity")
+
+
+def split_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Cuts a stream of protobuf feeds, which have no end mark, into feeds as it arrives.
+
+    Each has the entities that one chunk completes, under the header that they came with.
+    """
+    stream, header = b"", b""
+    for chunk in chunks:
+        stream += chunk
+        start = at = 0
+        while (end := _field_end(stream, at)) <= len(stream):
+            if stream[at] == _HEADER:
+                yield from [header + stream[start:at]] * (at > start)
+                header, start = stream[at:end], end
+            at = end
+        yield from [header + stream[start:at]] * (at > start)
+        stream = stream[at:]
+        if stream and (stream[0] not in (_HEADER, _ENTITY) or len(stream) > FEED_BYTES):
+            raise InputError("it mixes GTFS-Realtime with other data. Read the feed with telemetry.sources")
+    if stream:
+        yield header + stream  # to be rejected as cut short
+
+
+def _field_end(stream: bytes, at: int) -> int:
+    """Where the header or the entity at this place ends. It is past the stream if there is no whole one."""
+    if stream[at : at + 1] and stream[at] in (_HEADER, _ENTITY):
+        length = 0
+        for index, byte in enumerate(stream[at + 1 : at + 6]):
+            length |= (byte & 0x7F) << 7 * index
+            if byte < 0x80:
+                return at + 2 + index + length
+    return len(stream) + 1
 
 
 def _entity(item: Any, reading: Reading, stamp: Any) -> None:

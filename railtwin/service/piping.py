@@ -3,14 +3,19 @@
 import io
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from types import SimpleNamespace
 from typing import IO, cast
 
-from connectors.messages import split_messages
+from connectors.formats.gtfs_realtime import split_feeds
+from connectors.messages import PROTOBUF, split_messages
 from storage.log import Message
+from twin.errors import InputError
 
 _BATCH, _BATCH_BYTES = 1_000, 8_000_000
 _RETRY = 0.5
+_CHUNK = 1 << 18
 
 
 class Pipe:
@@ -53,14 +58,27 @@ class Pipe:
     def _read(self) -> None:
         ending = "Standard input has ended. The twin goes on."
         try:
-            for message in split_messages(self.stream):
+            for payload in _payloads(self.stream):
                 with self._changed:
-                    self._batch.append(Message(message.payload, "stdin", time.time()))
-                    self._bytes += len(message.payload)
+                    self._batch.append(Message(payload, "stdin", time.time()))
+                    self._bytes += len(payload)
                     self._changed.notify()
                     self._changed.wait_for(lambda: len(self._batch) < _BATCH and self._bytes < _BATCH_BYTES)
         except OSError as error:
             ending = f"Standard input cannot be read ({error.strerror}). The twin goes on."
+        except InputError as error:
+            ending = f"Standard input is no longer read: {error}. The twin goes on."
         with self._changed:
             self._ending = ending
             self._changed.notify()
+
+
+def _payloads(stream: IO[bytes]) -> Iterator[bytes]:
+    chunks, head = iter(lambda: stream.read(_CHUNK), b""), b""
+    while len(head) < 5 and (chunk := next(chunks, b"")):
+        head += chunk
+    whole = chain([head], chunks)
+    if PROTOBUF.match(head):
+        return split_feeds(whole)
+    again = SimpleNamespace(read=lambda _: next(whole, b""))
+    return (message.payload for message in split_messages(cast(IO[bytes], again)))

@@ -21,6 +21,7 @@ from twin.errors import InputError
 LOCAL = "127.0.0.1"
 _LOCAL_NAMES = frozenset({LOCAL, "localhost", "::1"})
 _SHORTEST_TOKEN = 16
+VES = "/eventListener/v7"
 _COOKIE = "railtwin"
 _HEADERS = [
     (b"x-content-type-options", b"nosniff"),
@@ -144,6 +145,8 @@ def _check_token(request: HTTPConnection, access: Access) -> Response | None:
         return None
     if any(reading):
         return _refusal(403, "This token only reads. Use the one in RAILTWIN_TOKEN.")
+    if request.scope["path"].startswith(VES):  # some senders give their password only when asked for it
+        return _refusal(401, "Send the token as the password, under any user name.", 'Basic realm="railtwin"')
     return _refusal(401, 'Send the token as "Authorization: Bearer TOKEN", or open /?token=TOKEN.')
 
 
@@ -155,5 +158,5 @@ def _too_large() -> str:
     return f"The body is larger than the limit of {MESSAGE_BYTES / 1e6:g} MB. Send it in parts."
 
 
-def _refusal(status: int, detail: str) -> Response:
-    return JSONResponse({"detail": detail}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else None)
+def _refusal(status: int, detail: str, scheme: str = "Bearer") -> Response:
+    return JSONResponse({"detail": detail}, status, {"WWW-Authenticate": scheme} if status == 401 else None)

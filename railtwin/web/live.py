@@ -12,6 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from agents.live.alerts import Alert
+from connectors.http import TooLarge, gunzip
 from railtwin.display.alarms import Action, AlarmsResult, AmendResult
 from railtwin.display.impact import ImpactResult
 from railtwin.display.kpis import KpiResult
@@ -20,6 +21,7 @@ from railtwin.history.mending import describe_alarms, enter, open_alarms
 from railtwin.history.reader import History
 from railtwin.monitoring.metrics import exposition
 from railtwin.monitoring.snapshot import Health
+from railtwin.web.guards import VES
 from storage.archive import Archive
 from storage.database import StorageError
 from storage.log import Message
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 
 _SHOWN = 20
 _BODIES = 8  # that are read at once. Other senders wait, so memory stays bounded while the database is slow
+_GZIP = ("gzip", "x-gzip")
 _ANY_BODY = {"requestBody": {"required": True, "content": {"*/*": {"schema": {"format": "binary"}}}}}
 
 
@@ -135,20 +138,36 @@ def live_routes(monitor: "Monitor") -> APIRouter:
     @router.post("/api/telemetry", openapi_extra=_ANY_BODY)
     async def telemetry(request: Request) -> Receipt:
         """The webhook. It takes every format that the twin reads, and answers after the commit."""
+        return await receive(request, "webhook")
+
+    @router.post(VES, status_code=202, openapi_extra=_ANY_BODY)
+    @router.post(f"{VES}/eventBatch", status_code=202, openapi_extra=_ANY_BODY)
+    async def ves(request: Request) -> Receipt:
+        """The routes of a VES 7 collector. They do as the webhook does, but answer 202."""
+        return await receive(request, "ves")
+
+    async def receive(request: Request, way: str) -> Receipt:
+        encoding = request.headers.get("content-encoding", "").strip().lower()
+        if encoding in ("br", "compress", "deflate", "zstd"):
+            raise HTTPException(415, "This Content-Encoding is not read. Send gzip, or no compression.")
         async with room:
             try:
                 body = await request.body()
             except ClientDisconnect:
                 raise InputError("The body was cut off. Send it again.") from None
-            return await run_in_threadpool(_record, monitor, body)
+            return await run_in_threadpool(_record, monitor, body, way, encoding in _GZIP)
 
     return router
 
 
-def _record(monitor: "Monitor", body: bytes) -> Receipt:
+def _record(monitor: "Monitor", body: bytes, way: str, packed: bool) -> Receipt:
+    try:
+        body = gunzip(body) if packed else body
+    except TooLarge as error:
+        raise HTTPException(413, str(error)) from None
     if not body.strip():
         raise InputError("The body is empty. Send telemetry in it.")
-    done = monitor.record([Message(body, "webhook", time.time())])
+    done = monitor.record([Message(body, way, time.time())])
     unmapped = [f'"{name}" matches no element. Add it to telemetry.names.' for name in done.unmapped[:_SHOWN]]
     return Receipt(
         events=len(done.events),
