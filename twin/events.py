@@ -21,6 +21,8 @@ EventType = Literal[
     "cancelled",
 ]
 OF_WORK = ("planned", "cancelled")
+SOURCE = "telemetry source "  # with its name, the `element` that stands for a source that the twin reads
+WHOLE = "whole"  # the `id` of a list that also shows the slots that never had a pod to be empty
 NOT_READY = "not ready"  # the alarm of a Kubernetes node
 
 
@@ -50,6 +52,8 @@ class Event(NamedTuple):
     An event with a `pod` is about that pod alone, which stands in some slot of `element`: a microservice
     such as `vnf/front`, or a part. Its `id` tells apart pods that reuse a name.
     See `twin.history.pod_slots`.
+
+    A `SOURCE` is unknown once it misses a `heartbeat`, or from an `unknown`. After `up` it owes no heartbeat.
     """
 
     time: float
@@ -82,6 +86,8 @@ class Event(NamedTuple):
     def restates(self) -> bool:
         """Whether its sender may say it again at any time, so that its age is not the feed's lag."""
         if self.work is not None:
+            return True
+        if self.type == "listed" or (self.element and self.element.startswith(SOURCE)):
             return True
         if self.alarm is None:
             return self.pod is not None and self.type != "heartbeat"

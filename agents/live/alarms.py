@@ -6,7 +6,7 @@ from copy import copy
 from typing import Any, NamedTuple
 
 from agents.live.timeline import Timeline
-from twin.events import Event, deciding
+from twin.events import SOURCE, WHOLE, Event, deciding
 from twin.history.alarm_list import GRACE, Alarm, AlarmList
 from twin.history.pod_slots import Slots
 from twin.history.spans import Span, exact
@@ -131,7 +131,8 @@ class Alarms:
         """What a full list that has just been received changes: nothing, if it agrees with the present."""
         if listed.element:
             line = self._lines.get(("pods", listed.element, None))
-            return [listed] if line and line.state and line.state.slots.disputed(listed) else []
+            news = line.state.slots.changed_by(listed) if line and line.state else listed.id == WHOLE
+            return [listed] if news else []
         firing = set((listed.members or "").split())
         return [
             Event(listed.time, "up", element=element, alarm=alarm.id, pod=pod)
@@ -201,12 +202,17 @@ class Alarms:
         ids = {key[1] for key, state in states if state for since in _doubts(key[0], state) if since <= now}
         return sorted(filter(self._exists, ids))
 
+    def sources(self) -> list[str]:
+        """The ids of the sources of telemetry that are unknown, or owe a heartbeat."""
+        return [id for id, _, _ in self._states("heartbeat") if id.startswith(SOURCE)]
+
     def rates(self) -> dict[tuple[str, str | None], float]:
         """The latest packets a second, by service and site."""
         return {(service, site): rate for service, site, rate in self._states("rate")}
 
     def _exists(self, id: str) -> bool:
-        return bool(self.scenario.topology.element(id) or self.scenario.topology.microservice(id))
+        topology = self.scenario.topology
+        return bool(topology.element(id) or topology.microservice(id)) or id.startswith(SOURCE)
 
     def _matters(self, key: TimelineKey) -> bool:
         """Whether to keep an event. Alarms always are, as a later scenario may have their element."""
@@ -225,12 +231,18 @@ class Alarms:
         for element, _, state in self._states("pods"):
             yield from ((element, pod, alarms) for pod, alarms in state.slots.alarms())
 
-    def _heartbeat(self, missed: float | None, events: list[Event]) -> tuple[float, Sequence[Span]]:
+    def _heartbeat(self, missed: float | None, events: list[Event]) -> tuple[float | None, Sequence[Span]]:
         """The rule for heartbeats. Its state is the time at which the element becomes unknown."""
         time, element, usual = events[0].time, events[0].element or "", self._spec.stale_after
-        patience = max(GRACE * event.interval if event.interval else usual for event in deciding(events))
         late = missed is not None and missed < time
-        return exact(time + patience), [Span("unknown", element, missed or 0.0, time)] if late else ()
+        ended = [Span("unknown", element, missed or 0.0, time)] if late else ()
+        if element.startswith(SOURCE) and (types := {event.type for event in events}) != {"heartbeat"}:
+            if types - {"heartbeat", "up"}:
+                return (missed if late else time), ()
+            if not (events := [event for event in events if event.type == "heartbeat"]):
+                return None, ended
+        patience = max(GRACE * event.interval if event.interval else usual for event in deciding(events))
+        return exact(time + patience), ended
 
     def _alarm(self, state: _OfElement | None, events: list[Event]) -> tuple[_OfElement, list[Any]]:
         """The rule for an element's alarms. It is down while any of them holds it down."""
@@ -276,7 +288,7 @@ class Alarms:
 def _key(event: Event) -> TimelineKey:
     if event.type == "traffic":
         return "rate", event.service or "", event.site
-    if event.type == "heartbeat":
+    if event.type == "heartbeat" or (event.element or "").startswith(SOURCE):
         return "heartbeat", event.element or "", None
     return "alarms" if event.pod is None and event.type != "listed" else "pods", event.element or "", None
 

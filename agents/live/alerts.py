@@ -10,6 +10,7 @@ from agents.live.batteries import BatteryLoss
 from agents.live.outlook import Outlook
 from agents.live.single_points import SinglePoint
 from agents.trains.forecast import Foreseen
+from twin.events import SOURCE
 from twin.history.works import worked_on
 from twin.kpis.survival import downtime, outage_length
 from twin.outages import CONNECTION, GAP, HANDOVER, Cause, Outage
@@ -26,6 +27,8 @@ AlertKind = Literal[
     "overloaded",
     "broker_lost",
     "publishing_failed",
+    "source_lost",
+    "receiver_lost",
     "feed_quiet",
     "outage",
     "outage_ahead",
@@ -203,7 +206,7 @@ def element_alerts(
             continue
         text = f"{id}{_at(place)} is down{_because(tuple(part for part in cause if part != id))}."
         yield alert("down", id, text, id in critical, element=id, cause=list(cause), place=place)
-    for id in unknown:
+    for id in (id for id in unknown if not id.startswith(SOURCE)):  # a source has an alert of its own
         place = place_of(scenario, id)
         text = f"{id}{_at(place)} is unknown: a heartbeat or a repeat is late, or alarms were lost."
         yield alert("unknown", id, text, element=id, place=place)

@@ -21,6 +21,7 @@ from twin.history.alarm_list import WATCHED
 from twin.parsing.notes import counted
 from twin.parsing.times import format_time
 
+OWN_LABEL = {"origin": "railtwin"}  # on the alerts that a twin sends, which must not come back as telemetry
 _SOURCES = ("element", "pod", "node", "instance", "alertname")
 _SEVERITIES = {
     **dict.fromkeys(("page", "fatal", "emergency", "disaster", "crit"), "critical"),
@@ -39,8 +40,11 @@ def recognises(document: JsonObject) -> bool:
 def read(document: JsonObject, reading: Reading) -> None:
     alerts = document.get("alerts", [document])
     reading.each(_alert, alerts, "alert")
-    if document.keys() == {"alerts"} and all(map(_is_from_api, alerts)):
-        _listed(alerts, reading)
+    if document.keys() - {"elsewhere"} == {"alerts"} and all(map(_is_from_api, alerts)):
+        others = document.get("elsewhere")  # the fingerprints that other Alertmanagers list
+        _listed(
+            alerts + [{"fingerprint": id} for id in (others if isinstance(others, list) else ())], reading
+        )
     if (left_out := sequence(document.get("truncatedAlerts")) or 0) > 0:
         raise InputError(
             f"Alertmanager left out {counted(left_out, 'alert')}, which the twin does not know of. "
@@ -67,6 +71,8 @@ def _listed(alerts: list[JsonObject], reading: Reading) -> None:
 def _alert(item: Any, reading: Reading) -> None:
     alert = mapping(item, "alert")
     labels = mapping(alert.get("labels"), "labels")
+    if OWN_LABEL.items() <= labels.items():
+        return
     # The API lists only alerts that fire, whether or not they are silenced or inhibited.
     status = "firing" if isinstance(alert.get("status"), dict) else text(alert, "status").lower()
     if status not in ("firing", "resolved"):

@@ -19,8 +19,11 @@ from connectors.formats.reading import (
 )
 from twin.errors import InputError
 from twin.events import NOT_READY, Event, EventType
+from twin.parsing.times import format_time
 
 _READY: dict[str, EventType] = {"true": "up", "false": "down", "unknown": "down"}
+_OVER = ("Failed", "Succeeded")
+_IDENTITY = ("name", "namespace", "uid", "resourceVersion")
 
 
 def recognises(document: JsonObject) -> bool:
@@ -43,6 +46,29 @@ def read(document: JsonObject, reading: Reading) -> None:
             _listed([item for item in items if _kind(item, kind) == "Pod"], reading)
     else:
         _object(document, reading, "", deleted)
+
+
+def essentials(item: JsonObject, kind: str, since: float) -> JsonObject:
+    """What `read` needs of a pod or a node, which leaves out its environment and all that changes often.
+
+    No time in it is before `since`: a pod that is a year old is no proof of a year's service.
+    """
+    metadata, status = section(item, "metadata"), dict[str, Any]()
+    kept = {key: metadata[key] for key in _IDENTITY if key in metadata}
+    if asked := _deletion(metadata):
+        kept["deletionTimestamp"] = format_time(max(asked, since))
+    if phase := optional_text(section(item, "status"), "phase"):
+        status["phase"] = phase
+    for ready in (condition for condition in _conditions(item) if condition.get("type") == "Ready"):
+        when = format_time(max(optional_instant(ready, "lastTransitionTime") or since, since))
+        status["conditions"] = [{"type": "Ready", "status": ready.get("status"), "lastTransitionTime": when}]
+    return {"apiVersion": "v1", "kind": kind, "metadata": kept, "status": status}
+
+
+def fills_a_slot(pod: JsonObject) -> bool:
+    """Whether a pod has reported its readiness, and has not left."""
+    left = "deletionTimestamp" in pod["metadata"] or pod["status"].get("phase") in _OVER
+    return bool(pod["status"].get("conditions")) and not left
 
 
 def _object(item: Any, reading: Reading, kind: str, deleted: bool) -> None:
@@ -100,7 +126,7 @@ def _likely_kind(document: JsonObject) -> str:
 def _pod(pod: JsonObject, reading: Reading, deleted: bool) -> None:
     metadata, ready = section(pod, "metadata"), _ready(pod)
     name, ended = text(metadata, "name"), _deletion(metadata)
-    over = optional_text(section(pod, "status"), "phase") in ("Failed", "Succeeded")  # and listed for weeks
+    over = optional_text(section(pod, "status"), "phase") in _OVER  # and listed for weeks
     if over and ready and ready[1] == "down":
         ended = min(ready[0], ended or ready[0])
     if (deleted or over) and ended is None:

@@ -5,7 +5,10 @@ import unicodedata
 from fnmatch import translate
 from functools import cached_property, lru_cache
 
+from twin.events import SOURCE
 from twin.scenario import Scenario
+
+NAMESPACED = r"([a-z0-9-]+)/"  # how the name of a pod starts, where it has its namespace
 
 
 class Names:
@@ -24,7 +27,7 @@ class Names:
 
     def _find(self, name: str) -> str | None:
         """The id of the part, function or microservice that `name` stands for."""
-        if self._topology.element(name) or self._topology.microservice(name):
+        if self._topology.element(name) or self._topology.microservice(name) or name.startswith(SOURCE):
             return name
         name = _composed(name)
         matches = (id for glob, id in self._globs if glob.match(name))
@@ -35,7 +38,7 @@ class Names:
         """For each microservice whose pods are named with their namespaces, those namespaces."""
         found: dict[str, set[str]] = {}
         for name, id in self._exact.items():
-            if (named := re.match(r"([a-z0-9-]+)/", name)) and self._topology.microservice(id):
+            if (named := re.match(NAMESPACED, name)) and self._topology.microservice(id):
                 found.setdefault(id, set()).add(named[1])
         return found
 

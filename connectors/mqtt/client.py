@@ -22,7 +22,7 @@ USUAL_PORT = 1883
 _PORTS = {"mqtt": USUAL_PORT, "mqtts": 8883, "ws": 80, "wss": 443}
 _MQTT5_PATIENCE = 5.0
 _OLD_BROKER = 132  # "Unsupported protocol version"
-_LOGIN = "RAILTWIN_MQTT_USERNAME and RAILTWIN_MQTT_PASSWORD"
+LOGIN = "RAILTWIN_MQTT_USERNAME and RAILTWIN_MQTT_PASSWORD"
 
 AnyClient = TypeVar("AnyClient", bound=Client)
 Done = Callable[[str | None], object]
@@ -54,7 +54,7 @@ class Broker:
 def parse_broker(url: str, flag: str = "--broker") -> Broker:
     """Reads an `mqtt`, `mqtts`, `ws` or `wss` URL, or a bare `HOST:PORT`. No error repeats a password."""
     if "@" in url:
-        raise InputError(f"holds credentials, which other users could see. Set {_LOGIN} instead.", flag)
+        raise InputError(f"holds credentials, which other users could see. Set {LOGIN} instead.", flag)
     try:
         parts = urlsplit(url.strip() if "://" in url else f"mqtt://{url.strip()}")
         path = parts.path if parts.scheme in ("ws", "wss") else None
@@ -113,7 +113,7 @@ def unreachable(broker: Broker, error: OSError) -> ConnectionError:
 
 
 def refused(broker: Broker, reason: ReasonCode) -> ConnectionError:
-    return ConnectionError(f"{broker} refused the connection ({reason}). Check {_LOGIN}.")
+    return ConnectionError(f"{broker} refused the connection ({reason}). Check {LOGIN}.")
 
 
 def unanswered(broker: Broker) -> ConnectionError:

@@ -7,7 +7,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from agents.live.alerts import AlertKind
-from railtwin.monitoring.snapshot import Health, Snapshot
+from railtwin.monitoring.snapshot import Health, RemoteHealth, Snapshot
 from twin.parsing.times import parse_time
 from twin.parsing.units import HOUR
 from twin.results import Verdict
@@ -45,6 +45,17 @@ class _Collector:
         messages = CounterMetricFamily("railtwin_messages", "Stored since the start.", labels=["twin"])
         messages.add_metric([self.snapshot.twin], self.health.messages)
         yield messages
+        yield from self._remotes("source", self.health.sources)
+        yield from self._remotes("receiver", self.health.receivers)
+
+    def _remotes(self, role: str, remotes: list[RemoteHealth]) -> Iterator[Metric]:
+        up = {(each.name, each.kind): each.up for each in remotes}
+        yield self._gauge(f"{role}_up", f"1 while the {role} works.", up, role, "kind")
+        labels = ["twin", role, "kind"]
+        failures = CounterMetricFamily(f"railtwin_{role}_failures", "Calls that failed.", labels=labels)
+        for each in remotes:
+            failures.add_metric([self.snapshot.twin, each.name, each.kind], each.failures)
+        yield failures
 
     def _figures(self) -> Iterator[Metric]:
         scopes: dict[tuple[str, str, str], object] = {}

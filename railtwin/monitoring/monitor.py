@@ -23,6 +23,7 @@ from railtwin.history.correction import Abandoned
 from railtwin.history.recorder import Recorded, Recorder
 from railtwin.monitoring.clocks import WrongClocks
 from railtwin.monitoring.ranking import Ranker
+from railtwin.monitoring.remotes import Remotes, health_of
 from railtwin.monitoring.snapshot import WINDOWS, Health, Snapshot
 from storage.database import StorageError
 from storage.log import Message
@@ -84,6 +85,7 @@ class Monitor:
         self.broker_problem: Callable[[], str | None] = lambda: None
         self.publishing_problem: Callable[[], str | None] = lambda: None
         self.limits: Callable[[], list[str]] = list
+        self.remotes = Remotes()
         self.simulated = simulated
         self.messages = 0
         self._storage_error: str | None = None
@@ -208,7 +210,7 @@ class Monitor:
     def health(self) -> Health:
         """The twin's health. It takes no lock, so it answers even while the database hangs."""
         silent, counts = time.monotonic() - self._heard, self._counts
-        faults = {item.kind: item.text for item in self._faults()}
+        faults = {item.id: item.text for item in self._faults()}
         return Health(
             subscribed=self.broker_problem() is None,
             storing="storage_failed" not in faults,
@@ -216,6 +218,8 @@ class Monitor:
             keeping_up="overloaded" not in faults,
             problems=list(faults.values()),
             limits=self.limits(),
+            sources=health_of(self.remotes.sources),
+            receivers=health_of(self.remotes.receivers),
             quiet=silent > self.scenario.spec.telemetry.stale_after,
             silent_s=silent,
             lag_s=self._lag,
@@ -343,6 +347,7 @@ class Monitor:
             yield alert("broker_lost", "", lost, True)
         elif unpublished:
             yield alert("publishing_failed", "", f"Publishing has stopped. {unpublished}", True)
+        yield from self.remotes.alerts()
 
     def _feed_alerts(self, health: Health) -> Iterator[Alert]:
         yield from self._faults()

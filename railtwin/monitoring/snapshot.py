@@ -14,6 +14,19 @@ from twin.results import Data
 WINDOWS = {"1h": HOUR, "24h": DAY, "30d": 30 * DAY}
 
 
+class RemoteHealth(Data):
+    """Whether a source of telemetry, or a receiver of alerts, works."""
+
+    name: str
+    kind: str
+    up: bool
+    problem: str | None
+    silent_s: float | None
+    """Since its last good answer."""
+    failures: int
+    """Since this process started."""
+
+
 class Health(Data):
     """Whether telemetry is arriving and being stored."""
 
@@ -38,7 +51,9 @@ class Health(Data):
     problems: list[str] = Field(default_factory=list)
     """The cause of each fault above. The twin is healthy while there is none."""
     limits: list[str] = Field(default_factory=list)
-    """What is not promised with this broker."""
+    """What is not promised with this broker, or with a source."""
+    sources: list[RemoteHealth] = Field(default_factory=list)
+    receivers: list[RemoteHealth] = Field(default_factory=list)
 
 
 class Snapshot(Data):

@@ -17,6 +17,7 @@ from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_availability, show_hours
 from railtwin.reports.tables import show_verdict
 from railtwin.reports.terminal import draw
+from twin.parsing.notes import listed
 from twin.parsing.times import show_time
 from twin.parsing.units import show_duration
 from twin.results import Verdict
@@ -73,6 +74,9 @@ class Console:
             f"  MQTT       {service.broker}{' (embedded)' * service.embedded}, {service.topics.filters[0]}"
         )
         self.say(f"  Webhook    {service.web.url}/api/telemetry")
+        for title, remotes in (("Sources", service.sources.all), ("Alerts to", service.receivers)):
+            if remotes:
+                self.say(f"  {title:<10} {', '.join(f'{each.name} ({each.kind})' for each in remotes)}")
         self.say(f"  History    {service.database}")
         if service.retain is not None:
             self.say(f"What is over {show_duration(service.retain)} old is pruned, and cannot be replayed.")
@@ -98,7 +102,7 @@ class Console:
             word = alert.severity if alert.status == "raised" else alert.status
             self.say(f"{_stamp(alert.time, self._zone)}{word}: {alert.text}")
         kpis, health, now = snapshot.kpis, snapshot.health, time.monotonic()
-        gist = len(state.trains), state.down, kpis.connection.outages, health.rejected > 0
+        gist = len(state.trains), state.down, state.unknown, kpis.connection.outages, health.rejected > 0
         progress = health.messages, kpis.events  # the figures follow the state by a moment
         told, reached, when = self._summary
         pause = _SUMMARY_PAUSE if gist != told else _SUMMARY_EVERY
@@ -151,12 +155,13 @@ def _stamp(moment: str | None, zone: tzinfo) -> str:
 
 def _railway(snapshot: Snapshot) -> str:
     trains, down = snapshot.state.trains, snapshot.state.down
-    lost = sum(not train.connected for train in trains)
+    lost, unknown = sum(not train.connected for train in trains), listed(snapshot.state.unknown)
     names = ", ".join(down[:_NAMED]) + (f" and {len(down) - _NAMED} more" if down[_NAMED:] else "")
     return (
         f"{len(trains)} train{'s' * (len(trains) != 1)} on the line"
         + (f", {lost} without service. " if lost else ". ")
-        + (f"Down: {names}." if down else "Nothing is down.")
+        + (f"Down: {names}." if down else f"Nothing is {'known to be ' * bool(unknown)}down.")
+        + f" Unknown: {unknown}." * bool(unknown)
     )
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Sequence
 from functools import partial
 
 from agents.live.alerts import Alert, Announcer, alert
@@ -10,6 +11,7 @@ from connectors.mqtt.publisher import Publisher
 from connectors.mqtt.topics import Topics
 from railtwin.display.kpis import KpiResult
 from railtwin.monitoring.monitor import Monitor
+from railtwin.service.receivers import Receiver
 from storage import operating
 from storage.rows import storable
 
@@ -24,7 +26,14 @@ class Outlet:
     The alerts that were told are stored, so that the next start clears those that have ended meanwhile.
     """
 
-    def __init__(self, monitor: Monitor, topics: Topics, sender: Publisher | EmbeddedBroker) -> None:
+    def __init__(
+        self,
+        monitor: Monitor,
+        topics: Topics,
+        sender: Publisher | EmbeddedBroker,
+        receivers: Sequence[Receiver] = (),
+    ) -> None:
+        self._receivers = receivers
         self._monitor, self._topics, self._sender = monitor, topics, sender
         self._announcer = Announcer()
         self._published: dict[str, tuple[KpiResult, int]] = {}
@@ -37,6 +46,8 @@ class Outlet:
             inherited = list(map(Alert.model_validate_json, operating.read_alerts(connection, recorder.id)))
         for item in inherited:
             self._announcer.doubt(item)
+        for receiver in receivers:
+            receiver.inherit(inherited)
         self._in_force = self._announcer.told
         self._inherited, self._stored = set(self._in_force), set(self._in_force)
 
@@ -82,6 +93,8 @@ class Outlet:
         if last:
             self._hear()
         known = self._in_force if last else {_UNSTORABLE.id: _UNSTORABLE} | self._in_force
+        for receiver in self._receivers:
+            known = receiver.in_force | known
         if known.keys() != self._stored:
             new = {storable(id): known[id].model_dump_json() for id in known.keys() - self._stored}
             gone = [storable(id) for id in self._stored - known.keys()]

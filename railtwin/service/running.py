@@ -15,14 +15,16 @@ from connectors.mqtt.topics import Topics
 from railtwin.history.pruning import prune_in_steps
 from railtwin.history.recorder import Recorder
 from railtwin.monitoring.monitor import Monitor, Simulated
+from railtwin.monitoring.remotes import Remotes
 from railtwin.service.outlet import Outlet
 from railtwin.service.piping import Pipe
+from railtwin.service.receivers import make_receivers
+from railtwin.service.sources import Sources, reading_from, run_together
 from railtwin.web.app import live_app
 from railtwin.web.guards import LOCAL, Access
 from railtwin.web.server import WebServer
 from storage.database import StorageError
 from storage.log import Message
-from twin.errors import InputError
 from twin.gc_tuning import Collector
 from twin.scenario import Scenario
 
@@ -34,6 +36,7 @@ class Service:
     """A running twin, for the length of a `with` block. Without `broker`, it has an embedded one.
 
     It keeps the last `retain` seconds whole, and reads `telemetry.topics` from `read_from` if that is given.
+    Nothing else calls the sources and receivers of a scenario.
     """
 
     def __init__(
@@ -51,16 +54,15 @@ class Service:
         scenario.require_network("live")
         self.scenario, self.db, self.twin, self.port = scenario, db, twin, port
         self.retain, self._next_pruning, others = retain, 0.0, scenario.spec.telemetry.topics
-        self._source = None if read_from is None else parse_broker(read_from, "--read-from")
-        if self._source and not others:
-            raise InputError("needs the topics to read there. List them in telemetry.topics.", "--read-from")
         with scenario.document.locating():
-            self.topics = Topics(twin, () if self._source else others)
-            self._source_topics = Topics(twin, others, own=False)
+            self.topics = Topics(twin, others)
+        if read_from is not None:
+            scenario, self.topics = reading_from(scenario, read_from), Topics(twin)
         self.access = Access.from_environment(host)
         self.embedded = broker is None
         self._named_broker = None if broker is None else parse_broker(broker)
         self.stopping = threading.Event()
+        self.sources, self.receivers = Sources(scenario, self.stopping), make_receivers(scenario, twin)
         self.failure: BaseException | None = None
         """What stopped one of its threads. Leaving the `with` block raises it."""
         self.simulated = simulated
@@ -73,20 +75,25 @@ class Service:
             recorder = stack.enter_context(Recorder(self.scenario, self.db, self.twin, live=True))
             self.database = recorder.database.name
             self.monitor = stack.enter_context(closing(Monitor(recorder, self.db, self.simulated)))
-            subscribers = self._connect(stack, f"railtwin-{recorder.identity}")
-            self._outlet = outlet = Outlet(self.monitor, self.topics, self._sender)
+            subscribers = self._connect(stack, client_id := f"railtwin-{recorder.identity}")
+            self._outlet = outlet = Outlet(self.monitor, self.topics, self._sender, self.receivers)
             while not outlet.settled:  # so that its health is known from the start
                 outlet.announce()
                 time.sleep(0.01)
             self.monitor.broker_problem = lambda: next(filter(None, (s.problem for s in subscribers)), None)
             self.monitor.publishing_problem = lambda: outlet.problem
             self.monitor.limits = lambda: [
-                text for end in (*subscribers, self._sender) for text in end.limits
+                text for end in (*subscribers, self._sender, *self.sources.all) for text in end.limits
             ]
             self._threads: list[threading.Thread] = []
             stack.callback(self._stop)
             for subscriber in subscribers:
                 self.start("subscriber", subscriber.run, self._store_deliveries, self.stopping)
+            self.sources.open(self.monitor, self._store_deliveries, self.start, client_id)
+            self.monitor.remotes = Remotes(self.sources.all, self.receivers)
+            self.monitor.refresh()
+            if self.receivers:
+                self.start("receivers", self._send_alerts)
             self.start("compute", self._repeat, self._compute, _TICK / 2)
             self.start("announce", self._repeat, outlet.announce, _TICK)
             self.start("rank", self._repeat, self.monitor.ranker.tend, _TICK)
@@ -107,9 +114,7 @@ class Service:
 
     def _connect(self, stack: ExitStack, id: str) -> list[Subscriber]:
         """Starts or reaches the twin's broker, and subscribes wherever its telemetry is."""
-        subscribers = [Subscriber(self._source, id, self._source_topics, True)] if self._source else []
-        if self._named_broker:
-            subscribers.insert(0, Subscriber(self._named_broker, id, self.topics))
+        subscribers = [Subscriber(self._named_broker, id, self.topics)] if self._named_broker else []
         for subscriber in subscribers:
             stack.enter_context(closing(subscriber)).connect()
         self._sender: Publisher | EmbeddedBroker
@@ -160,6 +165,10 @@ class Service:
         except StorageError:
             return False
         return True
+
+    def _send_alerts(self) -> None:
+        collecting = [receiver.collect(lambda: self.monitor.snapshot) for receiver in self.receivers]
+        run_together([*collecting, *(receiver.deliver() for receiver in self.receivers)], self.stopping)
 
     def _repeat(self, work: Callable[[], None], pause: float) -> None:
         while not self.stopping.is_set():

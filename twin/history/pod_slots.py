@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from rpds import HashTrieMap
 
-from twin.events import Event
+from twin.events import WHOLE, Event
 from twin.history.alarm_list import Alarm, AlarmList
 from twin.history.spans import TimeRange
 from twin.schema.telemetry import TelemetrySpec
@@ -61,6 +61,10 @@ class Slots:
         """Each pod's name and alarms."""
         return ((name, pod.alarms) for name, pod in self._pods.items())
 
+    def changed_by(self, listed: Event) -> bool:
+        """Whether a full list says anything new."""
+        return bool(self.disputed(listed)) or (listed.id == WHOLE and self._seen < self.size)
+
     def disputed(self, listed: Event) -> list[str]:
         """The pods that are present though a full list lacks them, or that it has though the last did not."""
         members = set((listed.members or "").split())
@@ -75,6 +79,7 @@ class Slots:
         doubts: list[TimeRange] = []
         for event in events:
             if event.type == "listed":
+                self._seen = self.size if event.id == WHOLE else self._seen
                 for name in self.disputed(event):
                     doubts += self._relist(name, event.time)
             elif event.type in ("deleted", "ended"):

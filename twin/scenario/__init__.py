@@ -92,16 +92,16 @@ class Scenario:
     def to_data(self) -> dict[str, Any]:
         """Plain data that `from_data` turns back into this scenario, on any machine.
 
-        Files keep only their names, since their content is in the survey.
+        Files keep only their names, since their content is in the survey. No source or receiver is kept.
         """
-        data = self.document.data
+        data = _without_remotes(self.document.data)
         for keys, file in file_paths(self.document.data):
             data, _ = assign(data, keys, PurePath(file).name)
         return {"scenario": data, "survey": self.survey.model_dump(mode="json", exclude_defaults=True)}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Scenario":
-        return cls(Document(data["scenario"]), Survey.model_validate(data["survey"]))
+        return cls(Document(_without_remotes(data["scenario"])), Survey.model_validate(data["survey"]))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -209,3 +209,14 @@ class Scenario:
             if id.partition("/")[0] == terminal.id:
                 return f'each train has its own "{terminal.id}". Name the train, as in "{terminal.id}-1".'
         return f'"{id}" is not an element. {suggest(id, known)}'
+
+
+def _without_remotes(data: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's keys but for the systems that `live` calls, which nothing stored may make it call."""
+    given = data.get("telemetry") if isinstance(data, dict) else None
+    if not isinstance(given, dict):
+        return data
+    kept = {key: value for key, value in given.items() if key.lower() not in ("sources", "receivers")}
+    if kept or not given:
+        return data | {"telemetry": kept}
+    return {key: value for key, value in data.items() if key != "telemetry"}

@@ -3,10 +3,11 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
 from twin.parsing.times import parse_time
 from twin.schema.base import AnyCase, Name, Period, Section
+from twin.schema.remotes import ReceiverSpec, SourceSpec, distinct
 
 Severity = Literal["warning", "minor", "major", "critical"]
 
@@ -30,6 +31,14 @@ class TelemetrySpec(Section):
     """From an outside name or glob to an element."""
     topics: list[str] = Field(default_factory=list)
     """MQTT topics to read beside the twin's own."""
+    sources: Annotated[list[SourceSpec], AfterValidator(distinct)] = Field(
+        default_factory=list, max_length=100
+    )
+    """What `railtwin live` reads by itself. Like `receivers`, they are never stored or exported."""
+    receivers: Annotated[list[ReceiverSpec], AfterValidator(distinct)] = Field(
+        default_factory=list, max_length=20
+    )
+    """Where `railtwin live` sends its alerts, besides MQTT."""
     severities: dict[str, Annotated[Severity | Literal["indeterminate"], AnyCase]] = Field(
         default_factory=dict
     )

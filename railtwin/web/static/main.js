@@ -23,6 +23,8 @@ function staleness({ health, time }, mode) {
   if (!health.storing) return "The database cannot be reached, so this picture may be out of date.";
   if (mode === "record") return "";
   if (!health.subscribed) return "The broker cannot be reached, so this picture may be out of date.";
+  const lost = health.sources.filter(({ up }) => !up).map(({ name }) => name);
+  if (lost.length) return `Nothing can be read from ${lost.join(", ")}, so this picture may be out of date.`;
   if (health.quiet && time !== null)
     return `No telemetry for ${roughly(health.silent_s)}, so this picture may be out of date.`;
   return "";

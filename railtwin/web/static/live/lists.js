@@ -84,9 +84,11 @@ export function healthBar(mode) {
       ? "Database lost"
       : !health.subscribed
         ? "Broker lost"
-        : health.quiet
-          ? "Quiet"
-          : "";
+        : health.sources.some(({ up }) => !up)
+          ? "Source lost"
+          : health.quiet
+            ? "Quiet"
+            : "";
     const why = 'They are kept. List them with "railtwin rejected".';
     const ofLive = [
       ["Feed", trouble || (health.messages ? "Receiving" : "Waiting"), Boolean(trouble)],
