@@ -1,23 +1,31 @@
 // A result's notes, tables and charts.
 
 import { dropChart, showChart } from "./charts.js";
-import { fill, h, sync } from "./dom.js";
+import { fill, h, sync, within } from "./dom.js";
 import { number } from "./format.js";
 import { mark } from "./marks.js";
 
+/** @import { State } from "./marks.js" */
+
+/** @type {Record<string, State | undefined>} */
 const SHAPES = { good: "meets", bad: "down", warning: "degraded" };
 const SHORT = 24; // characters; a cell this short is a figure or a name, and is not wrapped
 const NARROW = 70; // a table of fewer characters across may stand beside another
 
+/** @param {string[]} columns @param {(string | HTMLElement)[][]} rows */
 export function table(columns, rows) {
+  /** @param {string} text */
   const tone = (text) =>
     /(^|→ )MISSES[^→]*$| MORE /.test(text)
-      ? ".toned.bad"
+      ? "toned.bad"
       : /(^|→ )meets[^→]*$/.test(text)
-        ? ".toned.good"
-        : "";
+        ? "toned.good"
+        : "text";
+  /** @param {string | HTMLElement} content */
   const cell = (content) =>
-    h(`td${tone(content)}`, { "data-short": content.length <= SHORT ? "" : null }, content);
+    typeof content === "string"
+      ? h(`td.${tone(content)}`, { "data-short": content.length <= SHORT ? "" : null }, content)
+      : h("td", {}, content);
   const head =
     columns.some(Boolean) &&
     h(
@@ -45,6 +53,7 @@ export function table(columns, rows) {
   );
 }
 
+/** @param {HTMLElement} element @param {Server.Shown} block */
 function update(element, { kind, text, tone, columns, rows, more_rows: more, figure }) {
   if (kind === "note") {
     element.className = `note ${tone}`;
@@ -61,12 +70,15 @@ function update(element, { kind, text, tone, columns, rows, more_rows: more, fig
       table(columns, rows),
       more > 0 && h("p.small.soft", {}, `And ${number(more)} more.`),
     );
-  } else {
-    showChart(element.lastChild, figure);
+  } else if (figure) {
+    showChart(within(element, ".chart"), figure);
   }
 }
 
-/** A chart keeps its element from one result to the next, so that it does not flicker. */
+/**
+ * A chart keeps its element from one result to the next, so that it does not flicker.
+ * @param {HTMLElement} parent @param {Server.Shown[]} blocks
+ */
 export function showBlocks(parent, blocks) {
   const charts = [...parent.querySelectorAll(".chart")];
   sync(parent, blocks, {

@@ -2,12 +2,17 @@
 
 import { palette } from "./theme.js";
 
-/** Clears a canvas, and gives a context that counts in CSS pixels. */
+/** @typedef {CanvasRenderingContext2D} Context */
+
+/**
+ * Clears a canvas, and gives a context that counts in CSS pixels.
+ * @param {HTMLCanvasElement} canvas @param {number} width @param {number} height
+ */
 export function prepare(canvas, width, height) {
   const ratio = devicePixelRatio;
   const size = [Math.round(width * ratio), Math.round(height * ratio)];
   if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
-  const context = canvas.getContext("2d");
+  const context = /** @type {Context} */ (canvas.getContext("2d"));
   context.setTransform(ratio, 0, 0, ratio, 0, 0);
   context.clearRect(0, 0, width, height);
   context.textBaseline = "middle";
@@ -15,16 +20,26 @@ export function prepare(canvas, width, height) {
   return context;
 }
 
+/** @param {Context} context */
 export function setFont(context, size = 0.88, weight = 400) {
   context.font = `${weight} ${size * palette.rem}px system-ui, sans-serif`;
 }
 
+/**
+ * @param {Context} context
+ * @param {string} text
+ * @param {number} x
+ * @param {number} y
+ * @param {string} [colour]
+ * @param {CanvasTextAlign} [align]
+ */
 export function write(context, text, x, y, colour = palette.soft, align = "center") {
   context.fillStyle = colour;
   context.textAlign = align;
   context.fillText(text, x, y);
 }
 
+/** @param {Context} context @param {string} text @param {number} width */
 export function shorten(context, text, width) {
   let kept = text.slice(0, 60);
   if (context.measureText(kept).width <= width) return kept;
@@ -32,6 +47,13 @@ export function shorten(context, text, width) {
   return `${kept}…`;
 }
 
+/**
+ * @param {Context} context
+ * @param {string} colour
+ * @param {number} width
+ * @param {() => unknown} trace
+ * @param {number[]} [dash]
+ */
 export function stroke(context, colour, width, trace, dash = []) {
   context.beginPath();
   trace();
@@ -42,17 +64,22 @@ export function stroke(context, colour, width, trace, dash = []) {
   context.setLineDash([]);
 }
 
+/** @param {Context} context @param {number} x0 @param {number} y0 @param {number} x1 @param {number} y1 */
 export function segment(context, x0, y0, x1, y1) {
   context.moveTo(x0, y0);
   context.lineTo(x1, y1);
 }
 
-/** The least of 1, 2 and 5 times a power of ten that is no less than `least`. */
+/**
+ * The least of 1, 2 and 5 times a power of ten that is no less than `least`.
+ * @param {number} least
+ */
 export function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
-  return [1, 2, 5, 10].map((factor) => factor * power).find((step) => step >= least);
+  return [1, 2, 5].map((factor) => factor * power).find((step) => step >= least) ?? 10 * power;
 }
 
+/** @param {number} low @param {number} high @param {number} step */
 export function ticks(low, high, step) {
   const found = [];
   for (let i = Math.ceil(low / step); i * step <= high && found.length < 200; i++)
@@ -62,15 +89,22 @@ export function ticks(low, high, step) {
 
 /** Writes labels in the order given, and leaves out any that would touch an earlier one. */
 export class Labels {
+  /** @type {number[][]} */
   #boxes = [];
 
+  /** @param {Context} context */
   constructor(context, most = 80) {
-    Object.assign(this, { context, most });
+    this.context = context;
+    this.most = most;
   }
 
-  /** Tells whether there was room. */
+  /**
+   * Tells whether there was room.
+   * @param {string} text @param {number} x @param {number} y @param {string} colour
+   */
   add(text, x, y, colour) {
     const { context } = this;
+    /** @param {number} half */
     const clear = (half) =>
       !this.#boxes.some(
         ([cx, cy, other]) => Math.abs(cx - x) < half + other && Math.abs(cy - y) < 1.1 * palette.rem,
@@ -90,4 +124,5 @@ export class Labels {
   }
 }
 
+/** @param {number} value @param {number} low @param {number} high */
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

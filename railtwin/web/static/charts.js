@@ -3,8 +3,14 @@
 import { fill, h, problem } from "./dom.js";
 import { onTheme, palette } from "./theme.js";
 
+/** @typedef {Record<string, unknown>} Figure */
+/** @typedef {{ react(element: Element, figure: Figure): void, purge(element: Element): void }} Plotly */
+
+const plotly = () => /** @type {{ Plotly?: Plotly }} */ (window).Plotly;
+/** @type {WeakMap<Element, Figure>} */
 const figures = new WeakMap();
 const resizing = new ResizeObserver((entries) => entries.forEach(({ target }) => draw(target)));
+/** @type {Promise<unknown> | null} */
 let loading;
 
 export function loadCharts() {
@@ -18,14 +24,19 @@ export function loadCharts() {
   return loading;
 }
 
-/** A figure is made for paper, so its ink and its first colour are swapped for the theme's. */
+/**
+ * A figure is made for paper, so its ink and its first colour are swapped for the theme's.
+ * @param {Figure | undefined} figure @param {number} width
+ */
 function themed(figure, width) {
+  /** @type {Record<string, string>} */
   const swaps = {
     "#1c2733": palette.ink,
     "#e3e8ee": palette.line,
     "#b8c2cc": palette.line,
     "#0072b2": palette.accent,
   };
+  /** @type {{ data: unknown[], layout: { height: number, margin: Record<string, number>, font: object } }} */
   const { data, layout } = JSON.parse(
     JSON.stringify(figure),
     (key, value) => (key.endsWith("color") && swaps[value]) || value,
@@ -48,24 +59,27 @@ function themed(figure, width) {
   };
 }
 
+/** @param {Element} element */
 async function draw(element) {
   try {
     await loadCharts();
   } catch (error) {
     return fill(element, problem(error));
   }
-  if (element.clientWidth) window.Plotly.react(element, themed(figures.get(element), element.clientWidth));
+  if (element.clientWidth) plotly()?.react(element, themed(figures.get(element), element.clientWidth));
 }
 
+/** @param {Element} element @param {Figure} figure */
 export function showChart(element, figure) {
   if (!figures.has(element)) resizing.observe(element);
   figures.set(element, figure);
   draw(element);
 }
 
+/** @param {Element} element */
 export function dropChart(element) {
   resizing.unobserve(element);
-  window.Plotly?.purge(element);
+  plotly()?.purge(element);
 }
 
 onTheme(() => document.querySelectorAll(".chart").forEach(draw));

@@ -1,12 +1,15 @@
 // Follows one piece of work at a time, with its progress and a way to cancel it.
 
-import { get, post, remove } from "./api.js";
-import { button, fill, h, problem, setText } from "./dom.js";
+import { get, post, remove, resultOf } from "./api.js";
+import { button, fill, h, problem, setText, within } from "./dom.js";
+
+/** @import { Results } from "./api.js" */
 
 const POLL_MS = 250;
 
 export function jobRunner() {
   const element = h("div.job");
+  /** @type {Promise<Server.JobStatus> | null} */
   let current = null;
 
   function cancel() {
@@ -15,7 +18,14 @@ export function jobRunner() {
     fill(element);
   }
 
-  /** Calls `onDone` with the result and the job's id, unless the work fails, is cancelled or is replaced. */
+  /**
+   * Calls `onDone` with the result and the job's id, unless the work fails, is cancelled or is replaced.
+   * @template {keyof Results} Path
+   * @param {string} doing
+   * @param {Path} path
+   * @param {object} body
+   * @param {(result: Results[Path], job: string) => unknown} onDone
+   */
   async function run(doing, path, body, onDone) {
     cancel();
     const own = (current = post(path, body));
@@ -24,10 +34,12 @@ export function jobRunner() {
     const stop = () => {
       cancel();
       fill(element, h("p.working.soft", { role: "status" }, "Cancelled.", button("Start again", again)));
-      element.querySelector("button").focus();
+      within(element, "button").focus();
     };
     fill(element, h("div.working", {}, words, bar, button("Cancel", stop)));
-    let job, result;
+    /** @type {Server.JobStatus} */
+    let job;
+    let result;
     try {
       job = await own;
       while (own === current && (job.state === "waiting" || job.state === "running")) {
@@ -38,7 +50,7 @@ export function jobRunner() {
         setText(words, job.state === "waiting" ? "Waiting for other work…" : `${doing}… ${share}`);
       }
       if (job.state !== "done") throw new Error(job.error ?? "The work was cancelled.");
-      result = await get(`jobs/${job.id}/result`);
+      result = /** @type {Results[Path]} */ (await resultOf(job.id));
     } catch (error) {
       if (own === current) fill(element, problem(error, again));
       return;

@@ -1,24 +1,30 @@
 // Starts the page, switches its views, and says when what it shows is out of date.
 
 import { get } from "./api.js";
-import { empty, fill, h, problem, setText } from "./dom.js";
+import { empty, fill, h, messageOf, problem, setText, within } from "./dom.js";
 import { clockTime, dateTime, number, roughly, setTimeZone, zoneName } from "./format.js";
 import { liveView } from "./live/view.js";
 import { listen } from "./stream.js";
 import { startTheme } from "./theme.js";
 
-const byId = (id) => document.getElementById(id);
+/** @typedef {{ element: HTMLElement, shown?: () => unknown }} View */
+
+/** @param {string} id */
+const byId = (id) => within(document, `#${id}`);
+/** @type {Record<string, () => Promise<View>>} */
 const LATER = {
   replay: async () => (await import("./replay/view.js")).replayView(),
   explore: async () => (await import("./explore/view.js")).exploreView(),
 };
 
+/** @param {string} text */
 function warn(text) {
   byId("banner").hidden = !text;
   setText(byId("banner"), text);
   document.body.classList.toggle("stale", Boolean(text));
 }
 
+/** @param {Server.Frame} frame @param {Server.Opening["mode"]} mode */
 function staleness({ health, time }, mode) {
   if (!health.storing) return "The database cannot be reached, so this picture may be out of date.";
   if (mode === "record") return "";
@@ -35,22 +41,26 @@ async function open() {
     try {
       return await get("opening");
     } catch (error) {
-      fill(byId("views"), empty("The railway cannot be loaded", `${error.message} Trying again…`));
+      fill(byId("views"), empty("The railway cannot be loaded", `${messageOf(error)} Trying again…`));
       await new Promise((resolve) => setTimeout(resolve, 2000));
     }
   }
 }
 
+/** @param {View} live */
 function switchViews(live) {
+  /** @type {Record<string, View | Promise<View>>} */
   const views = { live };
+  /** @type {string} */
   let current;
   async function show() {
     const asked = location.hash.slice(1);
     const name = (current = Object.hasOwn(LATER, asked) ? asked : "live");
     for (const link of document.querySelectorAll("nav a")) {
-      if (link.hash === `#${name}`) link.setAttribute("aria-current", "page");
+      if (link.getAttribute("href") === `#${name}`) link.setAttribute("aria-current", "page");
       else link.removeAttribute("aria-current");
     }
+    /** @type {View} */
     let view;
     try {
       view = await (views[name] ??= LATER[name]());
@@ -82,6 +92,7 @@ if (mode === "record") setText(byId("to-live"), "Latest");
 
 const live = liveView(opening);
 switchViews(live);
+/** @type {number | null} */
 let heard = null;
 listen({
   onFrame(frame) {
@@ -91,7 +102,10 @@ listen({
     warn(stale);
     byId("mode").hidden = mode === "live";
     setText(byId("mode"), mode === "demo" ? `Demo at ${number(frame.pace)}× real time` : "Recorded history");
-    setText(byId("clock"), frame.time === null ? "No events yet" : `${dateTime(frame.time)} ${zoneName(frame.time)}`);
+    setText(
+      byId("clock"),
+      frame.time === null ? "No events yet" : `${dateTime(frame.time)} ${zoneName(frame.time)}`,
+    );
     live.take(frame, Boolean(stale));
   },
   onLost() {

@@ -2,9 +2,11 @@
 
 import { palette } from "./theme.js";
 
+/** @import { Context } from "./canvas.js" */
+
 const DISC = "M-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0Z";
 
-export const MARKS = {
+export const MARKS = /** @type {const} */ ({
   ok: { label: "Working", colour: "good", path: DISC },
   degraded: { label: "Degraded", colour: "warning", path: "M0-9L10 8H-10Z" },
   mute: {
@@ -21,24 +23,32 @@ export const MARKS = {
     path: "M-9-9H9V9H-9ZM-1.8-6H1.8V1.5H-1.8ZM-1.8 3.2H1.8V6.6H-1.8Z",
   },
   meets: { label: "Meets", colour: "good", path: "M-9 1L-6-2L-3 1.5L6-8L9-5L-3 8Z" },
-};
+});
+
+/** @typedef {keyof typeof MARKS} State */
 
 const SVG = "http://www.w3.org/2000/svg";
 
-/** `quiet` hides it from screen readers, where the text beside it says the same. */
+/**
+ * `quiet` hides it from screen readers, where the text beside it says the same.
+ * @param {State} state
+ */
 export function mark(state, quiet = false) {
   const { label, colour, path } = MARKS[state];
   const svg = document.createElementNS(SVG, "svg");
   const described = quiet ? { "aria-hidden": true } : { role: "img", "aria-label": label };
   const attributes = { class: "mark", viewBox: "-10 -10 20 20", fill: `var(--${colour})`, ...described };
-  for (const [key, value] of Object.entries(attributes)) svg.setAttribute(key, value);
+  for (const [key, value] of Object.entries(attributes)) svg.setAttribute(key, `${value}`);
   svg.appendChild(document.createElementNS(SVG, "path")).setAttribute("d", path);
   return svg;
 }
 
 const paths = Object.fromEntries(Object.entries(MARKS).map(([state, { path }]) => [state, new Path2D(path)]));
 
-/** `size` is its width in pixels. An `edge` in the panel's colour sets it off from what lies under it. */
+/**
+ * `size` is its width in pixels. An `edge` in the panel's colour sets it off from what lies under it.
+ * @param {Context} context @param {State} state @param {number} x @param {number} y @param {number} size
+ */
 export function drawMark(context, state, x, y, size, { angle = 0, edge = false } = {}) {
   const ratio = devicePixelRatio;
   const [cos, sin] = [(ratio * size * Math.cos(angle)) / 20, (ratio * size * Math.sin(angle)) / 20];

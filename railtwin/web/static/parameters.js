@@ -4,17 +4,26 @@ import { clamp } from "./canvas.js";
 import { h } from "./dom.js";
 import { number } from "./format.js";
 
+/** @import { Properties } from "./dom.js" */
+
+/** @typedef {Omit<Server.Parameter, "log" | "replays"> & { log?: boolean }} Parameter */
+
 const STEPS = 100;
 
+/** @param {Parameter} parameter @param {() => unknown} onChange */
 function control(parameter, onChange) {
   const { low, high, log, whole } = parameter;
   const scale = whole ? { min: low, max: high, step: 1 } : { min: 0, max: STEPS, step: 1 };
+  /** @param {number} value */
   const toSlider = (value) =>
     whole ? value : STEPS * (log ? Math.log(value / low) / Math.log(high / low) : Math.sqrt(value / high));
+  /** @param {number} place */
   const fromSlider = (place) => {
     const value = log ? low * (high / low) ** (place / STEPS) : high * (place / STEPS) ** 2;
     if (whole) return place;
-    return place === Math.round(toSlider(parameter.value)) ? parameter.value : clamp(+value.toPrecision(2), low, high);
+    return place === Math.round(toSlider(parameter.value))
+      ? parameter.value
+      : clamp(+value.toPrecision(2), low, high);
   };
   const name = `${parameter.group}: ${parameter.label}`;
   const slider = h("input", { type: "range", ...scale, "aria-label": `${name}, slider` });
@@ -32,12 +41,18 @@ function control(parameter, onChange) {
     parameter.label,
   );
   const element = h("div.parameter", {}, label, slider, field, h("span.small.soft", {}, parameter.unit));
-  const state = { element, parameter, value: parameter.value, reset: () => show(parameter.value, true, true) };
+  const state = {
+    element,
+    parameter,
+    value: parameter.value,
+    reset: () => show(parameter.value, true, true),
+  };
 
+  /** @param {number} value @param {boolean} onSlider @param {boolean} inField */
   function show(value, onSlider, inField) {
     state.value = value;
-    if (onSlider) slider.value = toSlider(value);
-    if (inField) field.value = value;
+    if (onSlider) slider.valueAsNumber = toSlider(value);
+    if (inField) field.valueAsNumber = value;
     slider.ariaValueText = `${number(value)} ${parameter.unit}`;
     element.classList.toggle("moved", value !== parameter.value);
   }
@@ -57,6 +72,10 @@ function control(parameter, onChange) {
   return state;
 }
 
+/**
+ * @param {Parameter[]} parameters
+ * @param {{ onChange?: () => unknown, isOpen: (group: string) => boolean }} options
+ */
 export function parameterForm(parameters, { onChange = () => {}, isOpen }) {
   const controls = parameters.map((parameter) => control(parameter, onChange));
   const groups = [...new Set(parameters.map((parameter) => parameter.group))].map((group) =>
@@ -71,12 +90,15 @@ export function parameterForm(parameters, { onChange = () => {}, isOpen }) {
     element: h("div", {}, groups),
     changes: () =>
       Object.fromEntries(
-        controls.filter(({ parameter, value }) => value !== parameter.value).map(({ parameter, value }) => [parameter.id, value]),
+        controls
+          .filter(({ parameter, value }) => value !== parameter.value)
+          .map(({ parameter, value }) => [parameter.id, value]),
       ),
     reset: () => controls.forEach((item) => item.reset()),
   };
 }
 
+/** @param {string} label @param {Properties} properties @param {string} [unit] */
 export function numberField(label, properties, unit) {
   const input = h("input", { type: "number", step: "any", required: true, ...properties });
   return {

@@ -3,10 +3,13 @@
 const SILENCE_MS = 6000; // frames come twice a second
 const RETRY_MS = 1500;
 
+/** @param {{ onFrame: (frame: Server.Frame) => unknown, onLost: () => unknown }} handlers */
 export function listen({ onFrame, onLost }) {
+  /** @type {EventSource} */
   let source;
-  let timer;
+  let timer = 0;
 
+  /** @param {() => unknown} action @param {number} delay */
   function wait(action, delay) {
     clearTimeout(timer);
     timer = setTimeout(action, delay);

@@ -1,18 +1,36 @@
 // Light and dark. The page follows the system until the user chooses.
 
-const COLOURS = ["panel", "inset", "line", "ink", "soft", "rail", "accent", "good", "warning", "bad"];
+const COLOURS = /** @type {const} */ ([
+  "panel",
+  "inset",
+  "line",
+  "ink",
+  "soft",
+  "rail",
+  "accent",
+  "good",
+  "warning",
+  "bad",
+  "warningWash",
+  "badWash",
+]);
 const system = matchMedia("(prefers-color-scheme: dark)");
+/** @type {Set<() => unknown>} */
 const listeners = new Set();
 
 /** The style sheet's colours and its rem in pixels, for what is drawn on a canvas. */
-export const palette = {};
+export const palette = /** @type {Record<(typeof COLOURS)[number], string> & { rem: number }} */ ({});
 
-/** Calls `listener` after each change of the palette, until `signal` is aborted. */
+/**
+ * Calls `listener` after each change of the palette, until `signal` is aborted.
+ * @param {() => unknown} listener @param {AbortSignal} [signal]
+ */
 export function onTheme(listener, signal) {
   listeners.add(listener);
   signal?.addEventListener("abort", () => listeners.delete(listener));
 }
 
+/** @param {HTMLElement} toggle */
 export function startTheme(toggle) {
   let chosen = remembered((store) => store.getItem("railtwin-theme"));
   const apply = () => {
@@ -20,15 +38,14 @@ export function startTheme(toggle) {
     document.documentElement.dataset.theme = theme;
     toggle.textContent = theme === "dark" ? "Light theme" : "Dark theme";
     const style = getComputedStyle(document.documentElement);
-    for (const name of COLOURS) palette[name] = style.getPropertyValue(`--${name}`).trim();
-    for (const name of ["bad", "warning"])
-      palette[`${name}Wash`] = style.getPropertyValue(`--${name}-wash`).trim();
+    for (const name of COLOURS)
+      palette[name] = style.getPropertyValue(`--${name.replace("Wash", "-wash")}`).trim();
     palette.rem = parseFloat(style.fontSize);
     listeners.forEach((listener) => listener());
   };
   toggle.onclick = () => {
-    chosen = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
-    remembered((store) => store.setItem("railtwin-theme", chosen));
+    const other = (chosen = document.documentElement.dataset.theme === "dark" ? "light" : "dark");
+    remembered((store) => store.setItem("railtwin-theme", other));
     apply();
   };
   system.addEventListener("change", apply);
@@ -36,6 +53,10 @@ export function startTheme(toggle) {
   apply();
 }
 
+/**
+ * @template Value
+ * @param {(store: Storage) => Value} use
+ */
 function remembered(use) {
   try {
     return use(localStorage);

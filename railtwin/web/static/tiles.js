@@ -1,24 +1,30 @@
 // A row of figures, each with its verdict and its budget.
 
-import { fill, h, sync } from "./dom.js";
+import { fill, h, sync, within } from "./dom.js";
 import { mark } from "./marks.js";
 
+/** @import { State } from "./marks.js" */
+
+/** @param {Server.Tile} tile */
 export function verdict({ verdict: text, meets }) {
+  /** @type {[string, State]} */
   const [tone, shape] = meets ? ["good", "meets"] : meets === false ? ["bad", "down"] : ["plain", "unknown"];
   return h(`p.verdict.toned.small.${tone}`, {}, mark(shape, true), text);
 }
 
-function budget({ budget: text, spent }) {
+/** @param {string} text @param {number} spent */
+function budget(text, spent) {
   const tone = spent >= 1 ? "bad" : spent > 0.75 ? "warning" : "good";
   const bar = h(
     `div.budget.${tone}`,
     { role: "meter", "aria-label": "Downtime budget spent", "aria-valuenow": 100 * spent },
     h("div"),
   );
-  bar.firstChild.style.width = `${100 * spent}%`;
+  within(bar, "div").style.width = `${100 * spent}%`;
   return [bar, h("p.small.soft.clip", { title: text }, text)];
 }
 
+/** @param {HTMLElement} parent @param {Server.Tile[]} tiles */
 export function showTiles(parent, tiles) {
   sync(parent, tiles, {
     key: (tile) => tile.name + Boolean(tile.verdict),
@@ -31,13 +37,13 @@ export function showTiles(parent, tiles) {
         h("p.value.clip", {}, tile.value),
         tile.change &&
           h(
-            `p.small.toned.clip.${{ true: "good", false: "bad", null: "plain" }[tile.better]}`,
+            `p.small.toned.clip.${tile.better ? "good" : tile.better === false ? "bad" : "plain"}`,
             {},
             tile.change,
           ),
         h("p.small.soft.detail", {}, tile.detail),
         tile.verdict ? verdict(tile) : h("p.small.soft.meaning", {}, tile.meaning),
-        tile.budget && budget(tile),
+        tile.budget && budget(tile.budget, tile.spent ?? 0),
       );
     },
   });

@@ -2,11 +2,12 @@
 
 import { download } from "../api.js";
 import { showBlocks } from "../blocks.js";
-import { button, empty, fill, h, problem, select, setText } from "../dom.js";
+import { button, empty, fill, h, problem, select, setText, within } from "../dom.js";
 import { number } from "../format.js";
 import { jobRunner } from "../job.js";
 import { numberField } from "../parameters.js";
 
+/** @param {Server.Parameter[]} parameters */
 function sweepFields(parameters) {
   const [first, last] = [numberField("from", {}, " "), numberField("to", {}, " ")];
   const named = parameters.map((parameter) => [
@@ -14,15 +15,17 @@ function sweepFields(parameters) {
     parameter.group === parameter.label ? parameter.label : `${parameter.group}: ${parameter.label}`,
   ]);
   const input = select("Value to vary", named, choose);
+  /** @param {string} id */
   function choose(id) {
-    const { value, low, high, whole, unit } = parameters.find((parameter) => parameter.id === id);
+    const { value, low, high, whole, unit } =
+      parameters.find((parameter) => parameter.id === id) ?? parameters[0];
     const ends = whole
       ? [Math.round(0.75 * value), Math.round(1.5 * value) + 1]
       : [value / 2, 2 * value || high];
     [first, last].forEach((field, i) => {
       Object.assign(field.input, { min: low, max: high, step: whole ? 1 : "any" });
-      field.input.value = Math.min(Math.max(+ends[i].toPrecision(whole ? 6 : 2), low), high);
-      setText(field.element.lastChild, unit);
+      field.input.valueAsNumber = Math.min(Math.max(+ends[i].toPrecision(whole ? 6 : 2), low), high);
+      setText(within(field.element, ".soft"), unit);
     });
   }
   choose(input.value);
@@ -35,6 +38,9 @@ function sweepFields(parameters) {
   };
 }
 
+/** @typedef {Record<string, { input: HTMLInputElement | HTMLSelectElement, element: HTMLElement }>} Fields */
+
+/** @type {Record<string, { title: string, about: string, fields: (parameters: Server.Parameter[]) => Fields }>} */
 export const STUDIES = {
   simulation: {
     title: "Simulation",
@@ -61,23 +67,28 @@ export const STUDIES = {
   },
 };
 
+/**
+ * @param {string} kind @param {Server.Parameter[]} parameters @param {() => Record<string, number>} changes
+ */
 export function studyPane(kind, parameters, changes) {
   const { title, about } = STUDIES[kind];
   const fields = Object.entries(STUDIES[kind].fields(parameters));
   const [job, heading, blocks] = [jobRunner(), h("div"), h("div.blocks")];
   const nothing = empty("", "It runs in a process of its own, so the live twin is not held up.");
 
+  /** @param {Record<string, number>} design */
   function describe(design) {
     const moved = parameters.filter(({ id }) => id in design);
     const words = moved.map(({ id, unit }) => `${id}: ${number(design[id])} ${unit}`.trim());
     return moved.length ? `With ${words.join(", ")}.` : "For the scenario as it is.";
   }
 
+  /** @param {SubmitEvent} event */
   function start(event) {
     event.preventDefault();
     const values = fields.map(([name, { input }]) => [
       name,
-      input.type === "number" ? input.valueAsNumber : input.value,
+      input instanceof HTMLInputElement ? input.valueAsNumber : input.value,
     ]);
     const design = changes();
     nothing.hidden = true;

@@ -23,9 +23,12 @@ export async function exploreView() {
   ];
   const status = h("span.soft.small", { role: "status" });
   const weak = h("div", {}, empty("", "Working out the exact figures…"));
+  /** @type {Record<string, HTMLElement>} */
   const panes = {
     weak,
-    ...Object.fromEntries(Object.keys(STUDIES).map((kind) => [kind, studyPane(kind, parameters, form.changes)])),
+    ...Object.fromEntries(
+      Object.keys(STUDIES).map((kind) => [kind, studyPane(kind, parameters, form.changes)]),
+    ),
   };
   const body = h("div.scroll", {}, weak);
   const names = [
@@ -33,6 +36,7 @@ export async function exploreView() {
     ...Object.entries(STUDIES).map(([kind, { title }]) => [kind, title]),
   ];
 
+  /** @param {string} label @param {string} path */
   const saver = (label, path) => {
     const control = button(label, async () => {
       if (control.ariaBusy) return;

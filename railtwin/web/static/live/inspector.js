@@ -3,12 +3,18 @@
 import { get } from "../api.js";
 import { button, fill, h, problem, setText } from "../dom.js";
 import { moment, number } from "../format.js";
-import { mark, MARKS } from "../marks.js";
+import { MARKS, mark } from "../marks.js";
+
+/** @import { Child } from "../dom.js" */
+/** @import { Subject } from "../track/track.js" */
 
 const REFRESH_MS = 3000;
 
-/** `fail` is given only in the demo. */
-export function inspector(plan, { onClose, fail }) {
+/**
+ * `fail` is given only in the demo.
+ * @param {{ onClose: () => unknown, fail: false | ((id: string) => unknown) }} handlers
+ */
+export function inspector({ onClose, fail }) {
   const [title, summary, trouble, parts, history] = [
     h("h2", { tabIndex: -1 }),
     h("p.soft"),
@@ -19,27 +25,37 @@ export function inspector(plan, { onClose, fail }) {
   const bar = h("div.bar", {}, title, button("Close", close));
   const body = h("div.scroll.padded", {}, summary, trouble, parts, history);
   const element = h("section.panel.inspector", { hidden: true, "aria-label": "Details" }, bar, body);
-  let subject, detail, frame, opener;
+  /** @type {Subject | null} */
+  let subject;
+  /** @type {Server.Detail | null} */
+  let detail;
+  /** @type {Server.Frame} */
+  let frame;
+  /** @type {Element | null} */
+  let opener;
+  /** @type {Map<string, { shape: HTMLElement, word: HTMLElement, state?: string }>} */
   let states = new Map(); // for each element shown: where its state is written
   let asked = 0;
 
   function close() {
-    if (element.contains(document.activeElement)) opener?.focus();
+    if (element.contains(document.activeElement) && opener instanceof HTMLElement) opener.focus();
     element.hidden = true;
     subject = null;
     onClose();
   }
 
+  /** @param {"h3" | "li"} tag @param {string} id @param {Child} text @param {boolean} canFail */
   function line(tag, id, text, canFail) {
     const [shape, word] = [h("span"), h("span.small.soft")];
     const control =
       canFail && fail && button("Fail", () => fail(id), { "aria-label": `Fail ${id}`, className: "small" });
-    if (canFail || tag === "h3") states.set(id, { shape, word, control });
+    if (canFail || tag === "h3") states.set(id, { shape, word });
     return h(`${tag}.part`, {}, shape, h("span.clip", { title: id }, text), word, control);
   }
 
   function showParts() {
     states = new Map();
+    /** @param {Server.UnitDetails} unit */
     const group = ({ id, caption, is_function: isFunction, needs }) =>
       h(
         "section.unit",
@@ -54,14 +70,14 @@ export function inspector(plan, { onClose, fail }) {
           ),
         ]),
       );
-    fill(parts, detail.groups.map(group));
+    fill(parts, detail?.groups.map(group));
   }
 
   function showHistory() {
-    const spells = detail.history.map(({ start, text }) =>
+    const spells = (detail?.history ?? []).map(({ start, text }) =>
       h("li.row", {}, h("time", {}, moment(start, frame.time ?? start)), text),
     );
-    const none = `No ${subject.kind === "train" ? "outage" : "failure"} in the last 30 days of the record.`;
+    const none = `No ${subject?.kind === "train" ? "outage" : "failure"} in the last 30 days of the record.`;
     fill(history, h("h3", {}, "History"), spells.length ? h("ol", {}, spells) : h("p.soft", {}, none));
   }
 
@@ -73,11 +89,11 @@ export function inspector(plan, { onClose, fail }) {
       fill(place.shape, mark(state, true));
       setText(place.word, MARKS[state].label);
     }
-    setText(summary, subject.kind === "train" ? aboutTrain() : detail.caption);
+    setText(summary, subject?.kind === "train" ? aboutTrain() : (detail?.caption ?? ""));
   }
 
   function aboutTrain() {
-    const train = frame.trains.find(([name]) => name === subject.id);
+    const train = frame.trains.find(([name]) => name === subject?.id);
     if (!train) return "It is not running.";
     const [, , , kmh, site, connected, , place] = train;
     const where = place ? `At ${place}` : "Standing";
@@ -86,6 +102,7 @@ export function inspector(plan, { onClose, fail }) {
 
   async function load() {
     const wanted = subject;
+    if (!wanted) return null;
     asked = Infinity;
     try {
       const found = await get("detail", wanted);
@@ -105,7 +122,10 @@ export function inspector(plan, { onClose, fail }) {
     return detail;
   }
 
-  /** Gives the detail, once it has come. */
+  /**
+   * Gives the detail, once it has come.
+   * @param {Subject} chosen
+   */
   function open(chosen) {
     if (!element.contains(document.activeElement)) opener = document.activeElement;
     [subject, detail, element.hidden] = [chosen, null, false];
@@ -116,6 +136,7 @@ export function inspector(plan, { onClose, fail }) {
     return load();
   }
 
+  /** @param {Server.Frame} latest */
   function update(latest) {
     const changed =
       subject && JSON.stringify(latest.condition.elements) !== JSON.stringify(frame?.condition.elements);

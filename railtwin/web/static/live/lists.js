@@ -1,13 +1,26 @@
 // The warnings in force, the latest events, and the health of the feed.
 
-import { fill, h, panel, setText, sync } from "../dom.js";
+import { fill, h, panel, setText, sync, within } from "../dom.js";
 import { moment, number, roughly } from "../format.js";
 import { mark } from "../marks.js";
 
+/** @import { Child } from "../dom.js" */
+/** @import { State } from "../marks.js" */
+/** @import { Subject } from "../track/track.js" */
+
+/** @typedef {(subject: Subject) => unknown} Open */
+/** @typedef {[name: string, value: string, warns: boolean, title?: string]} Reading */
+
 const LATE_S = 120;
+/** @type {Record<string, State | undefined>} */
 const EVENT_MARKS = { down: "down", up: "ok", degraded: "degraded", arrived: "train", link: "train" };
 
+/** @type {Record<string, State | undefined>} */
+const ALERT_MARKS = { outage: "lost", down: "down", unknown: "unknown" };
+
+/** @param {Server.Notice | Server.FeedEntry} entry @param {Open} open */
 function row({ train, element }, open) {
+  /** @type {Subject | "" | null} */
   const subject = train ? { kind: "train", id: train } : element && { kind: "element", id: element };
   return h(
     "li",
@@ -16,27 +29,30 @@ function row({ train, element }, open) {
   );
 }
 
+/** @param {string} name @param {string} title @param {Child} tools @param {string} nothing */
 function listPanel(name, title, tools, nothing) {
   const [list, note] = [h("ul"), h("p.empty", {}, nothing)];
   return [panel(name, title, tools, h("div.scroll", {}, list, note)), list, note];
 }
 
+/** @param {Open} open */
 export function alertList(open) {
   const count = h("span.soft");
   const [element, list, note] = listPanel("alerts", "Now and ahead", count, "");
+  /** @param {Server.Frame} frame */
   function update({ alerts, more_alerts: more, time }) {
     sync(list, alerts, {
       key: (alert) => alert.id,
       make: (alert) => row(alert, open),
       update(item, { kind, critical, text }) {
-        const shape = { outage: "lost", down: "down", unknown: "unknown" }[kind] ?? "degraded";
+        const shape = ALERT_MARKS[kind] ?? "degraded";
         item.className =
           kind === "outage"
             ? "bad"
             : kind === "outage_ahead" || (critical && kind !== "down")
               ? "warning"
               : "";
-        fill(item.firstChild, mark(shape, true), h("span", {}, text));
+        fill(within(item, ".row"), mark(shape, true), h("span", {}, text));
       },
     });
     setText(count, alerts.length ? `${number(alerts.length + more)} in force` : "");
@@ -49,6 +65,7 @@ export function alertList(open) {
   return { element, update };
 }
 
+/** @param {Open} open */
 export function eventList(open) {
   const [element, list, note] = listPanel(
     "events",
@@ -56,16 +73,17 @@ export function eventList(open) {
     h("span.soft", {}, "Local time"),
     "Failures, repairs and arrivals will be listed here.",
   );
+  /** @param {Server.Frame} frame */
   function update({ events, time }) {
     sync(
       list,
-      events.map((event) => ({ ...event, when: moment(event.time, time) })),
+      events.map((event) => ({ ...event, when: moment(event.time, time ?? event.time) })),
       {
         key: (event) => `${event.time} ${event.text}`,
         make: (event) => row(event, open),
         update: (item, { when, type, text }) =>
           fill(
-            item.firstChild,
+            within(item, ".row"),
             h("time", {}, when),
             mark(EVENT_MARKS[type] ?? "unknown", true),
             h("span", {}, text),
@@ -77,8 +95,10 @@ export function eventList(open) {
   return { element, update };
 }
 
+/** @param {Server.Opening["mode"]} mode */
 export function healthBar(mode) {
   const element = h("ul.health", { "aria-label": "Feed health" });
+  /** @param {Server.Frame} frame */
   function update({ health }) {
     const trouble = !health.storing
       ? "Database lost"
@@ -90,6 +110,7 @@ export function healthBar(mode) {
             ? "Quiet"
             : "";
     const why = 'They are kept. List them with "railtwin rejected".';
+    /** @type {Reading[]} */
     const ofLive = [
       ["Feed", trouble || (health.messages ? "Receiving" : "Waiting"), Boolean(trouble)],
       [
@@ -100,10 +121,11 @@ export function healthBar(mode) {
       [
         "Lag",
         health.lag_s === null ? "-" : roughly(health.lag_s),
-        health.lag_s > LATE_S,
+        (health.lag_s ?? 0) > LATE_S,
         "How old the newest event was when it was stored.",
       ],
     ];
+    /** @type {Reading[]} */
     const items = [
       ...(mode === "record" ? [] : ofLive),
       ["Events", number(health.events), false],
@@ -117,6 +139,7 @@ export function healthBar(mode) {
     ];
     show(items);
   }
+  /** @param {Reading[]} items */
   function show(items) {
     sync(element, items, {
       key: ([name]) => name,

@@ -2,6 +2,10 @@
 
 import { clamp } from "../canvas.js";
 
+/** @import { Train } from "../track/track.js" */
+
+/** @typedef {Train & { time: number, speed: number, error: number }} Moving */
+
 // In seconds of the wall clock.
 const CATCH_UP = 3;
 const SETTLE = 0.8;
@@ -9,12 +13,15 @@ const MOST_AHEAD = 60; // how long a train is drawn onward with no news, in real
 const PACE_WINDOW = 6;
 
 export class Motion {
+  /** @type {Map<string, Moving>} */
   #trains = new Map();
+  /** @type {number[][]} */
   #news = []; // [wall, twin's time], for each recent frame whose time had moved on
-  #clock = null;
+  #clock = NaN;
   #wall = 0;
   #pace = 0;
 
+  /** @param {Server.RailwayPlan} plan */
   constructor(plan) {
     this.plan = plan;
   }
@@ -31,28 +38,31 @@ export class Motion {
     this.#pace = 0;
   }
 
+  /** @param {Server.Frame} frame @param {boolean} stale @param {number} wall */
   take(frame, stale, wall) {
     const before = new Map(this.at(wall).map((train) => [train.name, train]));
-    if (frame.time !== this.#news.at(-1)?.[1]) {
+    const time = frame.time ?? 0;
+    if (time !== this.#news.at(-1)?.[1]) {
       const age = this.#news.length ? 0 : frame.health.silent_s;
-      this.#news = [...this.#news.filter(([then]) => wall - then < PACE_WINDOW), [wall - age, frame.time]];
+      this.#news = [...this.#news.filter(([then]) => wall - then < PACE_WINDOW), [wall - age, time]];
     }
     this.#pace = stale ? 0 : this.#paceOf(frame);
     const aim = this.#aim(wall);
-    const jumped = this.#clock === null || Math.abs(aim - this.#clock) > MOST_AHEAD + CATCH_UP * this.#pace;
+    const jumped =
+      Number.isNaN(this.#clock) || Math.abs(aim - this.#clock) > MOST_AHEAD + CATCH_UP * this.#pace;
     if (jumped || !this.#pace) this.#clock = aim;
     this.#trains = new Map(
       frame.trains.map(([name, route, km, kmh, site, connected, label]) => {
         const old = before.get(name);
-        const train = { name, label, route, km, site, connected, time: frame.time, error: 0 };
-        train.speed = kmh / 3600;
-        train.direction = Math.sign(kmh) || old?.direction || 1;
+        const [speed, direction] = [kmh / 3600, Math.sign(kmh) || old?.direction || 1];
+        const train = { name, label, route, km, site, connected, time, speed, direction, error: 0 };
         if (old?.route === route && this.#pace && !jumped) train.error = old.km - this.#place(train);
         return [name, train];
       }),
     );
   }
 
+  /** @param {number} wall */
   at(wall) {
     const elapsed = Math.max(wall - this.#wall, 0);
     this.#wall += elapsed;
@@ -68,16 +78,21 @@ export class Motion {
     });
   }
 
+  /** @param {Moving} train */
   #place({ route, km, speed, time, error }) {
     return clamp(km + speed * (this.#clock - time) + error, 0, this.plan.routes[route].km);
   }
 
+  /** @param {number} wall */
   #aim(wall) {
-    const [then, time] = this.#news.at(-1);
+    const [then, time] = this.#news[this.#news.length - 1];
     return time + Math.min((wall - then) * this.#pace, Math.max(MOST_AHEAD, CATCH_UP * this.#pace));
   }
 
-  /** A recording may be sent to a live twin faster than real time. */
+  /**
+   * A recording may be sent to a live twin faster than real time.
+   * @param {Server.Frame} frame
+   */
   #paceOf(frame) {
     if (frame.pace !== 1 || this.#news.length < 4) return frame.pace;
     const rates = this.#news

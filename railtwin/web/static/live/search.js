@@ -2,8 +2,15 @@
 
 import { fill, h } from "../dom.js";
 
+/** @import { Subject } from "../track/track.js" */
+
 const MOST_OFFERED = 12;
 
+/**
+ * @param {Server.RailwayPlan} plan
+ * @param {() => string[]} trainNames
+ * @param {(subject: Subject) => unknown} open
+ */
 export function search(plan, trainNames, open) {
   const offers = h("datalist", { id: "offers" });
   const input = h("input", {
@@ -15,18 +22,19 @@ export function search(plan, trainNames, open) {
 
   function matches() {
     const wanted = input.value.trim().toLowerCase();
+    /** @type {(kind: Subject["kind"], word: string) => (id: string) => Subject & { text: string }} */
+    const as = (kind, word) => (id) => ({ kind, id, text: word + id });
     const named = [
-      ...plan.sites.map(({ id }) => ({ kind: "site", id, text: `Site ${id}` })),
-      ...trainNames().map((id) => ({ kind: "train", id, text: `Train ${id}` })),
-      ...plan.units
-        .flatMap((unit) => [unit.id, ...unit.parts])
-        .map((id) => ({ kind: "element", id, text: id })),
+      ...plan.sites.map(({ id }) => id).map(as("site", "Site ")),
+      ...trainNames().map(as("train", "Train ")),
+      ...plan.units.flatMap((unit) => [unit.id, ...unit.parts]).map(as("element", "")),
     ];
     const found = named.filter(({ text }) => wanted && text.toLowerCase().includes(wanted));
     const exact = found.filter(({ id, text }) => [id, text].some((name) => name.toLowerCase() === wanted));
     return [...new Set([...exact, ...found])].slice(0, MOST_OFFERED);
   }
 
+  /** @param {Event} event */
   function submit(event) {
     event.preventDefault();
     const [found] = matches();
@@ -40,8 +48,9 @@ export function search(plan, trainNames, open) {
 
   input.oninput = (event) => {
     input.setCustomValidity("");
-    const wasChosen = !event.inputType || event.inputType === "insertReplacementText";
-    if (wasChosen && [...offers.children].some((offer) => offer.value === input.value)) submit(event);
+    const wasChosen =
+      !(event instanceof InputEvent && event.inputType) || event.inputType === "insertReplacementText";
+    if (wasChosen && [...offers.options].some((offer) => offer.value === input.value)) submit(event);
     else
       fill(
         offers,

@@ -11,28 +11,33 @@ import { Motion } from "./motion.js";
 import { rack } from "./rack.js";
 import { search } from "./search.js";
 
+/** @import { Subject } from "../track/track.js" */
+
 const PERIODS = [
   ["all", "the whole record"],
   ["1h", "the last hour"],
   ["24h", "the last 24 hours"],
   ["30d", "the last 30 days"],
 ];
-const SHAPES = { good: "ok", warning: "degraded", bad: "lost", plain: "unknown" };
+const SHAPES = /** @type {const} */ ({ good: "ok", warning: "degraded", bad: "lost", plain: "unknown" });
 const LEAST_MOVE = 0.1; // pixels; a wall display would otherwise repaint all day for nothing
 const WELCOME_MS = 1200; // long enough to have seen the line working
 
 const wall = () => performance.now() / 1000;
 
+/** @param {Server.Opening} opening */
 export function liveView({ mode, plan, twin }) {
   const isDemo = mode === "demo";
+  /** @type {Server.Frame | null} */
   let frame = null;
   let animation = 0;
+  /** @type {number | null} */
   let drawn = null; // when the trains were last drawn from this frame
   let welcomed = !isDemo;
 
   const clickFails = h("input", { type: "checkbox", checked: isDemo });
   const trouble = h("div");
-  const details = inspector(plan, { onClose: () => track.select(null), fail: isDemo && fail });
+  const details = inspector({ onClose: () => track.select(null), fail: isDemo && fail });
   const racks = [rack(plan, "core", "Core", pick), rack(plan, "cu", "CUs", pick)];
   const scene = h("div.scene");
   const track = new Track(plan, {
@@ -85,6 +90,7 @@ export function liveView({ mode, plan, twin }) {
     health.element,
   );
 
+  /** @param {string | null} id */
   async function fail(id) {
     try {
       await post("faults", { element: id });
@@ -94,12 +100,16 @@ export function liveView({ mode, plan, twin }) {
     }
   }
 
+  /** @param {Subject} subject */
   function open(subject) {
     track.select(subject, true);
     details.open(subject);
   }
 
-  /** A click on the railway itself. In the demo, a site loses its first function and a cluster its first node. */
+  /**
+   * A click on the railway itself. In the demo, a site loses its first function and a cluster its first node.
+   * @param {Subject} subject
+   */
   async function pick(subject) {
     track.select(subject);
     const shown = await details.open(subject);
@@ -126,10 +136,10 @@ export function liveView({ mode, plan, twin }) {
     waiting.hidden = frame.time !== null;
     showTiles(tiles, frame.tiles[period.value] ?? frame.tiles.all);
     track.setCondition(frame.condition);
-    racks.forEach((part) => part.update(frame.condition));
-    [alerts, events, health, details].forEach((part) => part.update(frame));
+    for (const part of racks) part.update(frame.condition);
+    for (const part of [alerts, events, health, details]) part.update(frame);
     drawn = null;
-    animation ||= requestAnimationFrame(animate);
+    if (!animation) animation = requestAnimationFrame(animate);
     if (!welcomed && frame.trains.length) {
       welcomed = true;
       setTimeout(() => fail(null), WELCOME_MS);
@@ -143,6 +153,7 @@ export function liveView({ mode, plan, twin }) {
       motion.freeze();
       health.lose();
     },
+    /** @param {Server.Frame} latest @param {boolean} stale */
     take(latest, stale) {
       frame = latest;
       motion.take(frame, stale, wall());

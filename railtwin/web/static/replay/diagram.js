@@ -6,14 +6,25 @@ import { clockTime, day, offset } from "../format.js";
 import { onTheme, palette } from "../theme.js";
 import { alongLine } from "../track/geometry.js";
 
+/** @import { Context } from "../canvas.js" */
+/** @import { Strip } from "../track/strip.js" */
+/** @import { Track } from "../track/track.js" */
+
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200];
 const DAY = 86400;
 
-/** The places of a path at and between two times, as [time, km]. */
+/** @param {Server.DrawnPath} path */
+export const ends = ({ points }) => [points[0], points[points.length - 1]];
+
+/**
+ * The places of a path at and between two times, as [time, km].
+ * @param {Server.DrawnPath} path @param {number} start @param {number} end
+ */
 export function between({ points }, start, end) {
+  /** @param {number} time */
   const at = (time) => {
     const next = points.findIndex(([then]) => then >= time);
-    if (next <= 0) return [time, points.at(next)[1]];
+    if (next <= 0) return [time, points[next ? points.length - 1 : 0][1]];
     const [[t0, from], [t1, to]] = [points[next - 1], points[next]];
     return [time, from + ((to - from) * (time - t0)) / (t1 - t0)];
   };
@@ -21,12 +32,26 @@ export function between({ points }, start, end) {
 }
 
 export class Diagram {
+  /** @type {{ text: string, pieces: number[][][] }[]} */
   #marks = [];
+  top = 0;
+  bottom = 0;
+  time = 0;
+  canvas = h("canvas");
+  cursor = h("div.cursor");
+  tip = h("div.tip", { hidden: true });
 
-  /** `track` gives the scale of distance, and `period` that of time. */
+  /**
+   * `track` gives the scale of distance, and `period` that of time.
+   * @param {Server.Playback} side
+   * @param {Track} track
+   * @param {{ start: number, end: number }} period
+   * @param {{ onSeek: (time: number) => unknown, signal: AbortSignal }} options
+   */
   constructor(side, track, period, { onSeek, signal }) {
-    Object.assign(this, { side, track, period });
-    [this.canvas, this.cursor, this.tip] = [h("canvas"), h("div.cursor"), h("div.tip", { hidden: true })];
+    this.side = side;
+    this.track = track;
+    this.period = period;
     const label = `Time-distance diagram: ${side.paths.length} trips and ${side.outages.length} outages`;
     this.element = h(
       "div.stage.diagram",
@@ -49,6 +74,7 @@ export class Diagram {
     onTheme(() => this.paint(), signal);
   }
 
+  /** @param {number} time */
   #y(time) {
     return (
       this.top +
@@ -56,6 +82,7 @@ export class Diagram {
     );
   }
 
+  /** @param {number} time */
   setTime(time) {
     this.time = time;
     this.cursor.style.translate = `0 ${this.#y(time) || 0}px`;
@@ -63,7 +90,7 @@ export class Diagram {
 
   paint() {
     const [width, height] = [this.element.clientWidth, this.element.clientHeight];
-    const strip = this.track.view;
+    const strip = this.track.strip;
     if (!width || !strip.left) return;
     const { rem } = palette;
     [this.top, this.bottom] = [0.6 * rem, height - 0.7 * rem];
@@ -78,6 +105,7 @@ export class Diagram {
     this.setTime(this.time);
   }
 
+  /** @param {Context} context @param {Strip} strip */
   #grid(context, strip) {
     const { start, end } = this.period;
     const least = ((end - start) * 2.6 * palette.rem) / (this.bottom - this.top);
@@ -97,8 +125,10 @@ export class Diagram {
     }
   }
 
+  /** @param {Context} context @param {Strip} strip */
   #darkness(context, strip) {
     const { stages, end } = this.side;
+    /** @param {number} from @param {number} to @param {number} start @param {number} until */
     const shade = (from, to, start, until) =>
       context.rect(
         strip.x(from),
@@ -120,8 +150,12 @@ export class Diagram {
     context.fill();
   }
 
-  /** The pieces of a path that lie on the strip, in pixels. A path on another route is followed in short steps. */
+  /**
+   * The pieces of a path that lie on the strip, in pixels. A path on another route is followed in short steps.
+   * @param {Strip} strip @param {number} route @param {number[][]} points
+   */
   #pieces(strip, route, points) {
+    /** @type {number[][][]} */
     const pieces = [[]];
     const steps = route === strip.line.route ? 1 : Math.ceil(60 / points.length);
     points.forEach(([time, km], index) => {
@@ -129,15 +163,17 @@ export class Diagram {
       for (let step = index ? 1 : steps; step <= steps; step++) {
         const place = alongLine(this.side.plan, strip.line, route, from + ((km - from) * step) / steps);
         if (place === null) pieces.push([]);
-        else pieces.at(-1).push([strip.x(place), this.#y(before + ((time - before) * step) / steps)]);
+        else pieces.at(-1)?.push([strip.x(place), this.#y(before + ((time - before) * step) / steps)]);
       }
     });
     return pieces.filter((piece) => piece.length);
   }
 
+  /** @param {Context} context @param {Strip} strip */
   #trains(context, strip) {
     const { rem } = palette;
     const { paths, outages } = this.side;
+    /** @param {number[][][]} pieces */
     const trace = (pieces) => () => {
       for (const piece of pieces)
         piece.forEach(([x, y], i) => (i ? context.lineTo(x, y) : segment(context, x, y, x, y)));
@@ -150,10 +186,10 @@ export class Diagram {
     this.#marks = outages.map((outage) => {
       const { train, route, start, end } = outage;
       const path = paths.find(
-        (path) => path.train === train && path.points[0][0] <= end && path.points.at(-1)[0] >= start,
+        (path) => path.train === train && path.points[0][0] <= end && ends(path)[1][0] >= start,
       );
       const points = path
-        ? between(path, Math.max(start, path.points[0][0]), Math.min(end, path.points.at(-1)[0]))
+        ? between(path, Math.max(start, path.points[0][0]), Math.min(end, ends(path)[1][0]))
         : [
             [start, outage.from_km],
             [end, outage.to_km],
@@ -187,8 +223,10 @@ export class Diagram {
     });
   }
 
+  /** @param {number} x @param {number} y */
   #explain(x, y) {
     const reach = 0.6 * palette.rem;
+    /** @param {number[][]} piece */
     const isNear = (piece) =>
       [x, y].every(
         (at, axis) => piece.some((p) => p[axis] <= at + reach) && piece.some((p) => p[axis] >= at - reach),

@@ -1,7 +1,7 @@
 // The what-if form: other failures, other trains, or another design.
 
 import { button, fill, h, panel, select } from "../dom.js";
-import { parameterForm, numberField } from "../parameters.js";
+import { numberField, parameterForm } from "../parameters.js";
 
 const FATES = [
   ["", "As recorded"],
@@ -9,6 +9,7 @@ const FATES = [
   ["repair", "Is repaired"],
 ];
 
+/** @param {string} id */
 function fateOf(id) {
   const minutes = numberField(
     "after",
@@ -25,6 +26,10 @@ function fateOf(id) {
   return { id, fate, minutes: minutes.input, element };
 }
 
+/**
+ * @param {Server.Parameter[]} parameters
+ * @param {{ onCompare: (request: Partial<Server.WhatIf>) => unknown, onClear: () => unknown }} handlers
+ */
 export function whatIfForm(parameters, { onCompare, onClear }) {
   const design = parameterForm(
     parameters.filter((parameter) => parameter.replays),
@@ -56,8 +61,10 @@ export function whatIfForm(parameters, { onCompare, onClear }) {
     { isOpen: () => false },
   );
   const failures = h("details.parameters", { open: true });
+  /** @type {ReturnType<typeof fateOf>[]} */
   let fates = [];
 
+  /** @param {string[]} elements */
   function offer(elements) {
     fates = elements.map(fateOf);
     failures.hidden = !fates.length;
@@ -73,8 +80,10 @@ export function whatIfForm(parameters, { onCompare, onClear }) {
     offer(fates.map((item) => item.id));
   }
 
+  /** @param {SubmitEvent} event */
   function submit(event) {
     event.preventDefault();
+    /** @param {string} value */
     const having = (value) => fates.filter(({ fate }) => fate.value === value);
     onCompare({
       changes: design.changes(),
@@ -94,6 +103,7 @@ export function whatIfForm(parameters, { onCompare, onClear }) {
   return {
     element: h("form", { onsubmit: submit }, panel("what-if", "What if…", [clear, compare], body)),
     reset,
+    /** @param {{ elements: string[] }} incident */
     about(incident) {
       compare.disabled = false;
       offer(incident.elements);

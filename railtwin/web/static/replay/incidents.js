@@ -1,9 +1,11 @@
 // The list of incidents.
 
-import { get } from "../api.js";
-import { button, empty, fill, h, panel, problem, select, setText, sync } from "../dom.js";
+import { get, wasAborted } from "../api.js";
+import { button, empty, fill, h, panel, problem, select, setText, sync, within } from "../dom.js";
 import { dateTime, number } from "../format.js";
 import { mark } from "../marks.js";
+
+/** @typedef {Partial<Omit<Server.Listed, "id">> & Pick<Server.Listed, "cause" | "effect" | "elements"> & { id: string | null }} Entry */
 
 const PAGE = 100;
 const PERIODS = [
@@ -13,10 +15,15 @@ const PERIODS = [
   ["", "Whole record"],
 ];
 
-/** The last hour is listed too, as an entry with no id, since not every outage has a failure behind it. */
+/**
+ * The last hour is listed too, as an entry with no id, since not every outage has a failure behind it.
+ * @param {{ onChoose: (incident: Entry) => unknown, onNothing: () => unknown }} handlers
+ */
 export function incidentList({ onChoose, onNothing }) {
   let count = PAGE;
+  /** @type {string | null | undefined} */
   let chosen;
+  /** @type {AbortController | undefined} */
   let request;
   const [list, note, nearCount] = [h("ul"), h("div"), h("span")];
   const nearMisses = h("input", { type: "checkbox", onchange: refresh });
@@ -30,21 +37,27 @@ export function incidentList({ onChoose, onNothing }) {
     h("div.scroll", {}, list, note),
   );
 
+  /** @param {Entry} incident */
   function choose(incident) {
     chosen = incident.id;
-    for (const item of list.children)
-      item.firstChild.ariaCurrent = item.incident.id === chosen ? "true" : null;
+    for (const row of list.querySelectorAll("button"))
+      row.ariaCurrent = row.value === (chosen ?? "") ? "true" : null;
     onChoose(incident);
   }
 
+  /** @param {HTMLElement} item @param {Entry} incident */
   function update(item, incident) {
-    const { id, start, open, near_miss: nearMiss, cause, effect } = (item.incident = incident);
-    const when = id && h("span.small.soft", {}, dateTime(start) + (open ? ", still going on" : ""));
+    const { id, start, open, near_miss: nearMiss, cause, effect } = incident;
+    const row = within(item, "button");
+    row.onclick = () => choose(incident);
+    const when =
+      start !== undefined && h("span.small.soft", {}, dateTime(start) + (open ? ", still going on" : ""));
     const shape = mark(id ? (nearMiss ? "degraded" : "lost") : "train", true);
-    fill(item.firstChild, shape, h("span.lines", {}, h("b", {}, cause), h("span", {}, effect), when));
-    item.firstChild.ariaCurrent = id === chosen ? "true" : null;
+    fill(row, shape, h("span.lines", {}, h("b", {}, cause), h("span", {}, effect), when));
+    row.ariaCurrent = id === chosen ? "true" : null;
   }
 
+  /** @param {Server.Listing} listing */
   function show({ recorded, incidents, more, near_misses: near }) {
     const lastHour = {
       id: null,
@@ -52,13 +65,11 @@ export function incidentList({ onChoose, onNothing }) {
       effect: "All that was recorded in it",
       elements: [],
     };
+    /** @type {Entry[]} */
     const entries = recorded ? [...incidents, lastHour] : [];
     sync(list, entries, {
       key: (incident) => incident.id,
-      make() {
-        const item = h("li", {}, h("button.row", { type: "button", onclick: () => choose(item.incident) }));
-        return item;
-      },
+      make: ({ id }) => h("li", {}, h("button.row", { type: "button", value: id })),
       update,
     });
     setText(nearCount, ` (${number(near)})`);
@@ -87,7 +98,7 @@ export function incidentList({ onChoose, onNothing }) {
       show(await get("incidents", query, request.signal));
       list.classList.remove("outdated");
     } catch (error) {
-      if (error.name !== "AbortError") fill(note, problem(error, refresh));
+      if (!wasAborted(error)) fill(note, problem(error, refresh));
     }
   }
 

@@ -5,28 +5,32 @@ import { button, h, select, setText } from "../dom.js";
 import { dateTime, number, zoneName } from "../format.js";
 import { lastUpTo } from "../track/geometry.js";
 import { lineOptions, Track, zoomButtons } from "../track/track.js";
-import { between, Diagram } from "./diagram.js";
+import { between, Diagram, ends } from "./diagram.js";
 
 const SPEEDS = [1, 2, 5, 10, 30, 60, 300, 1800, 10800, 86400];
 const USUAL_LENGTH = 30; // seconds that a whole playback takes, at most, at the speed that is offered first
 const SLIDER_STEPS = 500;
 
+/** @param {Server.Playback} side @param {number} time */
 function trainsAt({ paths, outages }, time) {
   const lost = new Set(
     outages.filter(({ start, end }) => start <= time && time < end).map((outage) => outage.train),
   );
   return paths
-    .filter(({ points }) => points[0][0] <= time && time <= points.at(-1)[0])
+    .filter((path) => ends(path)[0][0] <= time && time <= ends(path)[1][0])
     .map((path) => ({
       name: path.train,
       route: path.route,
       km: between(path, time, time)[0][1],
-      direction: Math.sign(path.points.at(-1)[1] - path.points[0][1]) || 1,
+      direction: Math.sign(ends(path)[1][1] - path.points[0][1]) || 1,
       connected: !lost.has(path.train),
     }));
 }
 
-/** The line, and the stretch of it, that these failed elements serve or else on which trains were cut off. */
+/**
+ * The line, and the stretch of it, that these failed elements serve or else on which trains were cut off.
+ * @param {Server.Playback} side @param {string[]} elements
+ */
 function scene({ plan, outages }, elements) {
   const failed = plan.units.filter((unit) =>
     elements.some((id) => id === unit.id || unit.parts.includes(id)),
@@ -34,17 +38,19 @@ function scene({ plan, outages }, elements) {
   const sites = new Set(failed.flatMap((unit) => unit.sites));
   const stretches = sites.size ? [] : outages.map((outage) => [outage.route, outage.from_km, outage.to_km]);
   const places = plan.lines.map((line) => [
-    ...stretches.filter(([route]) => route === line.route).flatMap(([, ...ends]) => ends),
+    ...stretches.filter(([route]) => route === line.route).flatMap(([, ...places]) => places),
     ...line.cells.filter((cell) => sites.has(cell.site)).map((cell) => cell.km),
   ]);
   const line = places.reduce((best, own, index) => (own.length > places[best].length ? index : best), 0);
   const sorted = places[line].sort((a, b) => a - b);
   return {
     line,
-    stretch: sorted.length && plan.lines[line].cells.length > 30 ? [sorted[0], sorted.at(-1)] : null,
+    stretch:
+      sorted.length && plan.lines[line].cells.length > 30 ? [sorted[0], sorted[sorted.length - 1]] : null,
   };
 }
 
+/** @param {[string, Server.Playback][]} sides @param {string[]} elements @param {AbortSignal} signal */
 export function player(sides, elements, signal) {
   const period = {
     start: Math.min(...sides.map(([, side]) => side.start)),
@@ -56,62 +62,57 @@ export function player(sides, elements, signal) {
   let playing = 0;
 
   const views = sides.map(([title, side]) => {
-    const view = { side, now: h("p.small.soft.clip") };
-    view.track = new Track(side.plan, {
+    const now = h("p.small.soft.clip");
+    /** @type {Track} */
+    const track = new Track(side.plan, {
       line: 0,
       signal,
-      onMove: () => follow(view),
-      onRescale: () => view.diagram.paint(),
+      onMove: () => follow(track),
+      onRescale: () => diagram.paint(),
     });
-    view.diagram = new Diagram(side, view.track, period, { onSeek: seek, signal });
-    const heading = h(
-      "div.bar",
-      {},
-      h("h3", {}, title),
-      h(`span.toned.${side.outages.length ? "bad" : "good"}`, {}, side.summary),
-      view.now,
-    );
-    view.element = h(
-      "section.take",
-      { "aria-label": title },
-      heading,
-      view.track.element,
-      view.diagram.element,
-    );
-    return view;
+    const diagram = new Diagram(side, track, period, { onSeek: seek, signal });
+    const summary = h(`span.toned.${side.outages.length ? "bad" : "good"}`, {}, side.summary);
+    const heading = h("div.bar", {}, h("h3", {}, title), summary, now);
+    const element = h("section.take", { "aria-label": title }, heading, track.element, diagram.element);
+    return { side, now, track, diagram, element };
   });
 
-  /** Both sides show the same stretch. */
+  /**
+   * Both sides show the same stretch.
+   * @param {Track} leader
+   */
   function follow(leader) {
-    const { from, to } = leader.track.view;
-    views.filter((view) => view !== leader).forEach((view) => view.track.showStretch(from, to));
+    const { from, to } = leader.strip;
+    views.filter((view) => view.track !== leader).forEach((view) => view.track.showStretch(from, to));
   }
 
   const slider = h("input", { type: "range", min: 0, max: SLIDER_STEPS, step: 1, "aria-label": "Time" });
-  slider.oninput = () => seek(period.start + (length * slider.value) / SLIDER_STEPS);
+  slider.oninput = () => seek(period.start + (length * slider.valueAsNumber) / SLIDER_STEPS);
   const clock = h("time");
   const toggle = button("Play", () => (playing ? pause() : play()), { className: "primary" });
   const speed = select(
     "Speed",
     SPEEDS.map((factor) => [factor, factor === 1 ? "Real time" : `${number(factor)}× real time`]),
   );
-  speed.value = SPEEDS.find((factor) => length / factor <= USUAL_LENGTH) ?? SPEEDS.at(-1);
+  speed.value = `${SPEEDS.find((factor) => length / factor <= USUAL_LENGTH) ?? SPEEDS.at(-1)}`;
 
   const [[, recorded]] = sides;
   const { line, stretch } = scene(recorded, elements);
+  /** @param {number} index */
   const showLine = (index) =>
     views.forEach(({ side, track }) => track.show(Math.min(index, side.plan.lines.length - 1)));
   const lines = select("Route", lineOptions(recorded.plan), (index) => showLine(+index));
-  lines.value = line;
+  lines.selectedIndex = line;
   showLine(line);
   if (stretch) {
     const margin = 5.6 * views[0].track.view.spacing;
     views.forEach(({ track }) => track.showStretch(stretch[0] - margin, stretch[1] + margin));
   }
 
+  /** @param {number} moment */
   function seek(moment) {
     time = clamp(moment, period.start, period.end);
-    slider.value = Math.round(((time - period.start) / length) * SLIDER_STEPS);
+    slider.valueAsNumber = Math.round(((time - period.start) / length) * SLIDER_STEPS);
     setText(clock, (slider.ariaValueText = `${dateTime(time)} ${zoneName(time)}`));
     for (const { side, track, diagram, now } of views) {
       const stage =
@@ -131,9 +132,11 @@ export function player(sides, elements, signal) {
   function play() {
     if (time >= period.end) seek(period.start);
     setText(toggle, "Pause");
+    /** @type {number | null} */
     let last = null;
+    /** @param {number} now */
     const step = (now) => {
-      seek(time + (Math.min(now - (last ?? now), 250) / 1000) * speed.value);
+      seek(time + (Math.min(now - (last ?? now), 250) / 1000) * Number(speed.value));
       last = now;
       if (time >= period.end || !element.isConnected) pause();
       else playing = requestAnimationFrame(step);

@@ -2,12 +2,14 @@
 
 import { download, get } from "../api.js";
 import { showBlocks, table } from "../blocks.js";
-import { button, empty, fill, h, panel, problem, setText } from "../dom.js";
+import { button, empty, fill, h, panel, problem, setText, within } from "../dom.js";
 import { jobRunner } from "../job.js";
 import { legend } from "../track/track.js";
 import { whatIfForm } from "./form.js";
 import { incidentList } from "./incidents.js";
 import { player } from "./player.js";
+
+/** @import { Entry } from "./incidents.js" */
 
 export async function replayView() {
   const [replaying, advising] = [jobRunner(), jobRunner()];
@@ -26,14 +28,18 @@ export async function replayView() {
   const figures = panel("figures", "Figures", tools, blocks);
   const main = h("div.column.scroll", {}, playback, suggestions, figures);
   const element = h("div.view.replay", {}, h("div.column", {}, list.element, form.element), main);
+  /** @type {Entry} */
   let incident;
   let shown = new AbortController();
   suggestions.hidden = figures.hidden = true;
 
+  /** @param {Server.Comparison} result @param {string} job */
   function show(result, job) {
     shown.abort();
     shown = new AbortController();
-    const sides = [["Recorded", result.recorded], ...(result.what_if ? [["What if", result.what_if]] : [])];
+    /** @type {[string, Server.Playback][]} */
+    const sides = [["Recorded", result.recorded]];
+    if (result.what_if) sides.push(["What if", result.what_if]);
     screen.classList.remove("outdated");
     fill(
       screen,
@@ -43,11 +49,12 @@ export async function replayView() {
     const save = () =>
       download(`jobs/${job}/report`).catch((error) => fill(replaying.element, problem(error)));
     fill(tools, result.what_if && button("Download report", save));
-    setText(figures.querySelector("h2"), result.what_if ? "The record and the what-if" : "What happened");
+    setText(within(figures, "h2"), result.what_if ? "The record and the what-if" : "What happened");
     figures.hidden = !result.blocks.length;
     showBlocks(blocks, result.blocks);
   }
 
+  /** @param {string} doing @param {"playbacks" | "what-ifs"} path @param {Partial<Server.WhatIf>} request */
   function start(doing, path, request) {
     screen.classList.add("outdated");
     figures.hidden = true;
@@ -59,11 +66,14 @@ export async function replayView() {
     start("Reading the record", "playbacks", {});
   }
 
+  /** @param {Partial<Server.WhatIf>} request */
   function compare(request) {
     start("Replaying", "what-ifs", request);
   }
 
+  /** @param {Server.Suggestions} suggested @param {string} job */
   function advise({ columns, rows }, job) {
+    /** @param {string} change @param {number} index */
     const trial = (change, index) => {
       const tryIt = () => {
         form.reset();
@@ -85,9 +95,10 @@ export async function replayView() {
     );
   }
 
+  /** @param {Entry} chosen */
   function open(chosen) {
     incident = chosen;
-    setText(playback.querySelector("h2"), incident.id ? `${incident.cause} failed` : incident.cause);
+    setText(within(playback, "h2"), incident.id ? `${incident.cause} failed` : incident.cause);
     form.about(incident);
     fill(screen);
     fill(advice);

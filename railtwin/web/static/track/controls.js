@@ -2,22 +2,37 @@
 
 import { clamp } from "../canvas.js";
 
-const same = (a, b) => a.kind === b.kind && a.id === b.id;
+/** @import { Subject, Target, Track } from "./track.js" */
 
-/** What is under a point: the nearest thing in reach, and a unit only where none of its parts is. */
+/** @param {Subject} a @param {Subject | null} b */
+const same = (a, b) => a.kind === b?.kind && a.id === b.id;
+
+/**
+ * What is under a point: the nearest thing in reach, and a unit only where none of its parts is.
+ * @param {Target[]} targets @param {number} x @param {number} y
+ */
 function under(targets, x, y) {
+  /** @param {Target} target */
   const distance = (target) => Math.hypot(target.x - x, target.y - y) + (target.behind ? 1e6 : 0);
   return targets
     .filter(
       (target) => Math.abs(target.x - x) <= target.reach[0] && Math.abs(target.y - y) <= target.reach[1],
     )
-    .reduce((best, target) => (!best || distance(target) < distance(best) ? target : best), null);
+    .reduce(
+      (best, target) => (!best || distance(target) < distance(best) ? target : best),
+      /** @type {Target | null} */ (null),
+    );
 }
 
-/** The next thing in a direction. Left and right keep to one kind; up and down change it. */
+/**
+ * The next thing in a direction. Left and right keep to one kind; up and down change it.
+ * @param {Target[]} targets @param {Target} from @param {number[]} direction @param {boolean} inRows
+ */
 function step(targets, from, [dx, dy], inRows) {
   const stops = targets.filter((target) => target.kind !== "element" || target.behind);
+  /** @param {Target} target */
   const rowOf = (target) => (inRows ? target.y : target.kind === "site" ? 0 : 1);
+  /** @param {Target[]} found */
   const nearest = (found) => found.sort((a, b) => Math.abs(a.x - from.x) - Math.abs(b.x - from.x))[0];
   if (dx) {
     const row = stops.filter((target) => rowOf(target) === rowOf(from));
@@ -29,13 +44,17 @@ function step(targets, from, [dx, dy], inRows) {
   return nearest(stops.filter((target) => rowOf(target) === row));
 }
 
+/** @type {Record<string, number[] | undefined>} */
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
+/** @param {HTMLElement} stage @param {Track} track */
 export function control(stage, track) {
+  /** @param {MouseEvent} event @returns {[number, number]} */
   const place = (event) => {
     const box = stage.getBoundingClientRect();
     return [event.clientX - box.left, event.clientY - box.top];
   };
+  /** @type {{ at: number[], moved: boolean } | null} */
   let drag = null;
 
   stage.onpointerdown = (event) => {

@@ -2,7 +2,13 @@
 
 import { clamp } from "../canvas.js";
 
-/** The index of the last item whose `value` is at most `limit`, or -1. */
+/**
+ * The index of the last item whose `value` is at most `limit`, or -1.
+ * @template Item
+ * @param {Item[]} items
+ * @param {number} limit
+ * @param {(item: Item) => number} value
+ */
 export function lastUpTo(items, limit, value) {
   let [low, high] = [0, items.length];
   while (low < high) {
@@ -13,7 +19,10 @@ export function lastUpTo(items, limit, value) {
   return low - 1;
 }
 
-/** East, north, the distance again, and the heading in radians. */
+/**
+ * East, north, the distance again, and the heading in radians.
+ * @param {Server.PlanRoute} route @param {number} km
+ */
 export function pointAt({ points }, km) {
   const index = clamp(
     lastUpTo(points, km, (point) => point[2]),
@@ -25,12 +34,16 @@ export function pointAt({ points }, km) {
   return [x0 + (x1 - x0) * share, y0 + (y1 - y0) * share, km, Math.atan2(y1 - y0, x1 - x0)];
 }
 
+/** @param {Server.PlanRoute} route @param {number} from @param {number} to */
 export function pointsBetween(route, from, to) {
   const [first, last] = [from, to].map((km) => lastUpTo(route.points, km, (point) => point[2]));
   return [pointAt(route, from), ...route.points.slice(first + 1, last + 1), pointAt(route, to)];
 }
 
-/** The distance along `line` of a place on any route, or null where that route runs elsewhere. */
+/**
+ * The distance along `line` of a place on any route, or null where that route runs elsewhere.
+ * @param {Server.RailwayPlan} plan @param {Server.PlanLine} line @param {number} route @param {number} km
+ */
 export function alongLine(plan, line, route, km) {
   if (route === line.route) return km;
   const samples = line.shared[route];

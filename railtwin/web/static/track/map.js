@@ -1,16 +1,31 @@
 // The track as a map, with no tiles. A long, narrow railway is turned to fill the panel.
 
-import { Labels, clamp, roundStep, segment, setFont, stroke, write } from "../canvas.js";
+import { clamp, Labels, roundStep, segment, setFont, stroke, write } from "../canvas.js";
 import { number } from "../format.js";
 import { palette } from "../theme.js";
 import { pointAt, pointsBetween } from "./geometry.js";
 import { drawBreaks, drawSites } from "./scenery.js";
+
+/** @import { Context } from "../canvas.js" */
+/** @import { Point, Scene, Train } from "./track.js" */
 
 const WORTH_TURNING = 1.4; // how much larger the railway must appear
 const FINEST = 4; // pixels between the points of a route that are drawn
 const MOST_PIXELS_A_KM = 1000;
 
 export class MapView {
+  width = 0;
+  height = 0;
+  // The view: how it is turned, its pixels a km, and its centre.
+  angle = 0;
+  cos = 1;
+  sin = 0;
+  scale = 0;
+  u = 0;
+  v = 0;
+  whole = { scale: 0 };
+
+  /** @param {Server.RailwayPlan} plan */
   constructor(plan) {
     this.plan = plan;
     const { sites } = plan;
@@ -19,9 +34,10 @@ export class MapView {
     this.radius = sites[sites.length >> 1].radius;
   }
 
+  /** @param {number} width @param {number} height */
   resize(width, height) {
     if (width === this.width && height === this.height) return;
-    const zoomed = this.scale > this.whole?.scale;
+    const zoomed = this.scale > this.whole.scale;
     Object.assign(this, { width, height });
     if (zoomed) return;
     const fits = [0, ...Array.from({ length: 17 }, (_, i) => ((i - 8) * Math.PI) / 16)].map((angle) =>
@@ -32,6 +48,7 @@ export class MapView {
     this.fit();
   }
 
+  /** @param {number} angle */
   #fitted(angle) {
     const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
     let [west, east, south, north] = [Infinity, -Infinity, Infinity, -Infinity];
@@ -58,6 +75,7 @@ export class MapView {
     Object.assign(this, this.whole);
   }
 
+  /** @param {number} factor @param {number} x @param {number} y */
   zoom(factor, x, y) {
     const scale = clamp(this.scale * factor, this.whole.scale, MOST_PIXELS_A_KM);
     if (scale === this.whole.scale) return this.fit();
@@ -66,11 +84,13 @@ export class MapView {
     this.scale = scale;
   }
 
+  /** @param {number} dx @param {number} dy */
   pan(dx, dy) {
     this.u -= dx / this.scale;
     this.v += dy / this.scale;
   }
 
+  /** @param {number} x @param {number} y */
   #point(x, y) {
     return {
       x: this.width / 2 + (x * this.cos - y * this.sin - this.u) * this.scale,
@@ -78,6 +98,7 @@ export class MapView {
     };
   }
 
+  /** @param {Point} point */
   sees({ x, y }, margin = 0) {
     return x >= -margin && x <= this.width + margin && y >= -margin && y <= this.height + margin;
   }
@@ -87,28 +108,33 @@ export class MapView {
     return this.spacing * this.scale > 1.8 * palette.rem ? 1.5 * palette.rem : 0;
   }
 
+  /** @param {number} site */
   siteAt(site) {
     const { x, y } = this.#point(this.plan.sites[site].x, this.plan.sites[site].y);
     return { x, y: y - this.#mast };
   }
 
+  /** @param {Train} train */
   trainAt({ route, km, direction }) {
     const [x, y, , heading] = pointAt(this.plan.routes[route], km);
     return { ...this.#point(x, y), angle: -heading - this.angle + (direction < 0 ? Math.PI : 0) };
   }
 
+  /** @param {Context} context @param {Scene} scene */
   paint(context, scene) {
     const { plan, scale } = this;
     const { rem } = palette;
     const { condition } = scene;
     const mast = this.#mast;
     const spots = plan.sites
-      .map(({ radius, round }, site) => ({ site, radius: round * radius * scale, ...this.siteAt(site) }))
+      .map(({ radius, round }, site) => ({ site, radius: round ? radius * scale : 0, ...this.siteAt(site) }))
       .filter((spot) => this.sees(spot, spot.radius + 2 * rem));
+    /** @param {Point & { radius: number }} spot */
     const disc = ({ x, y, radius }) => {
       context.moveTo(x + radius, y + mast);
       context.arc(x, y + mast, radius, 0, 2 * Math.PI);
     };
+    /** @param {{ site: number }} spot */
     const isDown = ({ site }) => condition.sites[site] === "down";
     context.fillStyle = `${palette.good}20`;
     for (const spot of spots.filter((spot) => !isDown(spot) && spot.radius > 0.6 * rem)) {
@@ -118,6 +144,7 @@ export class MapView {
     }
     stroke(context, palette.bad, 1, () => spots.filter(isDown).forEach(disc), [4, 4]);
 
+    /** @param {number[][][]} lines */
     const trace = (lines) => () => {
       for (const points of lines) {
         let last = -Infinity;
@@ -132,11 +159,12 @@ export class MapView {
     };
     // Routes that share track would fill in each other's dashes, so each place is drawn on one line only.
     const drawn = new Set();
+    /** @param {number[][]} stretches */
     const once = (stretches) =>
       stretches
         .map(([route, from, to]) => pointsBetween(plan.routes[route], from, to))
         .filter((points) => {
-          const ends = [points[0], points.at(-1)].map(
+          const ends = [points[0], points[points.length - 1]].map(
             ([x, y]) => `${Math.round(x * 5)} ${Math.round(y * 5)}`,
           );
           return drawn.size < drawn.add(ends.sort().join()).size;
@@ -161,7 +189,10 @@ export class MapView {
     return targets;
   }
 
-  /** As many as can be named without crowding. */
+  /**
+   * As many as can be named without crowding.
+   * @param {Context} context
+   */
   #stations(context) {
     const { rem } = palette;
     setFont(context, 0.8);
@@ -173,6 +204,7 @@ export class MapView {
     }
   }
 
+  /** @param {Context} context */
   #bearings(context) {
     const { rem } = palette;
     const length = roundStep((4 * rem) / this.scale);
@@ -184,6 +216,7 @@ export class MapView {
     });
     write(context, `${number(length)} km`, (x + end) / 2, y - 0.7 * rem);
     const [north, cx, cy] = [-Math.PI / 2 - this.angle, this.width - 2.4 * rem, 2.6 * rem];
+    /** @param {number} angle @param {number} reach @returns {[number, number]} */
     const at = (angle, reach) => [cx + reach * rem * Math.cos(angle), cy + reach * rem * Math.sin(angle)];
     stroke(context, palette.soft, 1.2, () => {
       segment(context, ...at(north, -0.9), ...at(north, 0.9));

@@ -4,7 +4,17 @@ import { Labels, stroke } from "../canvas.js";
 import { drawMark } from "../marks.js";
 import { palette } from "../theme.js";
 
-/** `spots` have `site`, `x` and `y`. Crowded sites shrink to dots, but one in trouble never does. */
+/** @import { Context } from "../canvas.js" */
+/** @import { Point, Scene, Target } from "./track.js" */
+
+/**
+ * Crowded sites shrink to dots, but one in trouble never does.
+ * @param {Context} context
+ * @param {(Point & { site: number })[]} spots
+ * @param {number} room
+ * @param {Scene} scene
+ * @returns {Target[]}
+ */
 export function drawSites(context, spots, room, { plan, condition }) {
   const { rem } = palette;
   const size = Math.min(1.25 * rem, 0.8 * room);
@@ -37,7 +47,10 @@ export function drawSites(context, spots, room, { plan, condition }) {
   }));
 }
 
-/** A gap is dotted and a failure is dashed, so that the two differ by more than colour. */
+/**
+ * A gap is dotted and a failure is dashed, so that the two differ by more than colour.
+ * @param {Context} context @param {() => unknown} traceGaps @param {() => unknown} traceDark
+ */
 export function drawBreaks(context, traceGaps, traceDark) {
   const { rem } = palette;
   stroke(context, palette.panel, 0.4 * rem, traceGaps);

@@ -1,25 +1,47 @@
 // The track as a straight strip, under a row for each kind of unit that serves it.
 
-import { Labels, clamp, roundStep, segment, setFont, shorten, stroke, ticks, write } from "../canvas.js";
+import { clamp, Labels, roundStep, segment, setFont, shorten, stroke, ticks, write } from "../canvas.js";
 import { number } from "../format.js";
 import { drawMark } from "../marks.js";
 import { palette } from "../theme.js";
 import { alongLine } from "./geometry.js";
 import { drawBreaks, drawSites } from "./scenery.js";
 
+/** @import { Context } from "../canvas.js" */
+/** @import { Point, Scene, Target, Train } from "./track.js" */
+
+/** @typedef {{ unit: Server.PlanUnit, from: number, to: number }} Box */
+
 export class Strip {
+  // The stretch in view, in km, and the layout, in pixels.
+  from = 0;
+  to = 0;
+  left = 0;
+  right = 0;
+  top = 0;
+  height = 0;
+  rowHeight = 0;
+  siteY = 0;
+  trackY = 0;
+
+  /** @param {Server.RailwayPlan} plan @param {Server.PlanLine} line @param {boolean} withUnits */
   constructor(plan, line, withUnits) {
-    Object.assign(this, { plan, line, withUnits, route: plan.routes[line.route] });
+    this.plan = plan;
+    this.line = line;
+    this.withUnits = withUnits;
+    this.route = plan.routes[line.route];
     const places = line.cells.map((cell) => cell.km);
     this.spacing =
-      places.length > 1 ? (places.at(-1) - places[0]) / (places.length - 1) || 1 : this.route.km || 1;
+      places.length > 1
+        ? (places[places.length - 1] - places[0]) / (places.length - 1) || 1
+        : this.route.km || 1;
     // Each site has a slot, which reaches halfway to its neighbours.
     this.edges = [
       places[0] - this.spacing / 2,
       ...places.map((km, i) => (km + (places[i + 1] ?? km + this.spacing)) / 2),
     ];
     const margin = this.route.km / 50 || 0.5;
-    const [first, last] = withUnits && places.length ? [this.edges[0], this.edges.at(-1)] : [0, 0];
+    const [first, last] = withUnits && places.length ? [this.edges[0], this.edges[places.length]] : [0, 0];
     this.whole = [Math.min(-margin, first), Math.max(this.route.km + margin, last)];
     this.rows = withUnits ? this.#rows() : [];
     this.places = new Map(line.cells.map((cell) => [cell.site, cell.km]));
@@ -29,21 +51,25 @@ export class Strip {
   /** For each kind of unit, a box over each unbroken run of its sites. */
   #rows() {
     const slots = new Map(this.line.cells.map((cell, slot) => [cell.site, slot]));
+    /** @type {Map<string, Box[]>} */
     const rows = new Map();
+    /** @param {Server.PlanUnit["tier"]} tier */
     const ofTier = (tier) => this.plan.units.filter((unit) => unit.tier === tier).reverse(); // radios come last
     for (const unit of [...ofTier("cu"), ...ofTier("site")]) {
-      const boxes = rows.get(unit.row) ?? rows.set(unit.row, []).get(unit.row);
-      const own = unit.sites.filter((site) => slots.has(site)).map((site) => slots.get(site));
+      const boxes = rows.get(unit.row) ?? [];
+      rows.set(unit.row, boxes);
+      const own = unit.sites.flatMap((site) => slots.get(site) ?? []);
       own
         .sort((a, b) => a - b)
         .forEach((slot, i) => {
-          if (own[i - 1] === slot - 1) boxes.at(-1).to = this.edges[slot + 1];
+          if (own[i - 1] === slot - 1) boxes[boxes.length - 1].to = this.edges[slot + 1];
           else boxes.push({ unit, from: this.edges[slot], to: this.edges[slot + 1] });
         });
     }
     return [...rows];
   }
 
+  /** @param {number} width @param {number} height */
   resize(width, height) {
     const { rem } = palette;
     const count = this.rows.length;
@@ -59,6 +85,7 @@ export class Strip {
     return (this.right - this.left) / (this.to - this.from);
   }
 
+  /** @param {number} km */
   x(km) {
     return this.left + (km - this.from) * this.scale;
   }
@@ -67,11 +94,13 @@ export class Strip {
     [this.from, this.to] = this.whole;
   }
 
+  /** @param {number} from @param {number} length */
   #show(from, length) {
     this.from = clamp(from, this.whole[0], this.whole[1] - length);
     this.to = this.from + length;
   }
 
+  /** @param {number} factor @param {number} x */
   zoom(factor, x) {
     const whole = this.whole[1] - this.whole[0];
     const length = clamp((this.to - this.from) / factor, Math.min(this.spacing, whole), whole);
@@ -79,10 +108,12 @@ export class Strip {
     this.#show(this.from + share * (this.to - this.from - length), length);
   }
 
+  /** @param {number} dx */
   pan(dx) {
     this.#show(this.from - dx / this.scale, this.to - this.from);
   }
 
+  /** @param {number} from @param {number} to */
   frame(from, to) {
     this.#show(from, Math.min(to - from, this.whole[1] - this.whole[0]));
   }
@@ -95,14 +126,18 @@ export class Strip {
     );
   }
 
+  /** @param {Point} point */
   sees({ x }) {
     return x >= this.left && x <= this.right;
   }
 
+  /** @param {number} site */
   siteAt(site) {
-    return this.places.has(site) ? { x: this.x(this.places.get(site)), y: this.siteY } : null;
+    const km = this.places.get(site);
+    return km === undefined ? null : { x: this.x(km), y: this.siteY };
   }
 
+  /** @param {Train} train */
   trainAt({ route, km, direction }) {
     const place = alongLine(this.plan, this.line, route, km);
     if (place === null) return null;
@@ -110,8 +145,10 @@ export class Strip {
     return { x: this.x(place), y: this.trackY, angle: ahead < place ? Math.PI : 0 };
   }
 
+  /** @param {Context} context @param {Scene} scene */
   paint(context, scene) {
     const { rem } = palette;
+    /** @param {string} text @param {number} y */
     const label = (text, y) =>
       write(context, shorten(context, text, this.left - 1.1 * rem), 0.8 * rem, y, palette.soft, "left");
     this.rows.forEach(([name], index) => label(name, this.top + (index + 0.5) * this.rowHeight));
@@ -127,24 +164,32 @@ export class Strip {
     context.clip();
     const room = this.spacing * this.scale;
     const cells = this.line.cells.filter(
-      ({ covers }) => covers.at(-1)[1] >= this.from && covers[0][0] <= this.to,
+      ({ covers }) => covers[covers.length - 1][1] >= this.from && covers[0][0] <= this.to,
     );
     this.#cones(context, cells, room, scene.condition);
     this.#track(context, scene.condition);
-    const spots = cells.map(({ site }) => ({ site, ...this.siteAt(site) }));
+    const spots = cells.map(({ site, km }) => ({ site, x: this.x(km), y: this.siteY }));
     const sites = drawSites(context, spots, room, scene);
     const units = this.rows.flatMap(([, boxes], index) => this.#row(context, boxes, index, scene.condition));
     context.restore();
     return [...sites, ...units];
   }
 
+  /**
+   * @param {Context} context
+   * @param {Server.Cell[]} cells
+   * @param {number} room
+   * @param {Server.ShownCondition} condition
+   */
   #cones(context, cells, room, condition) {
+    /** @param {Server.Cell} cell */
     const trace = ({ km, covers }) => {
       for (const [from, to] of covers) {
         segment(context, this.x(from), this.trackY, this.x(km), this.siteY);
         context.lineTo(this.x(to), this.trackY);
       }
     };
+    /** @param {Server.Cell} cell */
     const isDown = ({ site }) => condition.sites[site] === "down";
     context.fillStyle = `${palette.good}24`;
     if (room < 4)
@@ -157,8 +202,10 @@ export class Strip {
     stroke(context, palette.bad, 1, () => cells.filter(isDown).forEach(trace), [4, 4]);
   }
 
+  /** @param {Context} context @param {Server.ShownCondition} condition */
   #track(context, condition) {
     const { rem } = palette;
+    /** @param {number[][]} stretches */
     const trace = (stretches) => () => {
       for (const [from, to] of stretches.filter(([from, to]) => to >= this.from && from <= this.to)) {
         const [start, end] = [this.x(Math.max(from, this.from)), this.x(Math.min(to, this.to))];
@@ -185,12 +232,19 @@ export class Strip {
     }
   }
 
-  /** Boxes with as much as fits of a name and a mark for each part. Crowded ones merge into a band. */
+  /**
+   * Boxes with as much as fits of a name and a mark for each part. Crowded ones merge into a band.
+   * @param {Context} context
+   * @param {Box[]} boxes
+   * @param {number} index
+   * @param {Server.ShownCondition} condition
+   */
   #row(context, boxes, index, { elements }) {
     const { rem } = palette;
     const [y, half] = [this.top + (index + 0.5) * this.rowHeight, this.rowHeight / 2 - 0.15 * rem];
     const shown = boxes.filter(({ from, to }) => to > this.from && from < this.to);
     const crowded = shown.length > (this.right - this.left) / (0.5 * rem);
+    /** @type {Target[]} */
     const targets = [];
     context.fillStyle = palette.inset;
     if (crowded) context.fillRect(this.x(0), y - half, this.route.km * this.scale, 2 * half);

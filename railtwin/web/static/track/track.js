@@ -2,20 +2,42 @@
 
 import { clamp, Labels, prepare, segment, setFont, stroke } from "../canvas.js";
 import { button, choice, h, select, setText } from "../dom.js";
-import { drawMark, mark, MARKS } from "../marks.js";
+import { drawMark, MARKS, mark } from "../marks.js";
 import { onTheme, palette } from "../theme.js";
 import { control } from "./controls.js";
 import { MapView } from "./map.js";
 import { Strip } from "./strip.js";
+
+/** @import { Context } from "../canvas.js" */
+/** @import { State } from "../marks.js" */
+
+/** @typedef {{ x: number, y: number }} Point */
+/** @typedef {{ kind: "site" | "train" | "element", id: string }} Subject */
+/** @typedef {{ plan: Server.RailwayPlan, condition: Server.ShownCondition }} Scene */
+/**
+ * @typedef {object} Train
+ * @property {string} name
+ * @property {string} [label] Its public number.
+ * @property {number} route
+ * @property {number} km
+ * @property {number} direction
+ * @property {boolean} connected
+ * @property {string | null} [site]
+ */
+/**
+ * Something drawn that can be pointed at, within `reach` pixels across and down. A unit is `behind` its parts.
+ * @typedef {Subject & Point & { reach: number[], site?: number, train?: Train, behind?: boolean }} Target
+ */
 
 const HELP =
   "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
 const STRETCHES = { outage: "Train's outage", dark: "No service", gap: "No coverage" };
 const FEW_TRAINS = 60;
 
-export const lineOptions = (plan) =>
-  plan.lines.map((line, index) => [index, line.name]);
+/** @param {Server.RailwayPlan} plan */
+export const lineOptions = (plan) => plan.lines.map((line, index) => [index, line.name]);
 
+/** @param {Track} track */
 export function zoomButtons(track) {
   return h(
     "span.group",
@@ -26,6 +48,7 @@ export function zoomButtons(track) {
   );
 }
 
+/** @param {State[]} states @param {(keyof typeof STRETCHES)[]} [stretches] */
 export function legend(states, stretches = ["dark", "gap"]) {
   return h(
     "ul.legend",
@@ -36,20 +59,43 @@ export function legend(states, stretches = ["dark", "gap"]) {
 }
 
 export class Track {
+  /** @type {Target | null} */
   pointed = null;
+  /** @type {Server.ShownCondition} */
   #condition = { elements: {}, sites: {}, dark: [] };
+  /** @type {Train[]} */
   #trains = [];
+  /** @type {Target[]} */
   #fixed = [];
+  /** @type {(Target & { train: Train, angle: number })[]} */
   #moving = [];
+  /** @type {Subject | null} */
   #selected = null;
+  /** @type {[number, number]} */
   #size = [0, 0];
   #dirty = true;
   #rescaled = true;
   #request = 0;
 
-  /** With `onPick` it is the main track of a view, and has a row for each kind of unit. */
+  /**
+   * With `onPick` it is the main track of a view, and has a row for each kind of unit.
+   * @param {Server.RailwayPlan} plan
+   * @param {object} options
+   * @param {number | null} [options.line]
+   * @param {(subject: Subject) => unknown} [options.onPick]
+   * @param {(isStrip: boolean) => unknown} [options.onLayout]
+   * @param {() => unknown} [options.onMove]
+   * @param {() => unknown} [options.onRescale]
+   * @param {AbortSignal} [options.signal]
+   */
   constructor(plan, { line = plan.geographic ? null : 0, onPick, onLayout, onMove, onRescale, signal }) {
-    Object.assign(this, { plan, onPick, onLayout, onMove, onRescale, wheelZooms: Boolean(onPick) });
+    this.plan = plan;
+    this.onPick = onPick;
+    this.onLayout = onLayout;
+    this.onMove = onMove;
+    this.onRescale = onRescale;
+    this.wheelZooms = Boolean(onPick);
+    this.view = this.#viewOf(line);
     this.siteIndex = new Map(plan.sites.map((site, index) => [site.id, index]));
     this.layers = [h("canvas"), h("canvas")];
     this.tip = h("div.tip", { hidden: true, role: "status" });
@@ -64,7 +110,23 @@ export class Track {
     observer.observe(this.element);
     signal?.addEventListener("abort", () => observer.disconnect());
     onTheme(() => this.#resize(), signal);
-    this.show(line);
+    this.onLayout?.(this.isStrip);
+  }
+
+  /** @param {number | null} line */
+  #viewOf(line) {
+    return line === null
+      ? new MapView(this.plan)
+      : new Strip(this.plan, this.plan.lines[line], Boolean(this.onPick));
+  }
+
+  get isStrip() {
+    return this.view instanceof Strip;
+  }
+
+  /** The view of a track that is known to be a strip. */
+  get strip() {
+    return /** @type {Strip} */ (this.view);
   }
 
   /** The buttons that switch and zoom it. */
@@ -86,16 +148,17 @@ export class Track {
     return [lines, plan.geographic && layouts, !plan.stationary && zoomButtons(this)];
   }
 
-  /** The strip of one of the plan's lines or, for null, the map. */
+  /**
+   * The strip of one of the plan's lines or, for null, the map.
+   * @param {number | null} line
+   */
   show(line) {
-    this.isStrip = line !== null;
-    this.view = this.isStrip
-      ? new Strip(this.plan, this.plan.lines[line], Boolean(this.onPick))
-      : new MapView(this.plan);
+    this.view = this.#viewOf(line);
     this.onLayout?.(this.isStrip);
     this.#resize();
   }
 
+  /** @param {Server.ShownCondition} condition */
   setCondition(condition) {
     if (condition === this.#condition || JSON.stringify(condition) === JSON.stringify(this.#condition))
       return;
@@ -103,7 +166,10 @@ export class Track {
     this.#redraw(true);
   }
 
-  /** Each has `name`, `route`, `km`, `direction`, `connected` and perhaps `site`. It draws at once. */
+  /**
+   * It draws at once.
+   * @param {Train[]} trains
+   */
   setTrains(trains) {
     this.#trains = trains;
     this.#draw();
@@ -113,11 +179,13 @@ export class Track {
     return [...this.#fixed, ...this.#moving];
   }
 
+  /** @param {number} factor */
   zoom(factor, x = this.#size[0] / 2, y = this.#size[1] / 2) {
     this.view.zoom(factor, x, y);
     this.#moved();
   }
 
+  /** @param {number} dx @param {number} dy */
   pan(dx, dy) {
     this.view.pan(dx, dy);
     this.#moved();
@@ -128,8 +196,9 @@ export class Track {
     this.#moved();
   }
 
+  /** @param {number} from @param {number} to */
   showStretch(from, to) {
-    this.view.frame(from, to);
+    this.strip.frame(from, to);
     this.#rescaled = true;
     this.#redraw(true);
   }
@@ -140,17 +209,22 @@ export class Track {
     this.onMove?.();
   }
 
+  /** @param {Subject} subject */
   pick({ kind, id }) {
     this.onPick?.({ kind, id });
   }
 
+  /** @param {Target | null} target */
   point(target) {
     this.pointed = target;
     this.element.classList.toggle("pointing", Boolean(target && this.onPick));
     this.#redraw();
   }
 
-  /** Points at something, and keeps it clear of the edges so that its neighbours can be reached. */
+  /**
+   * Points at something, and keeps it clear of the edges so that its neighbours can be reached.
+   * @param {Target | null | undefined} target
+   */
   walkTo(target) {
     if (!target) return;
     const [dx, dy] = [target.x, target.y].map(
@@ -160,28 +234,38 @@ export class Track {
     this.point(target);
   }
 
-  /** Rings a site, a train or an element. With `reveal`, it is brought into view, close enough to be told apart. */
+  /**
+   * Rings a site, a train or an element. With `reveal`, it is brought into view, close enough to be told apart.
+   * @param {Subject | null} subject
+   */
   select(subject, reveal = false) {
     this.#selected = subject;
     const spot = subject && reveal && this.#find(subject);
-    if (spot) {
+    if (subject && spot) {
       const room = this.view.spacing * this.view.scale;
       if (room < 2 * palette.rem) this.view.zoom((6 * palette.rem) / room, spot.x, spot.y);
-      const now = this.#find(subject);
+      const now = this.#find(subject) ?? spot;
       if (room < 2 * palette.rem || !this.view.sees(now))
         this.view.pan(this.#size[0] / 2 - now.x, this.#size[1] / 2 - now.y);
     }
     this.#redraw(Boolean(spot));
   }
 
+  /** @param {Subject} subject */
   #find({ kind, id }) {
-    if (kind === "site") return this.view.siteAt(this.siteIndex.get(id));
+    if (kind === "site") return this.#siteAt(id);
     const train = kind === "train" && this.#trains.find((train) => train.name === id);
     if (train) return this.view.trainAt(train);
     const unit = this.plan.units.find(
       (unit) => unit.tier === "site" && (unit.id === id || unit.parts.includes(id)),
     );
     return unit?.sites.length ? this.view.siteAt(unit.sites[0]) : null;
+  }
+
+  /** @param {string} id */
+  #siteAt(id) {
+    const site = this.siteIndex.get(id);
+    return site === undefined ? null : this.view.siteAt(site);
   }
 
   #resize() {
@@ -214,7 +298,7 @@ export class Track {
     const [selected, pointed] = [this.#selected, this.pointed].map(
       (subject) => subject && targets.find(({ kind, id }) => kind === subject.kind && id === subject.id),
     );
-    for (const { x, y, reach } of [selected, pointed].filter(Boolean)) {
+    for (const { x, y, reach } of [selected, pointed].filter((target) => !!target)) {
       stroke(context, palette.accent, 2, () =>
         context.roundRect(x - reach[0], y - reach[1], 2 * reach[0], 2 * reach[1], 5),
       );
@@ -222,6 +306,7 @@ export class Track {
     this.#explain(pointed);
   }
 
+  /** @param {Context} context */
   #drawTrains(context) {
     const { rem } = palette;
     this.#moving = [];
@@ -236,7 +321,7 @@ export class Track {
     );
     stroke(context, palette.accent, 1, () => {
       for (const { train, x, y } of few && this.isStrip ? served : []) {
-        const site = train.site && this.view.siteAt(this.siteIndex.get(train.site));
+        const site = train.site && this.#siteAt(train.site);
         if (site && this.view.sees(site))
           segment(context, x, y, x + 0.9 * (site.x - x), y + 0.9 * (site.y - y));
       }
@@ -257,11 +342,12 @@ export class Track {
     }
   }
 
+  /** @param {Target | null | undefined} target */
   #explain(target) {
     this.tip.hidden = !target;
     if (!target) return;
     const { kind, id, site, train } = target;
-    const state = kind === "site" ? this.#condition.sites[site] : this.#condition.elements[id];
+    const state = site !== undefined ? this.#condition.sites[site] : this.#condition.elements[id];
     const words = train
       ? train.connected
         ? "connected"
