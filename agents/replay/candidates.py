@@ -1,24 +1,22 @@
 """The single changes that could plausibly have helped against some failures."""
 
-import json
 import math
-import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from agents.maintenance import repaired_as
-from twin.design.space import show_value
+from twin.design.purchases import Offer, batteries, crews, facility, second_path, settings_of, spare_link
+from twin.design.space import show_value, write_value
 from twin.distributions import PeriodicMaintenance, rescaled
 from twin.history.failures import cluster_of, part_behind
-from twin.parsing.units import HOUR, show_duration
+from twin.parsing.units import show_duration, write_duration
 from twin.scenario import Scenario
+from twin.scenario.overrides import join_path
 from twin.topology.elements import FAILOVER_FAILED, Function, Part, Provision, Source
 
 _WIDER = (1.25, 1.5, 2.0)
 _STRONGER = (3, 6)  # dB
 _HIGHER = 10.0  # metres
-_LONGER = (2, 4)
-_FIRST_BATTERY = 2 * HOUR
 _STRUCK = 8  # of the elements that a hazard strikes, so many are looked at
 _QUICKEST = 1.0  # Kubernetes counts its timings in whole seconds
 
@@ -46,22 +44,26 @@ def candidates(design: Scenario, causes: Iterable[str]) -> list[Remedy]:
             "terminal",
             "facility",
         )
-        found += _for_crews(design, id)
-        if isinstance(function, Function):
-            found += [*_for_battery(design, function), *_for_facility(design, function)]
-            if isinstance(element, Provision) and element.kind == FAILOVER_FAILED:
-                setting = f"functions.{_key(function.name)}.failover.succeeds=100 %"
-                found.append(Remedy(f"A failover of {function.name} that always succeeds", (setting,)))
+        for offer in _offers(design, id, function if isinstance(function, Function) else None):
+            found += _bought(design, offer)
+        if (
+            isinstance(function, Function)
+            and isinstance(element, Provision)
+            and element.kind == FAILOVER_FAILED
+        ):
+            setting = f"functions.{join_path(function.name)}.failover.succeeds=100 %"
+            found.append(Remedy(f"A failover of {function.name} that always succeeds", (setting,)))
         part = part_behind(design.topology, id)
         if part and part.kind == "pod":
             found += _for_pod(design, part)
         elif part and isinstance(function, Function):
             found += [*_for_unit(design, part, function), *_for_repair(design, part)]
-        found += _for_link(design, function.id) if function else []
     found += [*_for_sites(design), *_for_backhaul(design)] if at_sites else []
     for key, text in (("detect", "Trains detect a lost site"), ("restore", "Sessions are restored")):
         if time := getattr(design.spec, key):
-            found.append(Remedy(f"{text} in {show_duration(time / 2)}", (f"{key}={_seconds(time / 2)}",)))
+            found.append(
+                Remedy(f"{text} in {show_duration(time / 2)}", (f"{key}={write_duration(time / 2)}",))
+            )
     return list(dict.fromkeys(found))
 
 
@@ -72,47 +74,33 @@ def _with_struck(design: Scenario, causes: Iterable[str]) -> Iterator[str]:
         yield from source.strikes[:_STRUCK] if isinstance(source, Source) else [id]
 
 
-def _for_battery(design: Scenario, function: Function) -> Iterator[Remedy]:
-    """Longer batteries, or the first ones where they have a price, here and in what uses the function."""
-    users = (design.topology.functions[id].name for id in design.topology.users.get(function.id, ()))
-    for name in dict.fromkeys([function.name, *users]):
-        if (spec := design.spec.functions.get(name)) and (spec.backup or spec.backup_cost):
-            for time in ((spec.backup or _FIRST_BATTERY) * factor for factor in _LONGER):
-                setting = f"functions.{_key(name)}.backup={_seconds(time)}"
-                yield Remedy(f"{show_duration(time)} of battery in each {name}", (setting,))
-
-
-def _for_crews(design: Scenario, id: str) -> Iterator[Remedy]:
+def _offers(design: Scenario, id: str, function: Function | None) -> Iterator[Offer]:
+    """What could be bought against the failure of an element of a function."""
     for name, crew in design.spec.crews.items():
         if repaired_as(design.topology, id) in crew.repairs:
-            yield Remedy(f"One more {name} crew", (f"crews.{_key(name)}.count={crew.count + 1}",))
+            yield crews(design, name)[:1]
+    if function:
+        users = (design.topology.functions[id].name for id in design.topology.users.get(function.id, ()))
+        yield from (batteries(design, name) for name in dict.fromkeys([function.name, *users]))
+        yield from (facility(design, function.name), spare_link(design, function.id))
 
 
-def _for_facility(design: Scenario, function: Function) -> Iterator[Remedy]:
-    """One more instance of a facility, which each user can fall back on unless it has its own already."""
-    if function.role != "facility":
-        return
-    name, functions = function.name, design.spec.functions
-    count = (functions[name].count or 1) + 1
-    settings = [f"functions.{_key(name)}.count={count}"]
-    for user, spec in functions.items():
-        if name in spec.uses and not (
-            spec.uses[name] == (1, 1) and spec.role == "facility" and (spec.count or 1) >= count
-        ):
-            settings.append(f"functions.{_key(user)}.uses.{_key(name)}={spec.uses[name][0]} of {count}")
-    yield Remedy(f"A second {name}" if count == 2 else f"One more {name}", tuple(settings))
+def _bought(design: Scenario, offer: Offer) -> Iterator[Remedy]:
+    for purchase in offer:
+        settings = settings_of(design, [purchase]).items()
+        yield Remedy(purchase.change, tuple(f"{path}={write_value(value)}" for path, value in settings))
 
 
 def _for_unit(design: Scenario, part: Part, function: Function) -> Iterator[Remedy]:
     spec = design.spec.functions.get(function.name)
     if spec is None or part.type not in spec.needs:
         return
-    path, kind = f"functions.{_key(function.name)}", _key(part.type)
+    path, kind = f"functions.{join_path(function.name)}", join_path(part.type)
     (need,) = (need for need in function.needs if need.name == part.type)
     label = function.id.removeprefix(function.name).removeprefix("-")
     several = sum(other.name == function.name for other in design.topology.functions.values()) > 1
     if several and (function.sites or function.role == "facility"):
-        setting = f"{path}.needs_at.{_key(label)}.{kind}={need.k} of {len(need.members) + 1}"
+        setting = f"{path}.needs_at.{join_path(label)}.{kind}={need.k} of {len(need.members) + 1}"
         yield Remedy(f"One more {part.type} in {function.id}", (setting,))
     needed, fitted = spec.needs[part.type]
     where = f"each {function.name}" if several or function.role == "terminal" else function.name
@@ -120,24 +108,26 @@ def _for_unit(design: Scenario, part: Part, function: Function) -> Iterator[Reme
 
 
 def _for_repair(design: Scenario, part: Part) -> Iterator[Remedy]:
-    repair, path = design.spec.parts[part.type or ""].repair_time, f"parts.{_key(part.type or '')}.repair"
+    repair, path = (
+        design.spec.parts[part.type or ""].repair_time,
+        f"parts.{join_path(part.type or '')}.repair",
+    )
     if isinstance(repair, PeriodicMaintenance):
         text = f"Maintenance rounds for each {part.type} every {show_duration(repair.every / 2)}"
-        yield Remedy(text, (f"{path}={{every: {_seconds(repair.every / 2)}}}",))
+        yield Remedy(text, (f"{path}={{every: {write_duration(repair.every / 2)}}}",))
     elif repair and repair.mean:
         text = f"Each {part.type} repaired in half the usual time"
-        yield Remedy(text, (f"{path}={show_value(rescaled(repair, repair.mean / 2, _seconds))}",))
+        yield Remedy(text, (f"{path}={show_value(rescaled(repair, repair.mean / 2, write_duration))}",))
 
 
 def _for_pod(design: Scenario, pod: Part) -> Iterator[Remedy]:
     function = design.topology.functions[pod.owner]
     (need,) = (need for need in function.needs if pod.id in need.members)
     name = design.topology.clusters[cluster_of(design.topology, pod.id) or ""].name
-    cluster, path = design.spec.clusters[name], f"clusters.{_key(name)}"
+    cluster, path = design.spec.clusters[name], f"clusters.{join_path(name)}"
     node = f"{path}.nodes={cluster.nodes + 1}"
-    replicas = (
-        f"functions.{_key(function.name)}.microservices.{_key(need.name)}.replicas={len(need.members) + 1}"
-    )
+    replicas = join_path("functions", function.name, "microservices", need.name, "replicas")
+    replicas += f"={len(need.members) + 1}"
     yield Remedy(f"One more {need.name} pod in each {function.name}", (replicas,), fallback=(node,))
     yield Remedy(f"One more node in each {name} cluster", (node,), heals=True)
     timings = {
@@ -149,7 +139,7 @@ def _for_pod(design: Scenario, pod: Part) -> Iterator[Remedy]:
         if (time := getattr(cluster, key) or 0.0) > _QUICKEST:
             sooner = max(time / 5, _QUICKEST)
             change = f"{text.format(show_duration(sooner))} in {name}"
-            yield Remedy(change, (f"{path}.{key}={_seconds(sooner)}",), heals=True)
+            yield Remedy(change, (f"{path}.{key}={write_duration(sooner)}",), heals=True)
 
 
 def _for_sites(design: Scenario) -> Iterator[Remedy]:
@@ -186,18 +176,6 @@ def _for_sites(design: Scenario) -> Iterator[Remedy]:
         yield Remedy("Sites at half the spacing", (f"sites.spacing={_km(spec.spacing / 2)}",))
 
 
-def _for_link(design: Scenario, id: str) -> Iterator[Remedy]:
-    links = design.document.data.get("backhaul") and design.document.data["backhaul"].get("links")
-    path, ends = design.topology.in_transport.get(id, (0, ()))
-    if isinstance(links, list) and path == 1 and len(ends) == 2:
-        part = next((need.name for need in design.topology.functions[id].needs), None)
-        spare = {"ends": list(ends), "id": f"{id.removeprefix('link-')}-spare"} | (
-            {"part": part} if part else {}
-        )
-        setting = f"backhaul.links.{len(links)}={json.dumps(spare, ensure_ascii=False)}"
-        yield Remedy(f"A second link from {ends[0]} to {ends[1]}, on a path of its own", (setting,))
-
-
 def _for_backhaul(design: Scenario) -> Iterator[Remedy]:
     backhaul = design.spec.backhaul
     if backhaul and backhaul.gateways == "first" and not backhaul.links:
@@ -205,18 +183,7 @@ def _for_backhaul(design: Scenario) -> Iterator[Remedy]:
     if backhaul and isinstance(backhaul.gateways, int) and backhaul.gateways > 1:
         step = math.ceil(backhaul.gateways / 2)
         yield Remedy(f"A gateway in every {step} sites", (f"backhaul.gateways={{every: {step}}}",))
-    if backhaul and backhaul.paths == 1:
-        yield Remedy("A second backhaul path", ("backhaul.paths=2",))
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[^.=\"']+", name) else json.dumps(name, ensure_ascii=False)
-
-
-def _seconds(time: float) -> str:
-    units = (("d", 86_400), ("h", 3600), ("min", 60))
-    unit, size = next(((unit, size) for unit, size in units if time and not time % size), ("s", 1))
-    return f"{time / size:.12g} {unit}"
+    yield from _bought(design, second_path(design))
 
 
 def _km(metres: float) -> str:

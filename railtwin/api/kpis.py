@@ -13,6 +13,7 @@ from twin.errors import InputError, suggest
 from twin.history.spans import TimeRange
 from twin.kpis.observed import Kpis
 from twin.kpis.review import EarlierPeriod, Review
+from twin.parsing.notes import split_list
 from twin.parsing.periods import add_months, count_of_months, month_period, parse_month, period_before
 from twin.parsing.times import local_time, parse_time
 from twin.parsing.units import YEAR, seconds
@@ -74,8 +75,7 @@ def kpis(
 
 
 def _parts(by: str | Iterable[str]) -> list[str]:
-    given = ",".join([by] if isinstance(by, str) else map(str, by or ()))
-    names = [name.strip().lower() for name in given.split(",") if given]
+    names = [name.lower() for name in split_list(by or ())]
     for name in names:
         if name not in _PARTS:
             raise InputError(f'cannot divide a period by "{name[:60]}". {suggest(name, _PARTS)}', "--by")

@@ -8,7 +8,7 @@ from railtwin.display.optimization import Optimization
 from railtwin.parallel import Progress
 from railtwin.reports.saving import File, check_target
 from railtwin.scenarios import Source, load
-from railtwin.studies.choices import Choices
+from railtwin.studies.choices import Choices, offers_of
 from railtwin.studies.confirmation import confirm
 from railtwin.studies.designs import Evaluator
 from railtwin.studies.optimization import conclude, show_size, write_design
@@ -16,6 +16,7 @@ from railtwin.studies.search import Search
 from railtwin.studies.study import DesignStudy, check_paths
 from twin.design.space import MOST_DESIGNS, Vary, as_flags, read_vary, to_axes
 from twin.errors import InputError
+from twin.parsing.notes import listed, split_list
 
 BUDGET = 5000
 
@@ -26,6 +27,7 @@ def optimize(
     *,
     double: Iterable[str] = (),
     add_masts: int = 0,
+    buy: Iterable[str] = (),
     budget: int = BUDGET,
     output: File | None = None,
     seed: int = 0,
@@ -40,6 +42,7 @@ def optimize(
         vary: The values to choose from for each path, as `explore` takes them.
         double: Parts that each instance may double: "du/server", "du" or "server".
         add_masts: The most sites that may be added along the track.
+        buy: What to choose at the scenario's prices: "batteries", "crews", "links", "facilities" or "all".
         budget: The most designs to work out. A space that is no larger is searched in full.
         output: A scenario file to write the best design to.
         seed: The same seed gives the same figures.
@@ -52,30 +55,29 @@ def optimize(
     ('full', 2)
     """
     vary = vary if isinstance(vary, Mapping | str) else list(vary)
-    double = [
-        word.strip() for text in ([double] if isinstance(double, str) else double) for word in text.split(",")
-    ]
+    double, buy = split_list(double), [word.lower() for word in split_list(buy)]
     if not 1 <= budget <= MOST_DESIGNS:
         raise InputError(f'"{budget}" is not a number from 1 to {MOST_DESIGNS:,}.', "--budget")
     if add_masts < 0 or seed < 0:
         raise InputError("cannot be negative.", "--seed" if seed < 0 else "--add-masts")
-    if not (vary or double or add_masts):
+    if not (vary or double or add_masts or buy):
         raise InputError(
-            'there is nothing to choose. Give "--vary", "--double" or "--add-masts".', "optimize"
+            'there is nothing to choose. Give "--vary", "--double", "--buy" or "--add-masts".', "optimize"
         )
     axes, scenario = to_axes(read_vary(vary), combined=False) if vary else [], load(source)
     scenario.require_network("optimize")
     check_paths(scenario, axes)
     if output is not None:
         check_target(output, scenario)
-    choices = Choices(scenario, axes, double, add_masts, budget)
+    offers, unpriced = offers_of(scenario, buy, axes)
+    choices = Choices(scenario, axes, double, add_masts, budget, offers)
     size, needed = choices.size, 2 * len(choices.sizes)
     if size > budget < needed:
         problem = f"{budget:,} designs are too few for {len(choices.sizes):,} choices"
         fix = f"Give {needed:,} or more" if needed <= MOST_DESIGNS else "Offer fewer choices"
         raise InputError(f"{problem}, which make {show_size(size)} designs. {fix}.", "--budget")
 
-    identity = [axes, double, add_masts, seed]
+    identity = [axes, double, add_masts, seed, *buy]
     study = DesignStudy(Evaluator(scenario), identity, min(size, budget), workers, scheduler, progress)
     search = Search(choices, study, budget, seed)
     with study:
@@ -83,6 +85,8 @@ def optimize(
     agents = partial(confirm, partial(simulate, seed=seed))
     result = conclude(scenario, search.found, size, size <= budget, study.interrupted, agents)
     result._remarks = study.remarks()
+    if unpriced:
+        result._remarks.append(f"Left out, since the scenario gives no price: {listed(unpriced)}.")
     if add_masts:
         copied = "height and power" if scenario.spec.radio else "radius"
         result.assumptions.append(
@@ -91,7 +95,7 @@ def optimize(
             + " One new link joins it to that site."
             * bool(scenario.spec.backhaul and scenario.spec.backhaul.links)
         )
-    flags = {"vary": as_flags(vary, axes), "double": double, "add_masts": add_masts or None}
+    flags = {"vary": as_flags(vary, axes), "double": double, "buy": buy, "add_masts": add_masts or None}
     result.record_inputs(scenario, "optimize", **flags, budget=budget, seed=seed)
     if output is not None and result.best:
         write_design(scenario, result.best, output)

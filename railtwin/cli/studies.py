@@ -72,6 +72,12 @@ def optimize(
     add_masts: Annotated[
         int, Option("--add-masts", min=0, metavar="N", help="Choose where to add up to this many sites.")
     ] = 0,
+    buy: Annotated[
+        list[str] | None,
+        Option(
+            "--buy", metavar="WHAT", help="Choose which batteries, crews, links or facilities to buy, or all."
+        ),
+    ] = None,
     set: Set = None,
     budget: Annotated[
         int,
@@ -96,6 +102,7 @@ def optimize(
     It says whether the design is proven best, and gives the front of cost against downtime.
     """
     options = {"double": double or (), "add_masts": add_masts, "budget": budget, "output": output}
+    options["buy"] = buy or ()
     _run(
         "optimize", scenario, set, vary, options, seed, workers, scheduler, json, report, csv, strict, proven
     )

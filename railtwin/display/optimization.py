@@ -37,7 +37,7 @@ class Winner(Candidate):
 
 class LimitingPart(Data):
     element: str
-    """A function's part, as `du/server`, its pods, the backhaul's links, or the gaps."""
+    """A function's part, as `du/server`, its pods or failover, links, a hazard, crews, or the gaps."""
     share: float
     """Of the service's downtime, or of its outages, that would go if this never failed."""
 
@@ -234,6 +234,8 @@ def _changes(design: Candidate) -> list[list[str]]:
         if change.startswith("double "):
             where, _, part = change.removeprefix("double ").partition("/")
             groups.setdefault(f"Double the {part}", []).append(where)
+        elif change.startswith("buy "):
+            groups.setdefault("Buy", []).append(change.removeprefix("buy "))
         elif change.startswith("add a mast at "):
             groups.setdefault("Add a mast", []).append(change.removeprefix("add a mast at "))
         else:
@@ -245,6 +247,10 @@ def _changes(design: Candidate) -> list[list[str]]:
 def _label(design: Candidate) -> str:
     values = [change.removeprefix("set ") for change in design.changes if change.startswith("set ")]
     values = [value.removeprefix("functions.").replace(".needs.", ".") for value in values]
+    bought = [change.removeprefix("buy ") for change in design.changes if change.startswith("buy ")]
+    links = [change for change in bought if change.startswith("a second link ")]
+    values += [change for change in bought if change not in links]
+    values += [counted(len(links), "spare link")] * bool(links)
     parts = Counter(change.partition("/")[2] for change in design.changes if change.startswith("double "))
     if parts:
         values.append("double " + ", ".join(f"{part} × {count}" for part, count in sorted(parts.items())))

@@ -1,6 +1,5 @@
 """What a reader needs in order to repeat a result."""
 
-import json
 import re
 import shlex
 from collections.abc import Iterator, Mapping
@@ -8,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from railtwin.reports.blocks import Reportable
+from twin.design.space import write_value
 from twin.parsing.yamltext import dump_yaml
 from twin.scenario.document import file_paths
 
@@ -44,16 +44,12 @@ def _flags(options: Mapping[str, Any]) -> Iterator[str]:
     for name, given in options.items():
         flag = "--" + name.rstrip("_").replace("_", "-")
         if isinstance(given, Mapping):
-            given = [f"{path}={_yaml(value)}" for path, value in given.items()]
+            given = [f"{path}={write_value(value)}" for path, value in given.items()]
         for value in given if isinstance(given, list | tuple) else [given]:
             if value is True:
                 yield flag
             elif value is not None and value is not False:
                 yield from (flag, _without_password(str(value)) if flag == "--db" else str(value))
-
-
-def _yaml(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def _without_password(url: str) -> str:

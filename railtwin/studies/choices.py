@@ -1,4 +1,4 @@
-"""What `optimize` may choose: a value for each `--vary`, the parts to double and the masts to add."""
+"""What `optimize` may choose: a value for each `--vary`, what to buy and double, and the masts to add."""
 
 import json
 import math
@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from railtwin.scenarios import load
 from twin.design.masts import Mast, candidate_masts, check_links, links_with_masts, with_masts
+from twin.design.purchases import KINDS, Offer, Purchase, settings_of
 from twin.design.space import Axis, DesignSettings, show_value
 from twin.errors import InputError, suggest
 from twin.scenario import Scenario
-from twin.scenario.overrides import assign, parse_path
+from twin.scenario.overrides import assign, join_path, parse_path
 
-DesignPoint = tuple[
-    int, ...
-]  # the index of each axis's value, then 0 or 1 for each spare, then for each mast
+# The index of each axis's value; 0 or a purchase's number for each offer; 0 or 1 for each spare and mast.
+DesignPoint = tuple[int, ...]
 
 _SAMPLED_LAYOUTS = 100
 
@@ -46,9 +46,18 @@ class Choices:
     """A space of designs. At most `most_masts` of the last `masts` places of a point are 1."""
 
     def __init__(
-        self, scenario: Scenario, axes: Sequence[Axis], double: Sequence[str], most_masts: int, budget: int
+        self,
+        scenario: Scenario,
+        axes: Sequence[Axis],
+        double: Sequence[str],
+        most_masts: int,
+        budget: int,
+        offers: Sequence[Offer] = (),
     ) -> None:
         self.scenario, self.axes, self.most_masts = scenario, axes, most_masts
+        self._offers = offers
+        self.shape = [len(axis.values) for axis in axes] + [len(offer) + 1 for offer in offers]
+        """The sizes of the first choices, which decide what there is to double and where a mast could go."""
         self._wanted = _wanted(scenario, double)
         self._layouts: dict[str, _Layout | None] = {}
         if most_masts and scenario.railway.stationary:
@@ -60,7 +69,7 @@ class Choices:
             check_links(layout.scenario)
         self._spares = list(dict.fromkeys(spare for layout in layouts for spare in layout.doubled))
         self.masts = max((len(layout.masts) for layout in layouts), default=0)
-        self.sizes = [len(axis.values) for axis in axes] + [2] * (len(self._spares) + self.masts)
+        self.sizes = self.shape + [2] * (len(self._spares) + self.masts)
 
     @property
     def size(self) -> int:
@@ -79,14 +88,16 @@ class Choices:
     def design(self, point: DesignPoint) -> tuple[DesignSettings, list[str]]:
         """The settings that make this design, and the same in words."""
         settings = self._varied(point)
-        changes = [f"set {path}={show_value(settings[path])}" for path in self._changed(settings)]
-        flags = point[len(self.axes) :]
+        varied = {axis.path: settings[axis.path] for axis in self.axes}
+        changes = [f"set {path}={show_value(settings[path])}" for path in self._changed(varied)]
+        changes += [f"buy {one.change[0].lower()}{one.change[1:]}" for one in self._bought(point)]
+        flags = point[len(self.shape) :]
         if not any(flags) or not (layout := self._layout(settings)):
             return settings, changes
         for spare, chosen in zip(self._spares, flags, strict=False):
             if chosen and (need := layout.doubled.get(spare)):
                 where = ("needs_at", spare.label) if spare.label else ("needs",)
-                path = ".".join(map(_quoted, ("functions", spare.function, *where, spare.part)))
+                path = join_path("functions", spare.function, *where, spare.part)
                 settings.pop(path, None)
                 settings[path] = need
                 changes.append(f"double {spare.id}")
@@ -111,11 +122,22 @@ class Choices:
                 yield path
 
     def _varied(self, point: DesignPoint) -> DesignSettings:
-        return {axis.path: axis.values[index] for axis, index in zip(self.axes, point, strict=False)}
+        varied = {axis.path: axis.values[index] for axis, index in zip(self.axes, point, strict=False)}
+        return varied | settings_of(self.scenario, self._bought(point))
+
+    def _bought(self, point: DesignPoint) -> list[Purchase]:
+        """The purchases, but for those that come with another."""
+        numbers = point[len(self.axes) :]
+        bought = [offer[number - 1] for offer, number in zip(self._offers, numbers, strict=False) if number]
+        return [
+            one
+            for one in bought
+            if one.link or not any(one.settings.keys() < other.settings.keys() for other in bought)
+        ]
 
     def _shapes(self, budget: int) -> Iterator[DesignPoint]:
         """Every point of the axes, or a sample if they are too many for the space to be searched in full."""
-        sizes = [len(axis.values) for axis in self.axes]
+        sizes = self.shape
         if not self._wanted and not self.most_masts:
             return
         if math.prod(sizes) <= budget:
@@ -168,7 +190,23 @@ def _wanted(scenario: Scenario, double: Sequence[str]) -> set[tuple[str, str]]:
     return found
 
 
-def _quoted(key: str) -> str:
-    if not any(char in key for char in ".=\"'") and key == key.strip():
-        return key
-    return f"'{key}'" if '"' in key else f'"{key}"'
+def offers_of(scenario: Scenario, buy: Sequence[str], axes: Sequence[Axis]) -> tuple[list[Offer], list[str]]:
+    """What `--buy` offers, and the changes that it leaves out because they have no price."""
+    if unknown := [word for word in buy if word not in (*KINDS, "all")]:
+        raise InputError(f'"{unknown[0]}" is not on sale. {suggest(unknown[0], [*KINDS, "all"])}', "--buy")
+    offers, unpriced = list[Offer](), list[str]()
+    for name, kind in KINDS.items():
+        own = list(filter(None, kind.offers(scenario))) if name in buy or "all" in buy else []
+        offers += (priced := [offer for offer in own if offer[0].priced])
+        unpriced += [offer[0].change for offer in own if not offer[0].priced]
+        if name in buy and not priced:
+            raise InputError(f"the scenario has no {name} with a price. Give {kind.needs}.", "--buy")
+    if buy and not offers:
+        raise InputError('nothing has a price. Give a "cost" or a "backup_cost" in the scenario.', "--buy")
+    for offer, axis in product(offers, axes):
+        for path in settings_of(scenario, offer[:1]):
+            if all(one == other for one, other in zip(parse_path(path), parse_path(axis.path), strict=False)):
+                raise InputError(
+                    f'chooses "{path}", as "--vary {axis.path}" does. Keep one of them.', "--buy"
+                )
+    return offers, unpriced

@@ -61,6 +61,9 @@ def confirm(simulate: Callable[..., Any], design: Scenario) -> Confirmation:
 def _attempts(design: Scenario) -> Iterator[dict[str, Any]]:
     lives = {name: part.lifetime for name, part in design.spec.parts.items()}
     rate = sum(count / life.mean for name, count in design.units.items() if (life := lives[name]))
+    for name, hazard in design.spec.hazards.items():
+        struck = hazard.each * len(design.topology.sources[name].strikes)
+        rate += max(struck, 1) / (hazard.every + hazard.lasts.mean)
     lengths = (min(failures / _RUNS / rate, _LONGEST_RUN) if rate else YEAR for failures in _FAILURES)
     *first, last = dict.fromkeys(max(round(length / DAY), 1) * DAY for length in lengths)
     yield from ({"duration": length} for length in first)

@@ -9,6 +9,8 @@ from railtwin.scenarios import load
 from railtwin.studies.designs import Evaluator, evaluate
 from twin.parsing.units import HOUR
 from twin.scenario import Scenario
+from twin.scenario.overrides import join_path
+from twin.topology.dependence import matching
 
 GAPS = "gaps in coverage"
 _SMALLEST_SHARE = 0.005
@@ -50,7 +52,9 @@ def _causes(scenario: Scenario, service: str, figure: str, reached: float | None
     shares = {element: 1 - left(settings) for element, settings in _made_perfect(scenario)}
     if scenario.railway.gaps:
         flawless = {name: _perfect(function) for name, function in _functions(scenario).items()}
-        shares[GAPS] = left({"functions": flawless, "backhaul": None, "faults": None, "telemetry": None})
+        shares[GAPS] = left(
+            {"functions": flawless} | dict.fromkeys(("backhaul", "faults", "telemetry", "hazards"))
+        )
     ranked = sorted(shares.items(), key=lambda item: -item[1])
     return [
         LimitingPart(element=element, share=share) for element, share in ranked if share >= _SMALLEST_SHARE
@@ -68,15 +72,35 @@ def _made_perfect(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
                     at: _without(own, part) for at, own in (functions[name].get("needs_at") or {}).items()
                 },
             }
-            yield f"{name}/{part}", unnamed | {"functions": functions | {name: changed}}
+            hazards = _hazards_without(scenario, name, part)
+            yield f"{name}/{part}", unnamed | hazards | {"functions": functions | {name: changed}}
+        if spec.failover:
+            yield f"the failover of {name}", unnamed | {join_path("functions", name, "failover"): None}
         if spec.cluster:
             changed = _without(functions[name], "cluster", "microservices")
-            yield f"the pods of {name}", unnamed | {"functions": functions | {name: changed}}
+            hazards = _hazards_without(scenario, name, None)
+            yield f"the pods of {name}", unnamed | hazards | {"functions": functions | {name: changed}}
+    for name in scenario.spec.hazards:
+        yield name, unnamed | {join_path("hazards", name): None}
+    if scenario.spec.crews:
+        yield "waiting for a crew", unnamed | {"crews": None}
     if (backhaul := scenario.spec.backhaul) and backhaul.link:
         yield (
             f"link/{backhaul.link}",
             unnamed | {"backhaul.link" if backhaul.relay or backhaul.links else "backhaul": None},
         )
+
+
+def _hazards_without(scenario: Scenario, function: str, part: str | None) -> dict[str, Any]:
+    """Settings that drop the patterns which would strike nothing without a function's part, or its pods."""
+    owners = (owner for owner in scenario.topology.functions.values() if owner.name == function)
+    needs = (need for owner in owners for need in owner.needs if (need.name == part if part else need.pods))
+    gone, settings = {id for need in needs for id in need.members}, dict[str, Any]()
+    for name, hazard in scenario.spec.hazards.items():
+        left = dict.fromkeys(id for id in scenario.topology.sources[name].strikes if id not in gone)
+        strikes = [pattern for pattern in hazard.strikes if matching(pattern, left)]
+        settings[join_path("hazards", name, *["strikes"] * bool(strikes))] = strikes or None
+    return settings
 
 
 def _functions(scenario: Scenario) -> dict[str, dict[str, Any]]:

@@ -86,7 +86,7 @@ class Search:
 
         The corners and the middle of the axes, with no spares and with all; then any valid design.
         """
-        sizes, axes, masts = self.choices.sizes, len(self.choices.axes), self.choices.masts
+        sizes, axes, masts = self.choices.sizes, len(self.choices.shape), self.choices.masts
         self._visit(
             (
                 *(round(share * (size - 1)) for size in sizes[:axes]),

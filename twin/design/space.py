@@ -135,6 +135,11 @@ def show_value(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
+def write_value(value: Any) -> str:
+    """A value as `--set` takes it back. Text is taken to be YAML already."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
 def show_settings(settings: DesignSettings) -> str:
     return ", ".join(f"{path}={show_value(value)}" for path, value in settings.items())
 

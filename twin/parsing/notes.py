@@ -31,6 +31,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def split_list(given: str | Iterable[str]) -> list[str]:
+    """The words of a flag that may be repeated, or have commas between its words."""
+    texts = [given] if isinstance(given, str) else given
+    return [word.strip() for text in texts for word in str(text).split(",")]
+
+
 def listed(names: Iterable[str], most: int = 3) -> str:
     """A list as text: its first few items, and a count of the rest."""
     found = list(dict.fromkeys(names))

@@ -161,6 +161,17 @@ def seconds(value: str | float | timedelta, place: str) -> float:
     return result
 
 
+def write_duration(time: float) -> str:
+    """Seconds as a scenario would give them, unrounded, in the largest unit that divides them.
+
+    >>> write_duration(7200), write_duration(90)
+    ('2 h', '90 s')
+    """
+    sizes = (("d", DAY), ("h", HOUR), ("min", MINUTE))
+    unit, size = next(((unit, size) for unit, size in sizes if time and not time % size), ("s", 1))
+    return f"{time / size:.12g} {unit}"
+
+
 def show_duration(value: float | None) -> str:
     """Seconds in the unit that reads best.
 

@@ -79,6 +79,19 @@ def parse_path(path: str) -> tuple[str, ...]:
     return fold_path(keys)
 
 
+def join_path(*keys: str) -> str:
+    """The dotted path of these keys, with each quoted where `parse_path` needs it to be.
+
+    >>> join_path("parts", "v1.2", "mttf")
+    'parts."v1.2".mttf'
+    """
+    bare = (key == key.strip() and not set(key) & set(".=\"'") for key in keys)
+    return ".".join(
+        key if plain else f"'{key}'" if '"' in key else f'"{key}"'
+        for key, plain in zip(keys, bare, strict=True)
+    )
+
+
 def fold_path(path: tuple[Key, ...]) -> tuple[Key, ...]:
     """The path with the scenario's own keys in lower case.
 

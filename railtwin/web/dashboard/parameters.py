@@ -13,6 +13,7 @@ from twin.parsing.units import DAY, HOUR, MINUTE, YEAR
 from twin.radio.equipment import Equipment
 from twin.results import Data
 from twin.scenario import Scenario
+from twin.scenario.overrides import join_path
 from twin.schema import Spec
 
 _MOST_SITES = 5000
@@ -72,13 +73,6 @@ class Parameters:
         """The changes as `load` takes them, in the order of the parameters."""
         written = {id: self.find(id).setting(value) for id, value in changes.items()}
         return {id: written[id] for id in self.all if id in written}
-
-
-def _path(*keys: str) -> str:
-    """A dotted path, with each key quoted where `--set` would need it to be."""
-    return ".".join(
-        key if not set(key) & set(".=\"' ") else f"'{key}'" if '"' in key else f'"{key}"' for key in keys
-    )
 
 
 def _short(value: float, digits: int = 3) -> float:
@@ -150,20 +144,20 @@ def _redundancy(scenario: Scenario) -> Iterator[Parameter]:
     tied = any(cluster.per == "cu" for cluster in spec.clusters.values())  # no CU's count can change alone
     for name, function in spec.functions.items():
         for part, (k, n) in function.needs.items():
-            id = _path("functions", name, "needs", part)
+            id = join_path("functions", name, "needs", part)
             parameter = _count(
                 id, group, f"{name} {part}", n, k, n + _MOST_SPARES, f"for {k}" if k > 1 else "fitted"
             )
             yield parameter.writing(lambda fitted, k=k: f"{k} of {fitted:.0f}")  # type: ignore[misc]
         for key, service in function.microservices.items():
-            id, pods = _path("functions", name, "microservices", key, "replicas"), service.replicas
+            id, pods = join_path("functions", name, "microservices", key, "replicas"), service.replicas
             yield _count(id, group, f"{name} {key}", pods, service.need, pods + _MOST_SPARES, "pods")
         if function.role == "cu" and not function.serves and not tied:
             count, sites = function.count or 1, len(scenario.railway.sites)
             most = max(min(sites, 4 * count + 4), count)
-            yield _count(_path("functions", name, "count"), group, f"{name} instances", count, 1, most)
+            yield _count(join_path("functions", name, "count"), group, f"{name} instances", count, 1, most)
     for name, cluster in spec.clusters.items():
-        id, nodes = _path("clusters", name, "nodes"), cluster.nodes
+        id, nodes = join_path("clusters", name, "nodes"), cluster.nodes
         yield _count(id, group, f"{name} cluster", nodes, 1, nodes + _MOST_SPARES, "nodes")
     if spec.backhaul:
         yield _count("backhaul.paths", group, "Backhaul", spec.backhaul.paths, 1, 2, "paths")
@@ -179,17 +173,17 @@ def _trains(spec: Spec) -> Iterator[Parameter]:
 def _parts(spec: Spec) -> Iterator[Parameter]:
     for name, part in spec.parts.items():
         if part.lifetime:
-            id = _path("parts", name, "life")
+            id = join_path("parts", name, "life")
             yield _mean(id, "Mean time to failure", name, part.lifetime, replays=False)
         elif part.unavailability:
-            id = _path("parts", name, "availability")
+            id = join_path("parts", name, "availability")
             parameter = _around(
                 id, "Unavailability", name, 100 * part.unavailability, "%", 100, replays=False
             )
             parameter.high = min(parameter.high, 100)
             yield parameter.writing(lambda percent: f"{100 - Decimal(repr(percent)):f} %")
     for name, part in spec.parts.items():
-        id, repair = _path("parts", name, "repair"), part.repair_time
+        id, repair = join_path("parts", name, "repair"), part.repair_time
         if isinstance(repair, durations.PeriodicMaintenance):
             parameter = _around(
                 id, "Mean time to repair", f"{name}, rounds every", repair.every / DAY, "d", 30
@@ -211,8 +205,8 @@ def _mean(id: str, group: str, label: str, duration: durations.Distribution, **r
 def _healing(spec: Spec) -> Iterator[Parameter]:
     timings = [("detect", "Detect a lost link", spec.detect, 10)]
     for name, cluster in spec.clusters.items():
-        timings.append((_path("clusters", name, "probe"), f"{name} probe", cluster.probe, 60))
-        timings.append((_path("clusters", name, "eviction"), f"{name} eviction", cluster.eviction, 600))
+        timings.append((join_path("clusters", name, "probe"), f"{name} probe", cluster.probe, 60))
+        timings.append((join_path("clusters", name, "eviction"), f"{name} eviction", cluster.eviction, 600))
     for id, label, value, most in timings:
         parameter = Parameter(
             id=id, group="Healing", label=label, unit="s", value=value, low=0, high=max(most, value)
