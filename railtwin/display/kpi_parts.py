@@ -8,11 +8,12 @@ from railtwin.reports.blocks import Table
 from railtwin.reports.formatting import show_availability
 from railtwin.reports.tables import flatten
 from twin.kpis.parts import Part
-from twin.outages import GAP
+from twin.outages import GAP, HANDOVER
 from twin.parsing.notes import listed
 from twin.parsing.units import HOUR, MINUTE
 
 _LISTED = 62  # rows, which are two months of days
+_CAUSES = {GAP: "a gap in coverage", HANDOVER: "handovers"}
 _NAMES: dict[str, Callable[[Any], str]] = {
     "line": lambda part: part.line,
     "day": lambda part: f"{date.fromisoformat(part.day):%a} {part.day}",
@@ -65,7 +66,7 @@ def harm_columns(parts: Sequence[Part]) -> dict[str, Callable[[Sequence[Part]], 
 
 
 def show_cause(cause: Sequence[str]) -> str:
-    return "gap in coverage" if list(cause) == [GAP] else listed(cause)
+    return listed(_CAUSES.get(id, id) for id in cause)
 
 
 def show_running(seconds: float) -> str:

@@ -53,9 +53,11 @@ class ServiceLevel:
             return text + "no train was seen to be cut off."
         text += f"trains were cut off {counted(connection.outages, 'time')}, "
         text += f"for {show_time_lost(connection.downtime_s)} in all."
+        if connection.planned_downtime_s:
+            text += f" Planned work caused {show_time_lost(connection.planned_downtime_s)} of it."
         if worst := next((incident for incident in review.worst_incidents if incident.downtime_share), None):
             text += f" The worst incident, {show_cause(worst.cause)} on {_day(self._local(worst.start))},"
-            text += f" caused {worst.downtime_share:.0%} of that.".replace("%", " %")
+            text += f" caused {100 * worst.downtime_share:.0f} % of the total."
         return text
 
     def _doubts(self) -> Iterator[Note]:
@@ -86,7 +88,8 @@ class ServiceLevel:
             "Trains' running time": lambda k, _: show_running(k.connection.running_s),
             "Availability of the connection": lambda k, _: show_availability(k.connection.unavailability),
             "Times that a train was cut off": lambda k, _: f"{k.connection.outages:,}",
-            "Time cut off, unplanned": lambda k, _: show_time_lost(k.connection.downtime_s),
+            "Time cut off, unplanned": lambda k, _: show_time_lost(k.connection.unplanned_downtime_s),
+            "Time cut off by planned work": lambda k, _: show_time_lost(k.connection.planned_downtime_s),
             "Delay while cut off": lambda _, t: show_delay(t.delay_min),
             "Incidents that hit trains": lambda _, t: f"{t.incidents:,}",
             "Failures that hit no train": lambda _, t: f"{t.near_misses:,}",
@@ -146,6 +149,7 @@ class ServiceLevel:
         text = (
             f"Days and times are those of {self._scenario.timezone.key}. Time cut off is summed over trains."
         )
+        text += " The verdict counts planned work too." * bool(self._kpis.connection.planned_downtime_s)
         if review.delay_min is None:
             text += " Delay cannot be seen, since trains do not report their positions."
         else:

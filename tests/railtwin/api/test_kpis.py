@@ -6,7 +6,7 @@ import pytest
 
 from railtwin import incidents, kpis, load, simulate
 from railtwin.history.recorder import Recorder
-from tests.support.histories import T0, busy_line, message, random_events
+from tests.support.histories import T0, busy_line, message, random_events, with_works
 from twin.errors import InputError
 from twin.events import Event
 from twin.parsing.periods import add_months, local_days, month_period, parse_month, period_before
@@ -60,19 +60,21 @@ def autumn(tmp_path_factory):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_parts_add_up_to_the_whole(tmp_path, seed):
-    db, events = tmp_path / "twin.db", random_events(seed, 120)
+    db, events = tmp_path / "twin.db", with_works(random_events(seed, 120), seed)
     record(busy_line(timezone="America/Anchorage"), db, events[:60])
     later = {"services.convoy.survival_time": "1 s", "services.data": {"survival_time": "9 s"}}
     record(busy_line(timezone="America/Anchorage", **later), db, events[60:])
     period = {"start": format_time(T0 + 100), "end": format_time(events[-9].time)}
     result = kpis(db, by=PARTS, review=True, **period)
-    assert result.connection.outages
+    assert result.connection.planned_downtime_s and result.connection.unplanned_downtime_s
     for name in PARTS:
         parts = getattr(result, f"by_{name}")
-        for key in ["outages", "downtime_s", *["running_s"] * (name != "cause")]:
+        for key in ["outages", "downtime_s", "planned_downtime_s", *["running_s"] * (name != "cause")]:
             assert sum(getattr(part, key) for part in parts) == pytest.approx(getattr(result.connection, key))
         assert sum(part.delay_min for part in parts) == pytest.approx(result.review.delay_min, abs=1e-6)
         for service, whole in result.services.items():
+            planned = sum(part.services[service].planned_downtime_s for part in parts)
+            assert planned == pytest.approx(whole.planned_downtime_s)
             assert sum(part.services[service].outages for part in parts) == whole.outages
             assert sum(part.services[service].downtime_s for part in parts) == pytest.approx(whole.downtime_s)
     assert str(result) and len(result.rows()) > len(result.by_train)
@@ -95,7 +97,9 @@ def test_a_month_is_local_and_is_compared_with_the_one_before(autumn):
     assert [listed[worst.id] for worst in review.worst_incidents] == [p.downtime_s for p in result.by_cause]
     assert [worst.place.text for worst in review.worst_places] == ["km 6.0 to 10.0", "km 1.0 to 2.7"]
     assert review.delay_min == pytest.approx(0, abs=1e-6)
-    assert "The worst incident, du-2/server-1 on 20 Nov, caused 71 % of that" in " ".join(str(result).split())
+    assert "The worst incident, du-2/server-1 on 20 Nov, caused 71 % of the total" in " ".join(
+        str(result).split()
+    )
     assert json.loads(result.to_json())["review"]["worst_trains"][0]["train_number"] == "IC 1"
 
 
