@@ -57,7 +57,7 @@ class ServiceLevel:
             text += f" Planned work caused {show_time_lost(connection.planned_downtime_s)} of it."
         if worst := next((incident for incident in review.worst_incidents if incident.downtime_share), None):
             text += f" The worst incident, {show_cause(worst.cause)} on {_day(self._local(worst.start))},"
-            text += f" caused {100 * worst.downtime_share:.0f} % of the total."
+            text += f" caused {100 * (worst.downtime_share or 0):.0f} % of the total."
         return text
 
     def _doubts(self) -> Iterator[Note]:

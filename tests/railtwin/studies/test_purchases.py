@@ -7,6 +7,7 @@ from railtwin.studies.analysis import headline
 from railtwin.studies.confirmation import Confirmation
 from tests.support.fixtures import ROOT
 from twin.design.purchases import KINDS, facility, settings_of
+from twin.parsing.units import YEAR
 from twin.scenario.overrides import join_path, parse_path
 
 EXAMPLE = (ROOT / "docs/dependent.md").read_text().partition("## What to buy")[2]
@@ -81,7 +82,7 @@ def test_the_worked_example(tmp_path):
 
     def figures(settings):
         design = load(tmp_path / name, settings)
-        return design.cost, headline(design).connection.with_switching.downtime_a_year_s / 60
+        return design.cost, headline(design).connection.with_switching.unavailability * YEAR / 60
 
     cost, down = figures([])
     assert f"{down:.0f} min" in EXAMPLE
