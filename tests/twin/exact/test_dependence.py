@@ -50,6 +50,11 @@ def test_failover_is_near_its_markov_chain():
     assert [cause.part for cause in result.causes] == ["server", "upf/failover-failed", "upf/failover"]
 
 
+def test_each_of_many_active_units_starts_switchovers():
+    result = railtwin.analyze(core(needs={"server": "30 of 60"}, failover={"takes": "1 s"}))
+    assert result.connection.mttf_h == approx(724 / 30, rel=0.01)
+
+
 def test_a_unit_that_a_hazard_strikes_often_is_mostly_the_idle_one():
     """Nothing switches back, so it takes a failure of each unit to make two switchovers."""
     hazard = {"hazards": {"heat": {"every": "72 h", "lasts": "10 min", "strikes": "upf/server-1"}}}

@@ -165,9 +165,9 @@ class FaultTree:
 
     def _too_few(self, need: Need, units: Sequence[Event], function: Function | None) -> list[Event]:
         """That too few units work, and that the function is switching away from one."""
-        ways = [at_least(need.spares + 1, units)]
+        too_few, ways = at_least(need.spares + 1, units), list[Event]()
         if not function or need not in function.switched:
-            return ways
+            return [too_few]
         spec = self.spec.functions[function.name].failover
         assert spec
         takes, manual = duration_of(spec.takes), duration_of(spec.manual) if spec.manual else None
@@ -199,7 +199,7 @@ class FaultTree:
                     all_of(active, outcome, any_of(*(self._until(*cut, limit) for cut in each)))
                     for outcome, limit in outcomes
                 )
-        return ways
+        return [*ways, too_few]  # in this order, diagrams test each unit beside its own switchover
 
     def _until(self, timed: frozenset[Timed], chances: frozenset[Chance], limit: Duration | None) -> Event:
         if spell_of(timed) is None:  # with no rate there is no count of switchovers
