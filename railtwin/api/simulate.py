@@ -88,6 +88,8 @@ def simulate(
         record_run(job, events, db, twin, progress)
     study.conduct(workers, scheduler)
     result = study.result()
+    if recording and not faults_only and scenario.spec.handover.fails:
+        result.warnings.append('Telemetry has no word of "handover.fails", so a twin shows fewer outages.')
     if begins and rare:
         result.warnings.append("--start was not used: --rare samples separate trips of the day that repeats.")
     elif begins:

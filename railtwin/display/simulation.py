@@ -9,7 +9,7 @@ from pydantic import PrivateAttr
 from railtwin.display.lines import line_rows, line_tables
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_hours, show_number, show_percent
+from railtwin.reports.formatting import show_braking, show_hours, show_number, show_percent
 from railtwin.reports.tables import figures_rows, figures_table, named_figures, verdict_notes
 from twin.kpis.lines import LineFigures
 from twin.parsing.notes import counted
@@ -37,8 +37,13 @@ class EstimatedConnection(EstimatedFigures):
     outages_per_trip_ci: Interval | None = None
     handovers_per_trip: float | None = None
     handovers_per_trip_ci: Interval | None = None
+    reactions_per_trip: float | None = None
+    """How often a train had to brake. This and what follows are null without `trains.on_link_loss`."""
+    reactions_per_trip_ci: Interval | None = None
+    reactions_a_year: float | None = None
+    """Summed over all the trips of a year."""
+    reactions_a_year_ci: Interval | None = None
     delay_per_trip_min: float | None = None
-    """Null unless trains slow down on losing their link."""
     delay_per_trip_min_ci: Interval | None = None
     delay_a_year_min: float | None = None
     """Summed over all the trips of a year."""
@@ -145,6 +150,7 @@ class Simulation(Result, Presented):
 
 
 def describe(result: Simulation) -> Iterator[Block]:
+    yield from _braking(result)
     yield from verdict_notes(result.services)
     yield Note(_study(result))
     yield from (Note(warning, "warning") for warning in result.warnings)
@@ -186,6 +192,20 @@ def describe(result: Simulation) -> Iterator[Block]:
         yield Note("A requirement is judged only if its whole interval lies on one side of it.", "aside")
 
 
+def _braking(result: Simulation) -> Iterator[Note]:
+    """What a railway is judged by. Injected faults happen once, so they are not scaled to a year."""
+    found = result.connection
+    if found.reactions_per_trip is None or found.delay_per_trip_min is None:
+        return
+    if result.faults_only:
+        trips = result.trips / result.runs
+        yield Note(show_braking(found.reactions_per_trip * trips, found.delay_per_trip_min * trips))
+    elif found.reactions_a_year:
+        yield Note(show_braking(found.reactions_a_year, found.delay_a_year_min, " a year"))
+    else:
+        yield Note("No train had to brake in these runs.")
+
+
 def _study(result: Simulation) -> str:
     trips = counted(result.trips, "trip")
     if result.rare:
@@ -206,6 +226,8 @@ def _per_trip(result: Simulation) -> Table:
     labels = {
         "outages_per_trip": "Outages a trip",
         "handovers_per_trip": "Handovers a trip",
+        "reactions_per_trip": "Brakings a trip",
+        "reactions_a_year": "Brakings a year, all trains",
         "delay_per_trip_min": "Minutes of delay a trip",
         "delay_a_year_min": "Minutes of delay a year, all trains",
     }

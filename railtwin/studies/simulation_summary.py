@@ -143,9 +143,11 @@ def _connection(estimates: Estimates) -> EstimatedConnection:
     fields = _figures(estimates, CONNECTION_SCOPE)
     fields |= estimates.per_trip("outages", "outages_per_trip")
     fields |= estimates.per_trip("handovers", "handovers_per_trip")
-    trains, timetable = estimates.scenario.spec.trains, estimates.scenario.railway.timetable
-    if trains and trains.on_link_loss and timetable.departures:
-        trips_a_year = len(timetable.departures) * YEAR / timetable.period
+    timetable = estimates.scenario.railway.timetable
+    if estimates.scenario.spec.reaction and timetable.departures:
+        trips_a_year = timetable.trips_a_year
+        fields |= estimates.per_trip("reactions", "reactions_per_trip")
+        fields |= estimates.per_trip("reactions", "reactions_a_year", 1 / trips_a_year)
         fields |= estimates.per_trip("delay", "delay_per_trip_min", MINUTE)
         fields |= estimates.per_trip("delay", "delay_a_year_min", MINUTE / trips_a_year)
     return EstimatedConnection(**fields)

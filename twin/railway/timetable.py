@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from twin import limits
 from twin.errors import ScenarioError
-from twin.parsing.units import DAY
+from twin.parsing.units import DAY, YEAR
 from twin.railway.calendar import ServiceCalendar
 from twin.railway.routes import Route
 from twin.railway.survey import TimedTrip, TrackSurvey
@@ -91,6 +91,10 @@ class Timetable:
     @property
     def trips_a_day(self) -> float:
         return len(self.departures) * DAY / self.period
+
+    @property
+    def trips_a_year(self) -> float:
+        return len(self.departures) * YEAR / self.period
 
     @property
     def peak_trains(self) -> int:

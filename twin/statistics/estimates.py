@@ -14,12 +14,13 @@ from twin.kpis.accumulator import (
     PlaceKey,
     Sum,
     Sums,
+    service_scope,
 )
 from twin.outages import Cause
 from twin.parsing.units import HOUR, YEAR
 from twin.results import Interval, figures
 from twin.scenario import Scenario
-from twin.statistics.failure_kinds import longest_repair
+from twin.statistics.failure_kinds import longest_repair, longest_setup
 from twin.statistics.intervals import gamma_interval, sum_variance
 from twin.statistics.unobserved import Shortfall, Unobserved
 
@@ -122,17 +123,28 @@ class Estimates:
             high = self.unavailability(NETWORK_SCOPE)[1] if scope != NETWORK_SCOPE else 0.0
         return low, high
 
-    def _outages(self, scope: str) -> tuple[float, float]:
-        """The interval of the number of outages that the long run has in the time that was simulated."""
-        fewest, most = self.bounds((scope, "outages"), 1.0)
+    def _outages(self, scope: str, key: str = "outages") -> tuple[float, float]:
+        """The interval of the outages, or `reactions`, that the long run has in the time simulated."""
+        fewest, most = self.bounds((scope, key), 1.0)
         if unobserved := self.unobserved:
             most += unobserved.failures(scope == NETWORK_SCOPE) * self.exposure(scope)
             if scope != NETWORK_SCOPE and not self.scenario.railway.stationary:
                 # A long failure is a new outage for each train that meets it.
                 anywhere = max(self._unobserved(scope), self._unobserved(NETWORK_SCOPE))
                 most += anywhere * self.total(CONNECTION_SCOPE, "trips")
-        edge = self._unfinished(scope, "outages")
+        edge = self._unfinished(scope, key)
         return max(self._least(fewest) - edge, 0.0), most + edge
+
+    def _delay(self) -> tuple[float, float]:
+        """The interval of the trains' delay. If chance delayed none, a whole trip at a crawl bounds it."""
+        railway, reaction = self.scenario.railway, self.scenario.spec.reaction
+        assert reaction
+        crawl = max(route.length for route in railway.routes.values()) / reaction.speed
+        low, high = self.bounds((CONNECTION_SCOPE, "delay"), crawl)
+        followed = service_scope(reaction.service) if reaction.service else CONNECTION_SCOPE
+        edge = self._unfinished(CONNECTION_SCOPE, "delay")
+        missed = self._unobserved(followed) * self.exposure(followed)
+        return max(self._least(low) - edge, 0.0), high + missed + edge
 
     def _least(self, low: float) -> float:
         """A lower end, allowing for parts that fail more while they are new."""
@@ -147,13 +159,14 @@ class Estimates:
         return (high - low) / 2 / (down / self.exposure(CONNECTION_SCOPE))
 
     def per_trip(self, key: str, name: str, unit: float = 1.0) -> dict[str, Any]:
-        """The mean over trips of the connection's `outages`, `handovers` or `delay`, as `name`."""
+        """The mean over trips of the connection's `outages`, or of one of `TripTotals`, as `name`."""
         trips = self.total(CONNECTION_SCOPE, "trips") * unit
         if not trips or self.scenario.railway.stationary:
             return {}
-        low, high = (
-            self._outages(CONNECTION_SCOPE) if key == "outages" else self.bounds((CONNECTION_SCOPE, key))
-        )
+        if key in ("outages", "reactions"):
+            low, high = self._outages(CONNECTION_SCOPE, key)
+        else:
+            low, high = self._delay() if key == "delay" else self.bounds((CONNECTION_SCOPE, key))
         interval = (low / trips, high / trips) if self._has_intervals() else None
         return {name: self.total(CONNECTION_SCOPE, key) / trips, f"{name}_ci": interval}
 
@@ -208,7 +221,7 @@ class Estimates:
         if scope == NETWORK_SCOPE:
             return longest
         wait = timetable.period / len(timetable.departures) if timetable.departures else 0.0
-        return max(longest + spec.detect + spec.reestablish + spec.restore, wait)
+        return max(longest + spec.detect + spec.reestablish + spec.restore + longest_setup(spec), wait)
 
     def _unobserved(self, scope: str) -> float:
         return sum(kind.unavailability * kind.missed for kind in self.shortfalls(scope).values())

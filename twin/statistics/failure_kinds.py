@@ -4,6 +4,7 @@ They widen intervals and never make an estimate, so each errs on the large side.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,9 +15,12 @@ from weakref import WeakKeyDictionary
 import networkx as nx
 import numpy as np
 
-from twin.distributions import Distribution, Exponential, PeriodicMaintenance, Uniform, Weibull
+from twin.distributions import Distribution, Exponential, Fixed, PeriodicMaintenance, Uniform, Weibull
+from twin.kpis.survival import setup_time
 from twin.kubernetes.healing import node_downtime, pod_downtime
+from twin.outages import HANDOVER
 from twin.scenario import Scenario
+from twin.schema import Spec
 from twin.statistics.tails import tails
 from twin.topology.elements import Function, Need, Part
 
@@ -42,9 +46,10 @@ class FailureKind(NamedTuple):
     name: str
     spells: tuple[Spell, ...]
     unavailability: float  # in each place
-    places: int
+    places: float
     felt: int = 1  # how many of the places one train can depend on at once
     certain: bool = True  # false if only some of the places may matter
+    of_trains: bool = False  # true if it leaves the network whole
 
     @property
     def downtime(self) -> float:
@@ -57,12 +62,42 @@ _kinds: WeakKeyDictionary[Scenario, list[FailureKind]] = WeakKeyDictionary()
 
 def failure_kinds(scenario: Scenario) -> list[FailureKind]:
     if scenario not in _kinds:
-        _kinds[scenario] = list(_find(scenario))
+        _kinds[scenario] = [*_find(scenario), *_of_handovers(scenario)]
     return _kinds[scenario]
 
 
 def longest_repair(scenario: Scenario) -> float:
     return max((kind.downtime for kind in failure_kinds(scenario)), default=0.0)
+
+
+def longest_setup(spec: Spec, outage: float = math.inf) -> float:
+    """The most that any service's session adds to an outage of this length."""
+    return max((setup_time(outage, service.session) for service in spec.services.values()), default=0.0)
+
+
+def _of_handovers(scenario: Scenario) -> Iterator[FailureKind]:
+    """Handovers that fail. Its places are the trains that run at once, on average."""
+    spec, timetable = scenario.spec, scenario.railway.timetable
+    lasts = max(spec.detect + spec.reestablish, spec.handover.interruption)
+    if not (spec.handover.fails and lasts):
+        return
+    runs = Counter((run.route, min(run.places), max(run.places)) for _, run, _ in timetable.departures)
+    if handovers := sum(trips * _changes_of_site(scenario, *run) for run, trips in runs.items()):
+        running = sum(departure.movement.duration for departure in timetable.departures)
+        life = Exponential(running / handovers / spec.handover.fails)
+        spell = Spell(life, Fixed(lasts + longest_setup(spec, lasts)))
+        felt = 1 + any(service.gap for service in spec.services.values())
+        yield _alone(HANDOVER, spell, running / timetable.period)._replace(felt=felt, of_trains=True)
+
+
+def _changes_of_site(scenario: Scenario, route: str, start: float, end: float) -> int:
+    """How often another site takes the lead, over some of a route."""
+    edges, ranks = scenario.railway.coverage.stretches(route)
+    changes, site = -1, -1
+    for covering in ranks[bisect_right(edges, start) - 1 : bisect_left(edges, end)]:
+        if covering and covering.get(site) != 0:
+            changes, site = changes + 1, next(iter(covering))
+    return max(changes, 0)
 
 
 def _find(scenario: Scenario) -> Iterator[FailureKind]:
@@ -99,10 +134,10 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
         if pair[0] not in found["backhaul"]:
             yield _together(pair, (min(kind.places for kind in pair) - 1) * len(set(pair)), len(set(pair)))
     for kind in found["sites"]:
-        depths = range(3, min(kind.places, _DEEPEST_COVER) + 1)
+        depths = range(3, int(min(kind.places, _DEEPEST_COVER)) + 1)
         yield from (_together([kind] * depth, kind.places - depth + 1, 1) for depth in depths)
     for one, other in combinations_with_replacement(found["backhaul"], 2):
-        if pairs := math.comb(one.places, 2) if one is other else one.places * other.places:
+        if pairs := math.comb(int(one.places), 2) if one is other else int(one.places * other.places):
             both = _together((one, other), pairs, pairs)
             yield both._replace(name=f"apart {both.name}", certain=False)
     counts = Counter(cluster.name for cluster in topology.clusters.values())
@@ -171,7 +206,7 @@ def _of_hazards(scenario: Scenario, others: Sequence[FailureKind]) -> Iterator[F
         yield _together((kind, other), other.places, other.felt)._replace(certain=False)
 
 
-def _alone(name: str, spell: Spell, places: int) -> FailureKind:
+def _alone(name: str, spell: Spell, places: float) -> FailureKind:
     return FailureKind(name, (spell,), spell.unavailability, places)
 
 
@@ -234,7 +269,7 @@ def _with_crews(scenario: Scenario, kind: str, repair: Distribution) -> Distribu
     return repair
 
 
-def _together(kinds: Sequence[FailureKind], places: int, felt: int) -> FailureKind:
+def _together(kinds: Sequence[FailureKind], places: float, felt: int) -> FailureKind:
     return FailureKind(
         " + ".join(kind.name for kind in kinds),
         tuple(spell for kind in kinds for spell in kind.spells),

@@ -48,7 +48,7 @@ class Unobserved:
         # Of places that may not matter, those that do can be too few to be seen. The slowest bounds that.
         doubtful = (kind for kind in self.kinds if not kind.certain and self._failures(kind) >= _SEEN)
         slowest = max(doubtful, key=lambda kind: kind.downtime, default=None)
-        for kind in self.kinds:
+        for kind in (kind for kind in self.kinds if not (network and kind.of_trains)):
             most = min(kind.unavailability * (kind.places if network else kind.felt), 1.0)
             expected = self._failures(kind) * min(self._maturity(kind), 1.0)
             tail, start = _tail(kind.spells, self.length)
