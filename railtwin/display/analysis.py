@@ -13,7 +13,7 @@ from pydantic_core import to_json
 from railtwin.display.lines import line_rows, line_tables
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_hours, show_number, show_percent
+from railtwin.reports.formatting import show_braking, show_hours, show_number, show_percent
 from railtwin.reports.tables import figures_rows, figures_table, verdict_notes
 from twin.exact.cut_sets import CutSets
 from twin.exact.figures import (
@@ -86,6 +86,7 @@ class Analysis(Presented, Result):
 
     def blocks(self) -> list[Block]:
         return [
+            *self._braking(),
             *verdict_notes(self.services),
             *self._warnings(),
             *self._with_switching(),
@@ -106,6 +107,10 @@ class Analysis(Presented, Result):
 
     def _scopes(self) -> list[tuple[str, ConnectionFigures | ServiceFigures]]:
         return [("connection", self.connection), *self.services.items()]
+
+    def _braking(self) -> Iterator[Note]:
+        if (estimate := self.connection.with_switching).reactions_a_year is not None:
+            yield Note(show_braking(estimate.reactions_a_year, estimate.delay_a_year_min, " a year"))
 
     def _with_switching(self) -> Iterator[Block]:
         reasons: dict[str, list[str]] = {}

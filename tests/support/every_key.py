@@ -11,6 +11,7 @@ from twin.scenario.overrides import assign, parse_path
 
 LEVELS_FROM = 200  # railways drawn from this seed on have signal levels in place of discs
 DEPENDENT_FROM = 100  # from this seed on, most scenarios have failures that depend on each other
+ETCS_FROM = 100  # from this seed on, every other scenario has sessions, handovers that fail and braking
 # Keys that go with any scenario. Each is drawn now and then, with one of its values.
 SETTINGS = {
     "name": ["A railway"],
@@ -43,6 +44,8 @@ def random_scenario(seed):
             data, _ = assign(data, parse_path(path), pick.choice(values))
     if seed >= DEPENDENT_FROM and seed % 3:
         add_random_dependence(data, random.Random(-seed))
+    if seed >= ETCS_FROM and seed % 2:
+        _etcs(data, random.Random(seed + 0.5))
     scenario = scenario_of(data, survey)
     return with_levels(scenario, seed) if survey is not None and seed >= LEVELS_FROM else scenario
 
@@ -129,6 +132,30 @@ def _railway(data, pick):
     if pick.random() < 0.5:
         _backhaul(data, pick, count)
     return Survey(**survey)
+
+
+def _etcs(data, pick):
+    for service in data["services"].values():
+        if pick.random() < 0.6:
+            service["session"] = {
+                "timeout": pick.choice(["0 s", "1 s", "8 s", "8 s"]),
+                "setup": pick.choice(["3 s", "20 s"]),
+            }
+    if "trains" not in data:
+        return
+    if pick.random() < 0.7:
+        data["handover"] = {
+            "interruption": pick.choice(["0 s", "50 ms", "1 s"]),
+            "fails": pick.choice(["0 %", "0.5 %", "5 %"]),
+        }
+    if pick.random() < 0.7:
+        data["trains"]["on_link_loss"] = {
+            "service": pick.choice([None, "plain", "plain", pick.choice(list(data["services"]))]),
+            "after": pick.choice(["0 s", "20 s", "40 s"]),
+            "speed": "40 km/h",
+            "braking": pick.choice([None, "0.7 m/s2", "0.3 m/s2"]),
+            "acceleration": pick.choice([None, "0.5 m/s2"]),
+        }
 
 
 def _map(data, pick, count, radius):
@@ -230,6 +257,9 @@ def comparisons(scenario, simulated):
             if estimate is None and not ours.with_switching.reason:
                 estimate = float("inf")
             yield f"{name}.{key}", estimate, getattr(theirs, key), low or 0, high or float("inf")
+    for key in ("reactions_per_trip", "delay_per_trip_min") if scenario.spec.reaction else ():
+        value, (low, high) = (getattr(simulated.connection, name) for name in (key, f"{key}_ci"))
+        yield key, getattr(exact.connection.with_switching, key), value, low, high
 
 
 def outcome(estimate, value, low, high):

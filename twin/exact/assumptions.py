@@ -91,7 +91,9 @@ def _switching(scenario: Scenario) -> str:
     spec = scenario.spec
     counted = ["detection", "re-establishment", "blocked handovers", "cells that only touch"]
     counted += ['"restore"'] * bool(spec.restore)
-    counted += ['slowing down by "on_link_loss"'] * bool(spec.trains and spec.trains.on_link_loss)
+    counted += ["handovers that interrupt or fail"] * bool(spec.handover.interruption or spec.handover.fails)
+    counted += ["sessions"] * any(service.session for service in spec.services.values())
+    counted += ['slowing down by "on_link_loss"'] * bool(spec.reaction)
     return f"{', '.join(counted)} and survival time"
 
 

@@ -39,7 +39,7 @@ from twin.exact.switching.keys import unknown_keys
 from twin.exact.weak_places import along_lines
 from twin.exact.zone_table import ZoneTable
 from twin.kpis.lines import LineFigures
-from twin.parsing.units import HOUR
+from twin.parsing.units import HOUR, MINUTE
 from twin.results import Figures, judge
 from twin.scenario import Scenario
 from twin.schema.services import ServiceSpec
@@ -71,6 +71,10 @@ class Solution:
         figures, _, estimate = self._call(self.model.connection, None)
         ranked = [] if self._brief else self._switching.importance(self.parts)
         switching = ConnectionWithSwitching(**_fields(estimate), importance=ranked)
+        if estimate.braking:
+            (reactions, delay), trips = estimate.braking, self.scenario.railway.timetable.trips_a_year
+            switching.reactions_per_trip, switching.reactions_a_year = reactions, reactions * trips
+            switching.delay_per_trip_min, switching.delay_a_year_min = delay / MINUTE, delay / MINUTE * trips
         return ConnectionFigures(**figures, with_switching=switching)
 
     def services(self) -> dict[str, ServiceFigures]:

@@ -89,8 +89,26 @@ class Call:
 
     @cached_property
     def slowings(self) -> list[Slowing]:
-        reaction = self.spec.trains and self.spec.trains.on_link_loss
-        return [Slowing(journey, reaction.after if reaction else math.inf) for journey in self.journeys]
+        return [Slowing(journey, self.spec.reaction) for journey in self.journeys]
+
+    @cached_property
+    def speed_ratio(self) -> float:
+        """How many times as long a mean trip takes at the speed for a lost link."""
+        return sum(journey.share * journey.passages[0].crawl[-1] for journey in self.journeys) / self.duration
+
+    @cached_property
+    def handovers(self) -> float:
+        """Those of a mean trip with nothing down, over the trains of the call."""
+        pairs = zip(self.journeys, self.walks, strict=True)
+        return sum(journey.share * len(walk.handovers) for journey, walks in pairs for walk in walks)
+
+    @cached_property
+    def brakes_for_itself(self) -> bool:
+        """Whether trains brake, if at all, for the failures that cut this call off and for no others."""
+        if not ((reaction := self.spec.reaction) and reaction.service):
+            return True
+        followed = self.spec.services[reaction.service]
+        return followed.call == "train-to-ground" and self._user <= service_chain(self.spec, followed).user
 
     @cached_property
     def planned(self) -> list[tuple[Break, ...]]:

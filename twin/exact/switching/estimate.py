@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from twin.exact.errors import TooLarge
 from twin.exact.figures import Importance, PartShare
+from twin.exact.switching.braking import delay, delay_slopes
 from twin.exact.switching.call import Call
 from twin.exact.switching.clusters import cluster_modes
 from twin.exact.switching.cuts import single_cuts
@@ -19,22 +20,25 @@ from twin.exact.switching.modes import Mode, part_modes
 from twin.exact.switching.terms import (
     DOUBTS,
     LIMITS,
+    ROUTINE,
     TERMS,
     Case,
     Ideal,
     Losses,
     Reckoning,
     coincident_failures,
-    planned_breaks,
+    thresholds,
 )
 from twin.parsing.units import HOUR
 from twin.scenario import Scenario
-from twin.schema.services import ServiceSpec
+from twin.schema.radio import HandoverSpec
+from twin.schema.services import ServiceSpec, SessionSpec
 from twin.topology import service_chain
 
 MARGIN = 0.25  # the estimate is within this share of what the agents measure
 _MOST_CELLS = 300_000  # each is walked several times, and held in memory
 _MOST_DOWN = 0.1  # of running time, by failures. Beyond it, they overlap too much for a first-order sum
+_MOST_DELAY = 0.1  # of running time. Beyond it, one braking bears on the next outage
 _MOST_DOUBT = 0.15  # of the estimate
 
 
@@ -49,6 +53,8 @@ class Estimate(NamedTuple):
     ideal_decides: bool = False
     unbounded: bool = False
     """Whether the ideal figures may be wrong either way, and so decide nothing."""
+    braking: tuple[float, float] | None = None
+    """For the connection: how often a train brakes on a trip, and the seconds that it loses."""
 
 
 def with_margin(unavailability: float, mttf_h: float) -> tuple[float, float]:
@@ -77,25 +83,26 @@ class Switching:
             return Estimate(reason=f"the routes pass more than {_MOST_CELLS:,} cells in all")
         if self._dependent and (reason := self._dependent.limit or self._too_many_modes):
             return Estimate(reason=reason)
-        key, survival = self._key(service), service.survival_time if service else 0.0
+        key, rules = self._key(service), _rules(service)
         if key not in self._reckonings:
             call = Call(self.scenario, service, self._modes, self._cuts, self._journeys_of(service))
             ideal = (call.duration * value for value in (down, struck, outages - struck))
             alike = (each for each in self.scenario.spec.services.values() if self._key(each) == key)
-            survivals = dict.fromkeys([0.0, *(each.survival_time for each in alike)])
+            cases = [*map(_rules, (None, *alike)), *(own for own, _ in _braking_cases(call))]
+            survivals = dict.fromkeys(time for each in cases for time in thresholds(*each))
             self._reckonings[key] = Reckoning(
                 call,
                 Ideal(*ideal),
                 list(survivals),
                 self._dependent.doubt_together if self._dependent else 0.0,
             )
-        if service is None or (key, survival) not in self._estimates:
-            self._estimates[key, survival] = self._sum(Case(self._reckonings[key], survival), service is None)
-        return self._estimates[key, survival]
+        if service is None or (key, rules) not in self._estimates:
+            self._estimates[key, rules] = self._sum(Case(self._reckonings[key], *rules), service is None)
+        return self._estimates[key, rules]
 
     def importance(self, ideal: Iterable[Importance]) -> list[PartShare]:
         """The parts by what the connection would gain if they were perfect. `ideal` is without switching."""
-        total = self._estimates.get((self._key(None), 0.0), _NO_RATES).unavailability
+        total = self._estimates.get((self._key(None), _rules(None)), _NO_RATES).unavailability
         if not total:
             return []
         reckoning = self._reckonings[self._key(None)]
@@ -134,26 +141,31 @@ class Switching:
             return self._without_rates
         if not call.journeys:
             return Estimate(reason='no trains run. Add "trains"')
-        if reason := next((reason for reason, applies in LIMITS.items() if applies(call)), None):
+        if reason := next((reason for reason, applies in LIMITS.items() if applies(case)), None):
             return Estimate(reason=reason)
-        losses = {name: term(case) for name, term in TERMS.items()}
+        losses = _losses(case)
         downs = {name: sum(lost.down) for name, lost in losses.items()}
         outages, down = math.fsum(sum(lost.outages) for lost in losses.values()), math.fsum(downs.values())
         running = _running(call)
-        by_failures = down - sum(planned_breaks(case).down)
+        by_failures = down - sum(map(downs.__getitem__, ROUTINE))
         if by_failures > _MOST_DOWN * running and by_failures > _MOST_DOUBT * down:
             return Estimate(reason="parts are down so often that their failures overlap")
         if self._dependent and case.reckoning.overlap < 1 - _MOST_DOUBT:
             return Estimate(reason="the ways in which failures strike together overlap too much")
         for reason, term in DOUBTS.items():
-            doubt = term(case)
+            doubt = case.cost(term)
             if sum(doubt.down) > _MOST_DOUBT * down or sum(doubt.outages) > _MOST_DOUBT * outages:
                 return Estimate(reason=reason)
+        lingers = _lingers(call)
+        braking = _braking(case.reckoning) if keep or lingers else None
+        if braking and lingers and braking[1] - (running - call.duration) > _MOST_DELAY * running:
+            return Estimate(reason="trains brake so often that they seldom keep their timetabled speed")
         if keep:
             self._by_mode = list(losses.values())
         down = min(down, running)
         terms = {name: lost / running for name, lost in downs.items() if lost}
-        return Estimate(down / running, (running - down) / outages / HOUR if outages else math.inf, terms)
+        mttf_h = (running - down) / outages / HOUR if outages else math.inf
+        return Estimate(down / running, mttf_h, terms, braking=braking)
 
     @cached_property
     def _too_large(self) -> bool:
@@ -166,7 +178,12 @@ class Switching:
 
     @property
     def _without_rates(self) -> Estimate:
+        spec = self.scenario.spec
         if not self.scenario.topology.provisions:
+            if spec.handover != HandoverSpec() or any(service.session for service in spec.services.values()):
+                return Estimate(
+                    reason='some parts have only an availability, so "handover" and "session" are left out'
+                )
             return _NO_RATES
         reason = "some parts have only an availability, and failover, batteries and crews need rates"
         return Estimate(reason=reason, unbounded=True)
@@ -193,9 +210,9 @@ class Switching:
         return single_cuts(self.scenario.topology)
 
     def _journeys_of(self, service: ServiceSpec | None) -> list[Journey]:
-        trains, gap = self.scenario.spec.trains, service.gap if service else None
+        reaction, gap = self.scenario.spec.reaction, service.gap if service else None
         if gap not in self._journeys:
-            speed = trains.on_link_loss.speed if trains and trains.on_link_loss else math.inf
+            speed = reaction.speed if reaction else math.inf
             self._journeys[gap] = journeys(self.scenario.railway, gap, speed)
         return self._journeys[gap]
 
@@ -203,6 +220,52 @@ class Switching:
 _NO_RATES = Estimate(
     reason="some parts have only an availability, so the ideal figures decide", ideal_decides=True
 )
+
+
+_Rules = tuple[float, SessionSpec | None]  # a survival time and a session
+
+
+def _rules(service: ServiceSpec | None) -> _Rules:
+    return (service.survival_time, service.session) if service else (0.0, None)
+
+
+def _losses(case: Case) -> dict[str, Losses]:
+    routine = {name: term(case) for name, term in ROUTINE.items()}
+    return routine | {name: case.cost(term) for name, term in TERMS.items()}
+
+
+def _followed_session(call: Call) -> SessionSpec | None:
+    reaction = call.spec.reaction
+    return call.spec.services[reaction.service].session if reaction and reaction.service else None
+
+
+def _lingers(call: Call) -> bool:
+    """Whether a train may be slow where it has its link, or brake where nothing is down and there is no gap."""
+    reaction = call.spec.reaction
+    return bool(
+        reaction
+        and (reaction.acceleration or _followed_session(call) or call.spec.handover != HandoverSpec())
+    )
+
+
+def _braking_cases(call: Call) -> list[tuple[_Rules, float]]:
+    """Rules whose downtimes, each times its weight, add up to the delay. The first counts the brakings."""
+    if not ((reaction := call.spec.reaction) and call.journeys and call.speed_ratio > 1):
+        return []
+    slopes = delay_slopes(reaction, call.speed_ratio)
+    return [((reaction.after + time, _followed_session(call)), weight) for time, weight in slopes]
+
+
+def _braking(reckoning: Reckoning) -> tuple[float, float] | None:
+    """How often a train brakes on a mean trip, and the seconds that it loses."""
+    call, counts, seconds = reckoning.call, [], 0.0
+    if not (reaction := call.spec.reaction):
+        return None
+    for rules, weight in _braking_cases(call):
+        losses = _losses(Case(reckoning, *rules)).values()
+        counts.append(sum(sum(lost.outages) for lost in losses))
+        seconds += weight * sum(sum(lost.down) for lost in losses)
+    return (counts[0], seconds + counts[0] * delay(reaction, call.speed_ratio, 0.0)) if counts else (0.0, 0.0)
 
 
 def _running(call: Call) -> float:

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 HONOURED = {
     "": "parts functions clusters track sites radio trains backhaul detect reestablish restore services "
-    "hazards crews",
+    "hazards crews handover",
     "parts.*": "life repair mttf mttr availability common_cause",
     "parts.*.common_cause": "share across",
     "functions.*": "role plane count serves by needs needs_at cluster microservices uses failover backup",
@@ -21,9 +21,11 @@ HONOURED = {
     "clusters.*": "nodes node cpu per preset probe failure_threshold pod_start node_start termination "
     "node_grace eviction backoff backoff_limit backoff_reset orchestrator",
     "trains": "speed every timetable on_link_loss",
-    "trains.on_link_loss": "after speed",
+    "trains.on_link_loss": "service after speed braking acceleration",
+    "handover": "interruption fails",
     "backhaul": "relay gateways link paths hubs links",
-    "services.*": "availability mttf survival_time via call gap",
+    "services.*": "availability mttf survival_time via call gap session",
+    "services.*.session": "timeout setup",
 }
 # These only lay out the routes, the cells and the transport graph, which every engine reads alike.
 LAID_OUT = {

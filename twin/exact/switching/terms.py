@@ -1,7 +1,8 @@
 """The terms whose sum is `with_switching`. Each gives the loss on a mean trip, with the mode that causes it.
 
-To add one, write a function of a `Case` and list it in `TERMS`. What can be bounded but not estimated goes in
-`DOUBTS`, and what puts the method out of its range in `LIMITS`.
+To add one, write a function of a `Case` and list it in `TERMS`, or in `ROUTINE` if it needs nothing to be
+down. What can be bounded but not estimated goes in `DOUBTS`, and what puts the method out of its range in
+`LIMITS`.
 """
 
 import math
@@ -16,13 +17,16 @@ import numpy as np
 from twin.arrays import Floats, Integers
 from twin.distributions import Fixed
 from twin.exact.durations import Duration, mixture
+from twin.exact.switching.braking import lag
 from twin.exact.switching.call import Call
 from twin.exact.switching.exposure import Exposed, Risks, risks
 from twin.exact.switching.modes import Mode
 from twin.exact.switching.walk import Effect, joined
-from twin.kpis.survival import downtime
+from twin.kpis.survival import downtime, setup_time
+from twin.schema.services import SessionSpec
 
 _DIGITS = 6  # of the seconds of an exposure, beyond which they are the noise of a trip's clock
+_JUST = 2e-6  # seconds short of a timeout, so that a break of just that length outlasts it
 _ROUNDING = 1e-9  # of a difference, relative to its terms
 
 
@@ -79,10 +83,11 @@ class Reckoning:
 
     @cached_property
     def detachments(self) -> float:
-        """How often on a trip a failure below the core detaches the train."""
+        """How often on a trip a failure below the core, or of a handover, detaches the train."""
         _, numbers, rates, found = self._single
         below = np.array([bool(effect and effect.signalling) for effect, _ in self.call.hits])
-        return float((rates * found.outages) @ below[numbers])
+        fails = self.call.spec.handover.fails
+        return float((rates * found.outages) @ below[numbers]) + (fails and fails * self.call.handovers)
 
     @cached_property
     def waits(self) -> tuple[list[Mode], Floats, Risks]:
@@ -145,10 +150,8 @@ class Reckoning:
         lasts = mixture((rate, lasts) for lasts, rate in rates.items()).overlap(2).with_mean(down / struck)
         length = min(down / entered, call.duration) if entered > 0 else call.duration
         slow, exposed = length, Exposed()
-        reaction = call.spec.trains and call.spec.trains.on_link_loss
-        if reaction and length > reaction.after:
-            crawl = sum(journey.share * journey.passages[0].crawl[-1] for journey in call.journeys)
-            slow = reaction.after + (length - reaction.after) * crawl / call.duration
+        if (reaction := call.spec.reaction) and length > reaction.after:
+            slow += lag(reaction, call.speed_ratio, length - reaction.after)
         exposed.struck(0, 1.0, length, 0.0, slow, call.spec.detect, call.spec.reestablish)
         exposed.met(0, 1.0, 0.0, math.inf, slow, call.spec.detect, call.spec.reestablish)
         return struck / length, risks(exposed, [0], [lasts], self.survivals)
@@ -160,10 +163,11 @@ class Reckoning:
 
 
 class Case(NamedTuple):
-    """A call with one survival time."""
+    """A call with one survival time, and perhaps a session."""
 
     reckoning: Reckoning
     survival: float
+    session: SessionSpec | None = None
 
     @property
     def call(self) -> Call:
@@ -174,6 +178,30 @@ class Case(NamedTuple):
         """Which of the reckoning's survival times it has."""
         return self.reckoning.survivals.index(self.survival)
 
+    def lost(self, length: float, left: float) -> float:
+        """The downtime from one outage that begins with so many seconds of the trip `left`."""
+        return downtime(round(min(length + setup_time(length, self.session), left), 6), self.survival)
+
+    def cost(self, term: Callable[["Case"], Losses]) -> Losses:
+        """A term of failures with the session's setups, from how many outages outlast two `thresholds`."""
+        if not self.session:
+            return term(self)
+        counting, losing = thresholds(self.survival, self.session)
+        setup, call = self.session.setup, self.call
+        if call.spec.handover.interruption:  # which starts a setup again, half way through on average
+            setup *= 1 + setup * call.handovers / call.duration / 2
+        _, outages, down = term(Case(self.reckoning, counting))
+        setups = sum(term(Case(self.reckoning, losing)).outages)
+        return Losses((), [sum(outages)], [sum(down) + setups * (setup + counting - self.survival)])
+
+
+def thresholds(survival: float, session: SessionSpec | None) -> tuple[float, float]:
+    """The lengths of break beyond which a service has an outage, and one that ends with a setup."""
+    if not session:
+        return survival, survival
+    losing = max(session.timeout - _JUST, survival - session.setup, 0.0)
+    return min(survival, losing), losing
+
 
 def planned_breaks(case: Case) -> Losses:
     """Gaps, and cells that only touch, which cut off every train."""
@@ -181,10 +209,34 @@ def planned_breaks(case: Case) -> Losses:
     for journey, breaks, slowing in zip(call.journeys, call.planned, call.slowings, strict=True):
         for start, end, floor, tail, slow in breaks:
             extra = slowing.extra(slow)
-            length = min(max(end - start + extra, floor) + tail, journey.duration - start + extra)
-            if lost := downtime(round(length, 6), case.survival):
+            if lost := case.lost(max(end - start + extra, floor) + tail, journey.duration - start + extra):
                 outages.append(journey.share)
                 down.append(journey.share * lost)
+    return Losses((), outages, down)
+
+
+def interruptions(case: Case) -> Losses:
+    """Handovers that succeed."""
+    handover = case.call.spec.handover
+    return _at_handovers(case, 1 - handover.fails, handover.interruption)
+
+
+def failed_handovers(case: Case) -> Losses:
+    """Handovers that detach the train."""
+    spec = case.call.spec
+    length = max(spec.detect + spec.reestablish, spec.handover.interruption)
+    return _at_handovers(case, spec.handover.fails, length)
+
+
+def _at_handovers(case: Case, share: float, length: float) -> Losses:
+    """A break of this length at a share of the handovers, but for those in a planned break."""
+    call, outages, down = case.call, [], []
+    for journey, walks, breaks in zip(call.journeys, call.walks, call.planned, strict=True):
+        for time in (time for walk in walks for time in walk.handovers) if share and length else ():
+            hidden = walks[1:] and any(item.start <= time < item.end for item in breaks)
+            if not hidden and (lost := case.lost(length, journey.duration - time)):
+                outages.append(journey.share * share)
+                down.append(journey.share * share * lost)
     return Losses((), outages, down)
 
 
@@ -232,8 +284,12 @@ def _stops_handovers(effect: Effect | None) -> bool:
     return not (_stops_traffic(effect) or _stops_calls(effect))
 
 
-TERMS: dict[str, Callable[[Case], Losses]] = {
+ROUTINE: dict[str, Callable[[Case], Losses]] = {
     "gaps and cells that only touch": planned_breaks,
+    "interruptions at handovers": interruptions,
+    "failed handovers": failed_handovers,
+}
+TERMS: dict[str, Callable[[Case], Losses]] = {
     "lost sites": lost_sites,
     "the core and terminals": lost_core,
     "blocked handovers": blocked_handovers,
@@ -284,26 +340,58 @@ def rough_dependence(case: Case) -> Losses:
     return Losses((), [outages for outages, _ in rows], [down for _, down in rows])
 
 
+def extra_handovers(case: Case) -> Losses:
+    """The interruption as a train goes back to a site that has been repaired."""
+    lost = downtime(case.call.spec.handover.interruption, case.survival)
+    count = case.reckoning.detachments - case.call.spec.handover.fails * case.call.handovers if lost else 0.0
+    return Losses((), [count], [count * lost])
+
+
 DOUBTS: dict[str, Callable[[Case], Losses]] = {
+    "failures cause many of the handovers": extra_handovers,
     "too much hangs on queues for crews, on overlapping switchovers, or on failures that drain a battery "
     "only together": rough_dependence,
     "neighbouring sites often lose their control planes together": silent_neighbours,
 }
 
 
-def _in_step(call: Call) -> bool:
-    used = {part.type for part in call.topology.parts.values()}
-    return any(isinstance(part.lifetime, Fixed) for name, part in call.spec.parts.items() if name in used)
+def _in_step(case: Case) -> bool:
+    used = {part.type for part in case.call.topology.parts.values()}
+    return any(isinstance(own.lifetime, Fixed) for name, own in case.call.spec.parts.items() if name in used)
 
 
-def _slow_to_switch(call: Call) -> bool:
-    walks = [walks[0] for walks in call.walks]
-    cell = min(walk.clock[-1] / len(set(walk.usual)) for walk in walks)
-    trip, spec = call.duration, call.spec
-    return spec.reestablish > cell / 2 or spec.detect + spec.reestablish > trip / 4 or spec.restore > trip / 3
+def _time_in_a_cell(call: Call) -> float:
+    return min(walk.clock[-1] / len(set(walk.usual)) for walk, *_ in call.walks)
 
 
-LIMITS: dict[str, Callable[[Call], bool]] = {
+def _slow_to_switch(case: Case) -> bool:
+    cell, trip, spec = _time_in_a_cell(case.call), case.call.duration, case.call.spec
+    detached = spec.detect + spec.reestablish
+    handover = max(spec.handover.interruption, detached if spec.handover.fails else 0.0)
+    return (
+        spec.reestablish > cell / 2 or detached > trip / 4 or spec.restore > trip / 3 or handover > cell / 3
+    )
+
+
+def _slow_to_set_up(case: Case) -> bool:
+    return bool(
+        case.session and case.session.setup * len(case.call.walks[0]) > _time_in_a_cell(case.call) / 3
+    )
+
+
+def _near_the_timeout(case: Case) -> bool:
+    """Like trips are averaged, which would hide that only the slower ones lose their session."""
+    trains, losing = case.call.spec.trains, thresholds(case.survival, case.session)[1]
+    lengths = (item.end - item.start for breaks in case.call.planned for item in breaks)
+    return bool(case.session and trains and trains.timetable) and any(
+        losing / 2 < length < 2 * losing for length in lengths
+    )
+
+
+LIMITS: dict[str, Callable[[Case], bool]] = {
     "parts with a fixed life fail together": _in_step,
     "switching takes about as long as a train spends in a cell, or on its trip": _slow_to_switch,
+    "a session takes about as long to set up as a train spends in a cell": _slow_to_set_up,
+    "only some trips may lose their session in a gap": _near_the_timeout,
+    'trains brake for a service with another "via" or "call"': lambda case: not case.call.brakes_for_itself,
 }

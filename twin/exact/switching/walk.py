@@ -10,9 +10,11 @@ from functools import cached_property
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
+from twin.exact.switching.braking import braking_time, lag
 from twin.exact.switching.exposure import Exposed
 from twin.exact.switching.journeys import Cover, Journey, Passage
 from twin.schema import Spec
+from twin.schema.railway import LinkLossSpec
 
 AT_ONCE = -math.inf  # the start of a break that begins with the failure
 Sites = frozenset[int]
@@ -54,8 +56,9 @@ _FEW_SITES = 16  # spans of more sites are seldom alike
 class Walk:
     """One train on one passage. `cus` tells apart, for each site, those that have different CUs.
 
-    With nothing down, it is on the site `usual[i]` at each index, and has the breaks `planned`.
-    Only the train that `leads` a call slows down. The walks of one call share what is `known`.
+    With nothing down, it is on the site `usual[i]` at each index, and has the breaks `planned`, and
+    `handovers` at those times. Only the train that `leads` a call slows down.
+    The walks of one call share what is `known`.
     """
 
     def __init__(
@@ -77,6 +80,15 @@ class Walk:
             site = next(iter(cover), None) if site is None else site
             self.usual.append(site)
         self.planned, self._planned = self._breaks(planned, 0), set(planned)
+
+    @cached_property
+    def handovers(self) -> list[float]:
+        detached = {index for index, _, _ in self._planned}
+        return [
+            self.clock[index]
+            for index, (before, site) in enumerate(pairwise(self.usual), 1)
+            if before is not None and site != before and index not in detached
+        ]
 
     def spans(self, sites: Collection[int]) -> list[tuple[int, int]]:
         """The first and last index of each run in which any of these sites is in range, but for gaps."""
@@ -325,13 +337,18 @@ def together(windows: list[Window]) -> Iterator[Window]:
 class Slowing:
     """Rule 6: how much longer a break lasts because the train slows down `after` so long without a link."""
 
-    def __init__(self, journey: Journey, after: float) -> None:
-        self.clock, self.crawl, self.after = journey.passages[0].clock, journey.passages[0].crawl, after
+    def __init__(self, journey: Journey, reaction: LinkLossSpec | None) -> None:
+        self.clock, self.crawl, self.reaction = journey.passages[0].clock, journey.passages[0].crawl, reaction
+        self.after = reaction.after if reaction else math.inf
+        braking = braking_time(reaction, ratio := self.crawl[-1] / self.clock[-1]) if reaction else 0.0
+        self.bends = (self.after + braking * (1 + 1 / ratio) / 2, self.after) if braking else (self.after,)
+        """The lengths of break, as timetabled, in which it just gets down to its speed, and begins to."""
 
     def extra(self, slow: tuple[float, float] | None, begins: float = AT_ONCE) -> float:
         if slow is None or self.after == math.inf or (start := max(slow[0], begins) + self.after) >= slow[1]:
             return 0.0
-        return self._lag(slow[1]) - self._lag(start)
+        at_once, usual = self._lag(slow[1]) - self._lag(start), slow[1] - start
+        return lag(self.reaction, 1 + at_once / usual, usual) if self.reaction and self.bends[1:] else at_once
 
     def _lag(self, time: float) -> float:
         clock, crawl = self.clock, self.crawl
@@ -349,8 +366,8 @@ def expose(exposed: Exposed, hit: int, share: float, windows: Iterable[Window], 
                 length = end - start + slowing.extra(slow) if slows else end - start
                 exposed.met(hit, share, max(start - until, 0.0), start - since, length, floor, tail)
             elif slows and slow:
-                turn = slow[1] - slowing.after
-                for early, late in pairwise((since, turn, until) if since < turn < until else (since, until)):
+                turns = (turn for bend in slowing.bends if since < (turn := slow[1] - bend) < until)
+                for early, late in pairwise((since, *turns, until)):
                     soonest, latest = (max(end - t, 0.0) + slowing.extra(slow, t) for t in (late, early))
                     exposed.struck(hit, share, late - early, soonest, latest, floor, tail)
             else:
