@@ -36,8 +36,10 @@ class Plain:
     """
 
     SITES, CUS, LENGTH, RADIUS, SPEED = 12, 3, 100_000.0, 5000.0, 200 / 3.6
+    REESTABLISH = 0.04
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, fails: float = 0.0) -> None:
+        self.fails = fails
         self.env, self.rng = simpy.Environment(), random.Random(seed)
         self.broken: dict[tuple[str, int], int] = {}
         self.trains: set[simpy.Process] = set()
@@ -106,6 +108,8 @@ class Plain:
                 near = (s for s, at in enumerate(self.places) if abs(at - place - 1e-3) < self.RADIUS)
                 connected = any(map(self.carries, near))
             self.handovers += site != attached
+            if self.fails and site != attached and self.rng.random() < self.fails:
+                self.down += self.REESTABLISH
             attached, since = site, env.now
             try:  # noqa: SIM105, since a context manager would slow this model down
                 yield env.timeout((goal - place) / self.SPEED)
@@ -117,8 +121,8 @@ class Plain:
         self.trains.discard(env.active_process)
 
 
-def plain_run(seed: int) -> float:
-    model = Plain(seed)
+def plain_run(seed: int, fails: float = 0.0) -> float:
+    model = Plain(seed, fails)
     model.env.run(RUN)
     return model.down / model.running
 
@@ -149,6 +153,14 @@ def main() -> None:
     )
     print(f"railtwin: {our_time:.2f} s, unavailability {ours.connection.unavailability:.4g}")
     print(f"the study: {plain_time / our_time:.1f} times as fast")
+
+    failing = railtwin.load(line, {"handover.fails": "0.5 %"})
+    _, failing_time = timed(lambda: simulate(failing, duration=RUN, runs=runs, seed=1))
+    _, tossing_time = timed(lambda: [plain_run(seed, 0.005) for seed in range(runs)])
+    print(
+        f"with 0.5 % of handovers failing: plain SimPy {tossing_time:.1f} s, railtwin {failing_time:.2f} s: "
+        f"{tossing_time / failing_time:.1f} times as fast"
+    )
 
     spread = statistics.stdev(plain) / statistics.mean(plain)
     plain_wait = plain_time / runs * (1.96 * spread / 0.05) ** 2

@@ -5,6 +5,7 @@ from typing import NamedTuple
 Cause = tuple[str, ...]  # the ids of failed parts, or of functions reported down as a whole; sorted
 GAP = "gap"  # the cause where no site covers the track, or where cells only touch
 HANDOVER = "handover"  # the cause where a handover interrupts the link, or fails
+ROUTINE = (HANDOVER,)  # the cause of an outage that nothing but a handover had a part in
 CONNECTION = ""  # the view of the connection, and of each service that needs just what it does
 
 

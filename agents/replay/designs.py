@@ -13,6 +13,10 @@ from twin.history.versions import Term
 from twin.parsing.notes import counted, listed
 from twin.scenario import Scenario
 
+_NO_FAILED_HANDOVERS = (
+    'The record has no failed handovers, and none is drawn. For "handover.fails", use simulate.'
+)
+
 
 class Designs:
     """The what-if's design for each recorded version of the scenario, with its element mapping."""
@@ -68,6 +72,8 @@ class Designs:
         for pair in self.of_period:
             old, new = pair.old, pair.new
             yield from _inert(old, new)
+            if new.spec.handover.fails and new.spec.handover.fails == old.spec.handover.fails:
+                yield _NO_FAILED_HANDOVERS
             more = [
                 f"{n - old.units.get(name, 0):,} × {name}"
                 for name, n in new.units.items()
@@ -142,8 +148,10 @@ def _inert(old: Scenario, new: Scenario) -> Iterator[str]:
         yield '"faults" are for simulation. To add a failure to a replay, use --fail.'
     if _running(after.trains) != _running(before.trains) and not runs_by_timetable(new):
         yield 'Trains move as recorded, whatever "trains" says. To change that, use --slow or --delay.'
-    if (after.trains and after.trains.on_link_loss) != (before.trains and before.trains.on_link_loss):
-        yield '"on_link_loss" is for simulation. In a replay, a train that loses its link does not slow down.'
+    if after.reaction != before.reaction:
+        yield 'A replay counts when "on_link_loss" would brake a train, but does not slow it. Use simulate.'
+    if after.handover.fails != before.handover.fails:
+        yield _NO_FAILED_HANDOVERS
     if (after.telemetry.names, after.telemetry.down_at) != (before.telemetry.names, before.telemetry.down_at):
         yield 'Telemetry is not read again. To map more of it, use "railtwin rejected --reread".'
 
@@ -159,6 +167,8 @@ def _bearing(scenario: Scenario) -> object:
     rest["hazards"] = {
         id: (source.strikes, source.each == 1) for id, source in scenario.topology.sources.items()
     }
+    rest["handover"] = spec.handover.interruption
+    rest["reaction"] = spec.reaction and (spec.reaction.service, spec.reaction.after)
     repairs = {name: part.repair_time for name, part in spec.parts.items()}
     running = runs_by_timetable(scenario) and _running(spec.trains)
     return rest, repairs, running, spec.telemetry.trains, spec.telemetry.stale_after

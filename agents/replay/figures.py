@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from twin.kpis.observed import ConnectionKpis, LinkAgreement, NetworkKpis, ServiceKpis
+from twin.kpis.observed import LinkAgreement, NetworkKpis, ServiceKpis, TrainKpis
 from twin.railway.places import Place
 from twin.results import Data, Interval
 from twin.traffic.figures import TrafficFigures
@@ -24,7 +24,8 @@ class ReplayedNetwork(DrawIntervals, NetworkKpis):
     outages: int | float = 0  # type: ignore[assignment]
 
 
-class ReplayedConnection(DrawIntervals, ConnectionKpis):
+class ReplayedConnection(DrawIntervals, TrainKpis):
+    reactions: int | float | None = None  # type: ignore[assignment]
     outages: int | float = 0  # type: ignore[assignment]
     resilience_loss_s_ci: Interval | None = None
 

@@ -122,7 +122,7 @@ def _train(sums: list[Counter[str]], services: list[str], drawn: bool) -> TrainF
 def _pooled(draws: list[dict[str, Any]], calendar: float | None = None) -> dict[str, Any]:
     """Pools one scope over all draws. A requirement is judged only if the draws in the interval agree."""
     pooled = dict(draws[0])
-    for key in _MEANS:
+    for key in (*_MEANS, "reactions"):
         if pooled.get(key) is not None and len({one[key] for one in draws}) > 1:
             pooled[key] = fmean(one[key] for one in draws)
     pooled |= figures(pooled["downtime_s"], calendar or pooled["running_s"], pooled["outages"])

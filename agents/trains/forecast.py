@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from agents.model import NetworkModel
 from agents.trains.train import Train
-from twin.outages import HANDOVER, Outage
+from twin.outages import ROUTINE, Outage
 from twin.railway.timetable import Movement
 from twin.scenario import Scenario
 from twin.topology.services import Condition
@@ -118,5 +118,5 @@ class Forecast:
         train.remove()
         for outages, open in ((closed, False), (train.open_outages(), True)):
             for outage in outages:
-                if outage.end > now and outage.start < now + self.horizon and outage.cause != (HANDOVER,):
+                if outage.end > now and outage.start < now + self.horizon and outage.cause != ROUTINE:
                     yield Foreseen(outage, open)

@@ -344,7 +344,9 @@ class Train(Agent):
             elif now - self._braked < _INSTANT:  # the link was back just in time, but for rounding
                 self.reactions -= 1
             self.slowed = slow
-            self._change_speed(movement, now, self.place, self.leg.speed(now))
+            # Told to brake while it stood or ran slowly, it does not first take up this leg's speed.
+            held = slow and self.waypoint > 1 and slow_from < self.leg.start
+            self._change_speed(movement, now, self.place, 0.0 if held else self.leg.speed(now))
         return min(self.leg.end, NEVER if slow else slow_from, *(link.due for link in self.links))
 
     def _speed(self, movement: Movement) -> float:

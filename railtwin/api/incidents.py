@@ -11,7 +11,7 @@ from railtwin.history.file_record import FileRecord
 from railtwin.history.opening import check_export, open_record, record_flags
 from railtwin.reports.saving import File
 from storage.urls import Address
-from twin.outages import CONNECTION
+from twin.outages import CONNECTION, ROUTINE
 from twin.parsing.times import format_time
 
 
@@ -55,7 +55,7 @@ def incidents(
         start=format_time(period[0]),
         end=format_time(period[1]),
         incidents=found,
-        other_outages=sum(span.view == CONNECTION for span in others),
+        other_outages=sum(span.view == CONNECTION and span.cause != ROUTINE for span in others),
         exported=export and os.fspath(export),
     )
     asked = {"incident": chosen.id} if chosen else {"from": result.start, "to": result.end}

@@ -23,7 +23,7 @@ class IncidentsResult(Result, Dated):
     end: str
     incidents: list[Incident]
     other_outages: int
-    """Those that no failure explains, as in a gap in coverage."""
+    """Those that no failure explains, as in a gap in coverage. Interruptions at handovers are left out."""
     exported: str | None = None
     """The file that was written."""
 

@@ -10,7 +10,7 @@ from railtwin.display.ingest import set_aside
 from railtwin.display.kpi_parts import part_rows, part_table
 from railtwin.display.service_level import ServiceLevel
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.formatting import show_number
+from railtwin.reports.formatting import show_number, show_times
 from railtwin.reports.tables import figures_rows, figures_table, flatten, verdict_notes
 from twin.kpis.observed import RecordKpis
 from twin.kpis.parts import Part
@@ -51,6 +51,8 @@ class KpiResult(RecordKpis, Result, Dated):
             return [Note(text, "warning"), *aside]
         running = show_duration(self.connection.running_s)
         blocks = verdict_notes(self.services)
+        if reactions := self.connection.reactions:
+            blocks.insert(0, Note(f"Trains had to brake for a lost link {show_times(reactions)}."))
         if self.correcting_since:
             text = f"These figures are being corrected from {self.correcting_since} on, for a late event."
             blocks.insert(0, Note(f"{text} If the twin has stopped, it goes on when started.", "warning"))

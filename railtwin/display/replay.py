@@ -13,8 +13,9 @@ from railtwin.display.dated import Dated
 from railtwin.display.replay_charts import diagrams, traffic_charts
 from railtwin.display.traffic import comparison_table, show_estimate
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.formatting import show_availability, show_number
+from railtwin.reports.formatting import show_availability, show_number, show_times
 from railtwin.reports.tables import flatten, show_verdict
+from twin.outages import ROUTINE
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import show_time, show_zone
 from twin.parsing.units import show_duration
@@ -91,7 +92,7 @@ def _blocks(result: ReplayResult) -> list[Block]:
     subject = f"Incident {result.incident}, " if result.incident else ""
     blocks: list[Block] = [*_of_packets(result)]
     if not blocks or result.recorded.outages or result.what_if.outages:
-        blocks.append(_verdict(result))
+        blocks += [*_braking(result), _verdict(result)]
     blocks.append(Note(f"{subject}{result.start} to {result.end}."))
     blocks += [Note(f"What if: {change}") for change in result.changes]
     if cost := result.added_cost:
@@ -123,6 +124,15 @@ def scopes(side: Side) -> dict[str, Any]:
 def _with_interval(seconds: float, interval: Interval | None) -> str:
     low, high = map(show_duration, interval or (None, None))
     return show_duration(seconds) + (f" [{low}, {high}]" if low != high else "")
+
+
+def _braking(result: ReplayResult) -> Iterator[Note]:
+    before, after = result.recorded.connection.reactions, result.what_if.connection.reactions
+    if after is None or not (before or after):
+        return
+    verb = "would have had" if result.changes else "had"
+    against = f", against {show_times(before)}" if result.changes and before is not None else ""
+    yield Note(f"Trains {verb} to brake for a lost link {show_times(after)}{against}.")
 
 
 def _verdict(result: ReplayResult) -> Note:
@@ -199,6 +209,8 @@ def _trains(result: ReplayResult) -> Table:
 
 
 def _outages(side: Side, title: str, zone: ZoneInfo) -> Table:
+    outages = [outage for outage in side.outages if tuple(outage.cause) != ROUTINE]
+    title += ", apart from handovers" * (len(outages) < len(side.outages))
     rows = [
         [
             outage.train_number or outage.train,
@@ -207,11 +219,9 @@ def _outages(side: Side, title: str, zone: ZoneInfo) -> Table:
             outage.place.text if outage.place else f"km {outage.from_km:.1f} to {outage.to_km:.1f}",
             listed(outage.cause),
         ]
-        for outage in side.outages[:_ROWS]
+        for outage in outages[:_ROWS]
     ]
-    more = (
-        f" (the first {_ROWS} of {len(side.outages):,}; --json has all)" if len(side.outages) > _ROWS else ""
-    )
+    more = f" (the first {_ROWS} of {len(outages):,}; --json has all)" if len(outages) > _ROWS else ""
     return Table(title + more, ["Train", f"From ({show_zone(zone)})", "For", "Where", "Cause"], rows)
 
 

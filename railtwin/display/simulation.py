@@ -188,7 +188,7 @@ def describe(result: Simulation) -> Iterator[Block]:
     yield from _places(result)
     if not result.faults_only:
         start = "Parts are in their steady state" if result.rare else "Every part is new as each run starts"
-        yield Note(f"{start}, and failures have no common cause but the shared functions.", "aside")
+        yield Note(f"{start}, and failures depend on each other only as the scenario says.", "aside")
         yield Note("A requirement is judged only if its whole interval lies on one side of it.", "aside")
 
 

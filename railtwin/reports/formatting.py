@@ -19,15 +19,18 @@ def show_hours(value: float | None) -> str:
     return show_duration(None if value is None else value * HOUR)
 
 
+def show_times(count: float) -> str:
+    return "once" if (text := show_number(count, 3)) == "1" else f"{text} times"
+
+
 def show_braking(reactions: float, delay_min: float | None, period: str = "") -> str:
     """How often trains brake for a lost link, and the delay, as a sentence.
 
     >>> show_braking(12.34, 1234.5, " a year")
     'Trains brake for a lost link 12.3 times a year, and lose 1,234 minutes in all.'
     """
-    times = "once" if show_number(reactions, 3) == "1" else f"{show_number(reactions, 3)} times"
     delay = "" if delay_min is None else f", and lose {show_number(delay_min, 3)} minutes in all"
-    return f"Trains brake for a lost link {times}{period}{delay}."
+    return f"Trains brake for a lost link {show_times(reactions)}{period}{delay}."
 
 
 def show_availability(unavailability: float | None) -> str:

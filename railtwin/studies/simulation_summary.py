@@ -167,7 +167,7 @@ def _service(estimates: Estimates, name: str) -> EstimatedService:
 
 
 def _share(estimates: Estimates, account: Sum, whole: str) -> dict[str, Any]:
-    share, interval = estimates.portion(account, estimates.total(CONNECTION_SCOPE, whole))
+    share, interval = estimates.portion(account, whole)
     return {"share": share, "share_ci": interval and tuple(min(end or 0.0, 1.0) for end in interval)}
 
 

@@ -54,6 +54,12 @@ def stress_assumptions(plan: PacketPlan, start: Start | None, runs: int) -> Iter
         )
     if plan.per_train:
         yield from Trips(plan.scenario, start).doubts(plan.duration)
+    if (
+        spec.handover.interruption
+        or spec.handover.fails
+        or any(own.session for own in spec.services.values())
+    ):
+        yield 'No packet is lost to "handover" or "session". Use simulate for the outages that they cause.'
     if not plan.stages:
         yield 'No microservice has "work", so no packet queues, and latency is only transport.'
     if steady := [name for name, part in spec.parts.items() if not part.lifetime]:

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
 from twin.kpis.survival import downtime, outage_length
-from twin.outages import CONNECTION, Cause, Outage
+from twin.outages import CONNECTION, ROUTINE, Cause, Outage
 from twin.scenario import Scenario
 from twin.topology.services import view_names
 
@@ -94,7 +94,7 @@ class KpiAccumulator:
         self.batches: list[dict[tuple[str, str], float]] = []  # the chance part of `sums` as each batch ended
         self.calendar = 0.0
         self.weight = 1.0  # the likelihood ratio of what is being entered, when failures are forced
-        self.kept: list[Outage] = []  # the connection's first `keep` outages
+        self.kept: list[Outage] = []  # the connection's first `keep` outages, but for those at handovers
         self._keep = keep
         self._steps = {id: route.length / PLACES for id, route in scenario.railway.routes.items()}
         # One route is one line, whose figures are the connection's.
@@ -108,7 +108,7 @@ class KpiAccumulator:
         """Enters an outage that a train met or, with a `sign` of -1, takes back a planned one."""
         for account, value in self._entries(outage):
             account.add(value * self.weight, sign)
-        if len(self.kept) < self._keep and sign > 0 and outage.view == CONNECTION:
+        if len(self.kept) < self._keep and sign > 0 and outage.view == CONNECTION and outage.cause != ROUTINE:
             self.kept.append(outage)
 
     def network_outage(self, duration: float, began: bool = True) -> None:

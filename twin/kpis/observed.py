@@ -38,6 +38,16 @@ class ConnectionKpis(NetworkKpis):
     """The integral over calendar time of the share of the running trains that are not served."""
 
 
+class TrainKpis(ConnectionKpis):
+    """The connection's figures, with what its outages did to the trains."""
+
+    reactions: int | None = None
+    """How often an outage outlasted `trains.on_link_loss.after`, so that a train had to brake.
+
+    It is null unless that key was in force throughout.
+    """
+
+
 class ServiceKpis(ServiceLoad, Verdict, ConnectionKpis):
     """A service's figures and verdict.
 
@@ -64,7 +74,7 @@ class Kpis(Data):
     start: str | None = None
     end: str | None = None
     network: NetworkKpis = NetworkKpis()
-    connection: ConnectionKpis = ConnectionKpis()
+    connection: TrainKpis = TrainKpis()
     services: dict[str, ServiceKpis] = Field(default_factory=dict)
     bridged_s: float = 0.0
     """Running time in which a train was silent for longer than `stale_after`."""
@@ -96,12 +106,15 @@ def kpi_fields(
     """The fields of `Kpis`, judged by the requirements in `spec`."""
     start, end = period or (0.0, 0.0)
     unseen = _unseen(sums)
+    braking = spec.reaction and sums["reactions.running"] == sums["connection.running"]
     compared = sums["agreed"] + sums["disagreed"]
     return {
         "start": period and format_time(start),
         "end": period and format_time(end),
         "network": NetworkKpis(**_figures(sums, "network", micros(end) - micros(start))),
-        "connection": ConnectionKpis(**_running(sums, "connection")),
+        "connection": TrainKpis(
+            **_running(sums, "connection"), reactions=sums["reactions"] if braking else None
+        ),
         "services": {
             name: _service(service, _running(sums, service_scope(name)), loads.get(name), unseen)
             for name, service in spec.services.items()

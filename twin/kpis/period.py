@@ -11,7 +11,7 @@ from twin.kpis.survival import downtime
 from twin.outages import CONNECTION
 from twin.scenario import Scenario
 from twin.schema import Spec
-from twin.topology.services import view_names
+from twin.topology.services import reaction_view, view_names
 
 KINDS: tuple[SpanKind, ...] = (
     "network",
@@ -105,6 +105,14 @@ def sum_period(
         sums[f"{scope}.outages"] = count(lost)
         sums[f"{scope}.planned"] = _length(clipped(_planned_downtime(planned, rules)))
         sums[f"{scope}.loss"] = _loss(running, down) if down else 0
+    for since, until, spec in eras:
+        if spec.reaction:
+            rule = _Rule(*_in_micros(since, until), reaction_view(spec), micros(spec.reaction.after))
+            braking = ((a + rule.survival, b) for a, b in outages[rule.view])
+            sums["reactions"] += sum(max(low, rule.since) <= a < min(b, high, rule.until) for a, b in braking)
+            sums["reactions.running"] += _length(
+                clipped(_counted(pieces["trip"], [rule._replace(survival=0)]))
+            )
     return +sums
 
 
@@ -121,10 +129,15 @@ def counted_spans(eras: Sequence[Era], spans: Iterable[Span]) -> Iterator[tuple[
             yield from ((scope, span, piece) for piece in _counted(whole, own))
 
 
+def _in_micros(since: float, until: float) -> Piece:
+    low, high = (micros(time) if math.isfinite(time) else time for time in (since, until))
+    return low, high
+
+
 def _rules(eras: Sequence[Era]) -> dict[str, list[_Rule]]:
     rules = {"connection": [_Rule(-math.inf, math.inf, CONNECTION, 0)]}
     for since, until, spec in eras:
-        low, high = (micros(time) if math.isfinite(time) else time for time in (since, until))
+        low, high = _in_micros(since, until)
         for name, view in view_names(spec).items():
             rule = _Rule(low, high, view, micros(spec.services[name].survival_time))
             rules.setdefault(service_scope(name), []).append(rule)

@@ -170,12 +170,15 @@ class Estimates:
         interval = (low / trips, high / trips) if self._has_intervals() else None
         return {name: self.total(CONNECTION_SCOPE, key) / trips, f"{name}_ci": interval}
 
-    def portion(self, account: Sum, whole: float) -> tuple[float, Interval | None]:
-        """One entry of a breakdown, over `whole`. Its outages are taken to be independent."""
+    def portion(self, account: Sum, key: str) -> tuple[float, Interval | None]:
+        """One entry of a breakdown of the connection's `key`. Its outages are taken to be independent."""
+        whole = least = most = self.total(CONNECTION_SCOPE, key)
         if self.sampling == "faults":
             return account.total / whole, None
         low, high = gamma_interval(account.total, max(account.squares, 0.0), account.largest)
-        return account.total / whole, (low / whole, high / whole)
+        if account.certain:  # what every train meets is known, but its share is only as sure as the whole
+            least, most = self.bounds((CONNECTION_SCOPE, key))
+        return account.total / whole, (low / most, high / (least or whole))
 
     def bounds(self, key: SumKey, smallest_term: float = 0.0) -> tuple[float, float]:
         """The interval of a sum. Left to nature, it varies at least as a sum of independent terms does."""

@@ -42,7 +42,7 @@ def test_the_random_scenarios_use_every_key_that_analyze_honours():
     assert not missing, "draw the key in tests/support/every_key.py"
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 9, 10, 11, 201])  # 6 and 8 are slow to simulate
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 9, 10, 11, 105, 201])  # 6 and 8 are slow to simulate
 def test_analyze_never_passes_what_the_agents_fail(seed):
     """Over every scenario key: no true verdict where the agents confidently say false."""
     scenario = random_scenario(seed)

@@ -240,7 +240,7 @@ def _followed_session(call: Call) -> SessionSpec | None:
 
 
 def _lingers(call: Call) -> bool:
-    """Whether a train may be slow where it has its link, or brake where nothing is down and there is no gap."""
+    """Whether a train may be slow where it has its link, or brake for a handover."""
     reaction = call.spec.reaction
     return bool(
         reaction
