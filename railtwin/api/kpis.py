@@ -100,7 +100,7 @@ def _asked(
     except InputError as error:
         raise error.at("--last") from None
     if months:
-        until = present if high is None else high
+        until = min(max(present if high is None else high, 0.0), present + 1000 * YEAR)
         return _Asked(low, high, until - add_months(until, -months, zone))
     return _Asked(low, high, None if last is None else seconds(last, "--last"))
 

@@ -65,7 +65,7 @@ class ServiceLevel:
         if review.unrecorded_s:
             text = f"The record lacks {show_running(review.unrecorded_s)} of the timetable's running."
             if review.silent_days:
-                text += f" No train was seen on {listed(review.silent_days, 5)}."
+                text += f" Few or no trains were seen on {listed(review.silent_days, 5)}."
             then = "A requirement is met only if it would be even had trains been cut off all that time."
             yield Note(f"{text} {then if review.month else 'The verdict leaves that out.'}", "warning")
         elif any(service.undecided() for service in self._kpis.services.values()):

@@ -22,6 +22,7 @@ from twin.parsing.periods import local_days
 from twin.parsing.times import format_time
 from twin.railway.places import Places
 
+_SILENT = 0.1  # of a day's running, which the trains of the night before may account for
 _STRETCH = 5000.0  # metres that are one place, on a line with no stations
 P = TypeVar("P", bound=Part)
 _Stretch = tuple[Places, int, int]  # a line, and which of its stretches
@@ -103,17 +104,17 @@ class Reviewer:
 
     @cached_property
     def unrecorded(self) -> float:
-        """The seconds of timetabled running outside the record, or on days when no train was seen."""
+        """The seconds of timetabled running outside the record, or missing on silent days."""
         (first, last), (start, end) = self._whole, self.period
         return self._timetabled(first, start) + sum(self._silent.values()) + self._timetabled(end, last)
 
     @cached_property
     def _silent(self) -> dict[date, float]:
         days = local_days(*self.period, self._zone).items()
-        due = {
-            day: self._timetabled(*ends) for day, ends in days if not self._days[day]["connection.running"]
-        }
-        return {day: running for day, running in due.items() if running}
+        both = (
+            (day, self._timetabled(*ends), self._days[day]["connection.running"] / 1e6) for day, ends in days
+        )
+        return {day: due - seen for day, due, seen in both if seen < _SILENT * due}
 
     def _timetabled(self, start: float, end: float) -> float:
         edges = [start, *(v.since for v in self._versions[1:] if start < v.since < end), end]

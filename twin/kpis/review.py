@@ -57,9 +57,9 @@ class Totals(Data):
     timetabled_s: float
     """The running time that the timetable has in the period, or in all of its month."""
     unrecorded_s: float
-    """The part of that outside the record, or on the `silent_days`."""
+    """The part of that outside the record, or missing on the `silent_days`."""
     silent_days: list[str]
-    """The local dates on which the timetable has trains, and none was seen."""
+    """The local dates on which under a tenth of the timetable's running was seen."""
 
 
 class EarlierPeriod(Totals, Kpis):
