@@ -58,7 +58,7 @@ class Observed:
         self.journal = Journal(self.network, saved and saved["journal"], self.floor)
         self.trains = (
             TimetabledTrains(self.journal)
-            if runs_by_timetable(scenario)
+            if scenario.runs_by_timetable
             else ReportedTrains(self.journal, self.locator)
         )
         self.works = Works(scenario.topology, saved and saved.get("works"), self.floor)
@@ -279,8 +279,3 @@ class Observed:
 
 _LASTING = ("outage", "planned_outage", "planned_network")
 _OF_TRIPS = ("trip", "bridged", "inferred", "wild", "outage", "agreed", "disagreed")
-
-
-def runs_by_timetable(scenario: Scenario) -> bool:
-    """Whether its trains need no reports."""
-    return scenario.railway.stationary or scenario.spec.telemetry.trains == "timetable"

@@ -7,7 +7,6 @@ from heapq import merge
 from itertools import groupby
 from typing import NamedTuple
 
-from agents.live.observed import runs_by_timetable
 from agents.live.reported_trip import run_name
 from agents.replay.replayed import TIME, derive
 from twin.events import Event
@@ -48,7 +47,7 @@ def derive_each(
 
     first = spans_of(draws[0], reports())
     varying = set().union(*draws) - set(draws[0]).intersection(*draws)
-    if not varying or any(runs_by_timetable(design) for _, design in terms):
+    if not varying or any(design.runs_by_timetable for _, design in terms):
         yield from (first if failures == draws[0] else spans_of(failures, reports()) for failures in draws)
         return
     turns = _Turns(_Turns(_turns_in(reports(), tail)).meetings(varying))

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from agents.live.observed import runs_by_timetable
 from agents.replay.record import HistoryRecord
 from agents.replay.request import Request
 from twin.errors import InputError
@@ -49,7 +48,7 @@ class Designs:
         terms: list[Term] = []
         for _, since, _ in self.record.versions(start, end):
             design = self.at(max(since, start)).new
-            if self.request.retiming and runs_by_timetable(design):
+            if self.request.retiming and design.runs_by_timetable:
                 design = self.request.load(design, {"telemetry.trains": "positions"})
             if not terms or terms[-1][1].fingerprint != design.fingerprint:
                 terms.append((since, design))
@@ -82,7 +81,7 @@ class Designs:
             if more or new.topology.parts.keys() - old.topology.parts.keys():
                 which = f" ({listed(more)})" if more else ""
                 yield f"A part that the change adds is taken to work throughout{which}."
-            if runs_by_timetable(new) and not runs_by_timetable(old):
+            if new.runs_by_timetable and not old.runs_by_timetable:
                 yield "Trains follow the timetable, in place of their recorded positions."
             if len(new.railway.gaps) > len(old.railway.gaps):
                 yield f"The change leaves {counted(len(new.railway.gaps), 'gap')} in coverage."
@@ -102,9 +101,9 @@ class Designs:
 def _misfit(old: Scenario, new: Scenario, trip: Span) -> str | None:
     if old.railway.stationary != new.railway.stationary:
         return 'it adds or removes the track. To see such a design, use "railtwin simulate".'
-    if runs_by_timetable(new):
+    if new.runs_by_timetable:
         return None
-    if runs_by_timetable(old):
+    if old.runs_by_timetable:
         return "its trains followed the timetable, and it holds no positions. Keep telemetry.trains."
     before, after = old.railway.routes.get(trip.route), new.railway.routes.get(trip.route)
     if after is None:
@@ -146,7 +145,7 @@ def _inert(old: Scenario, new: Scenario) -> Iterator[str]:
         yield f"Failures are as recorded, whatever the common cause of {listed(shared)}. Use --fail."
     if after.faults != before.faults:
         yield '"faults" are for simulation. To add a failure to a replay, use --fail.'
-    if _running(after.trains) != _running(before.trains) and not runs_by_timetable(new):
+    if _running(after.trains) != _running(before.trains) and not new.runs_by_timetable:
         yield 'Trains move as recorded, whatever "trains" says. To change that, use --slow or --delay.'
     if after.reaction != before.reaction:
         yield 'A replay counts when "on_link_loss" would brake a train, but does not slow it. Use simulate.'
@@ -170,5 +169,5 @@ def _bearing(scenario: Scenario) -> object:
     rest["handover"] = spec.handover.interruption
     rest["reaction"] = spec.reaction and (spec.reaction.service, spec.reaction.after)
     repairs = {name: part.repair_time for name, part in spec.parts.items()}
-    running = runs_by_timetable(scenario) and _running(spec.trains)
+    running = scenario.runs_by_timetable and _running(spec.trains)
     return rest, repairs, running, spec.telemetry.trains, spec.telemetry.stale_after

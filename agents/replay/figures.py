@@ -80,6 +80,7 @@ class Side(Data):
     services: dict[str, ReplayedService]
     bridged_s: float
     inferred_s: float = 0.0
+    unheard_s: float = 0.0
     wild_fixes: int = 0
     blind_s: float
     link: LinkAgreement

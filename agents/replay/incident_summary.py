@@ -88,7 +88,7 @@ def describe(record: HistoryRecord, group: FailureGroup) -> Incident:
     low = min([start, *(span.start for span in outages)])
     eras = record.eras(low, end)
     sums = sum_period(eras, [*outages, *(record.spans(["trip"], low, end) if outages else ())], low, end)
-    names = dict.fromkeys(name for era in eras for name in era.spec.services)
+    names = dict.fromkeys(name for era in eras for name in era.scenario.spec.services)
     effects = [*group.functions, *outages]
     receipts = [at for span in group.failures[:20] if (at := receipt(record, span)) is not None]
     network_down = list(_network_downtime(group))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import NamedTuple
 
-from agents.live.observed import OF_TRAINS, runs_by_timetable
+from agents.live.observed import OF_TRAINS
 from agents.live.reported_trip import run_name
 from agents.replay.record import HistoryRecord, whole_period
 from agents.replay.replayed import timetabled_reports
@@ -61,7 +61,7 @@ def recorded_movements(
     tail = max([end, *(exact(min(trip.end, high)) for trip in trips)])
     closing = sorted((one.closed, name) for name, own in heard.items() for one in own if one.closed <= high)
     tail = max([tail, *(time for time, _ in closing[-1:])])
-    by_timetable = any(runs_by_timetable(version.scenario) for version in record.versions(start, end))
+    by_timetable = any(version.scenario.runs_by_timetable for version in record.versions(start, end))
     run_of = _run_of(trips)
 
     def read() -> Iterator[Event]:
@@ -153,7 +153,7 @@ def retimed_movements(
 ) -> Movements:
     """The trips that would have touched the period. Timetabled trains become trains that report."""
     design, flag = designs[0], "--delay" if retiming.delays else "--slow"
-    if len(set(map(runs_by_timetable, designs))) > 1:
+    if len({design.runs_by_timetable for design in designs}) > 1:
         problem = "trains report in part of the period, and follow the timetable in the rest. Narrow it."
         raise InputError(problem, flag)
     if design.railway.stationary:
@@ -161,7 +161,7 @@ def retimed_movements(
     delays = [0.0, *retiming.delays.values()]
     longer = max(map(retiming.stretch, [EVERY_TRAIN, *retiming.slowings])) - 1
     low, high = start - max(delays) - REACH * longer, end - min(delays)
-    if runs_by_timetable(design):
+    if design.runs_by_timetable:
         trips, found = timetabled_reports(design, low, just_after(high))
         reports = list(found)
     else:
@@ -181,7 +181,7 @@ def retimed_movements(
     trips = [t._replace(start=at, end=retiming.arrival(t, at)) for t, at in departures.items()]
     lead = max(min([start, *(trip.start for trip in trips)]), start - REACH)
     tail = min(max([end, *(trip.end for trip in trips)]), end + REACH)
-    if runs_by_timetable(design):
+    if design.runs_by_timetable:
         source: Callable[[], Iterable[Event]] = reports.copy
         run_of = _run_of([])
     else:
@@ -194,6 +194,6 @@ def retimed_movements(
         return (event for event in retiming.apply(source(), departures, run_of) if event.time >= lead)
 
     first, last = whole_period(record)
-    complete = runs_by_timetable(design) or (first <= start - max(delays) and high <= last)
+    complete = design.runs_by_timetable or (first <= start - max(delays) and high <= last)
     kept = cache(lambda: list(read())) if end - start <= 2 * REACH else read
     return Movements(lead, tail, trips, kept, complete)

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from agents.live.observed import runs_by_timetable
 from agents.replay.figures import TrainPath
 from agents.replay.replayed import timetabled_reports
 from twin.events import Event
@@ -31,7 +30,7 @@ def paths(
     trips = in_order(s for s in spans if s.kind == "trip" and s.start < end and s.end > start)
     trips.sort(key=lambda trip: not any(trip.start <= span.start <= trip.end for span in lost[trip.subject]))
     trips = in_order(trips[:_TRIPS])
-    if runs_by_timetable(scenario):
+    if scenario.runs_by_timetable:
         reports = timetabled_reports(scenario, start, end)[1]
     of_train: dict[str, list[Span]] = defaultdict(list)
     for trip in trips:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from agents.live.observed import runs_by_timetable
 from agents.replay.causes import Causes
 from agents.replay.dependence import NOTES
 from agents.replay.derivation import derive_each
@@ -143,7 +142,7 @@ class Replayer:
     def _of_trains(
         self, request: Request, movements: Movements, period: TimeRange, changed: bool
     ) -> Iterator[str]:
-        reporting = not runs_by_timetable(self.record.in_force(period[0]))
+        reporting = not self.record.in_force(period[0]).runs_by_timetable
         if changed and reporting and self.recorded(period)[0].connection.outages:
             yield "Trains keep their recorded pace, with any slowing that a recorded outage caused."
         if changed and self.recorded(period)[0].inferred_s:

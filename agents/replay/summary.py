@@ -94,7 +94,7 @@ def by_train(
     runs: Sequence[ReplayRun], eras: list[Era], period: TimeRange, drawn: bool
 ) -> dict[str, TrainFigures]:
     """The figures of each train that runs in the period, in order of departure."""
-    names = list(eras[-1].spec.services)
+    names = list(eras[-1].scenario.spec.services)
     trains = [s.subject for s in in_order(runs[0].spans) if s.kind == "trip" and _overlaps(s, period)]
     sums: dict[str, list[Counter[str]]] = {train: [] for train in trains}
     for run in runs:

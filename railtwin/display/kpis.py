@@ -71,6 +71,7 @@ class KpiResult(RecordKpis, Result, Dated):
         network["blind_s"] = self.blind_s
         connection |= {"bridged_s": self.bridged_s, **flatten(self.link.model_dump(), "link.")}
         connection |= {"inferred_s": self.inferred_s, "wild_fixes": self.wild_fixes}
+        connection["unheard_s"] = self.unheard_s
         parts = [row for name, parts in self._parts().items() for row in part_rows(name, parts)]
         return [
             {"start": self.start, "end": self.end, **row} for row in (network, connection, *services, *parts)
@@ -137,6 +138,12 @@ class KpiResult(RecordKpis, Result, Dated):
                 f"{show_duration(self.inferred_s)} of the running time is inferred: trains fell silent "
                 "where they were cut off, and are taken to have run on. Trains that left meanwhile are "
                 "unknown, so the downtime may be longer."
+            )
+            notes.append(Note(text, "warning"))
+        if self.unheard_s:
+            text = (
+                f"The timetable had {show_duration(self.unheard_s)} of running while the network was down "
+                "and no train was heard. Those trains may have been unable to report."
             )
             notes.append(Note(text, "warning"))
         if self.wild_fixes:

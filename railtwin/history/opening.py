@@ -7,7 +7,6 @@ from contextlib import closing, contextmanager
 from functools import cached_property
 
 from agents.live.follower import LONG
-from agents.live.observed import runs_by_timetable
 from agents.replay.record import HistoryRecord, MeasuredRates
 from railtwin.history.file_record import FileRecord, find_incident, shipped_incidents
 from railtwin.history.reader import History
@@ -50,7 +49,7 @@ class StoredRecord(History):
 
     def _why_no_replay(self, start: float, end: float) -> str | None:
         scenario, pruned = self.in_force(start), self.counts().pruned
-        if not runs_by_timetable(scenario):
+        if not scenario.runs_by_timetable:
             if pruned is not None and start < pruned:
                 return (
                     f"positions before {format_time(pruned)} are pruned, so trips that began before then "

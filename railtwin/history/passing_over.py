@@ -6,7 +6,7 @@ from collections import defaultdict
 from sqlalchemy import Connection
 
 from agents.live.alarms import Alarms
-from agents.live.observed import OF_TRAINS, runs_by_timetable
+from agents.live.observed import OF_TRAINS
 from storage import checkpoints, log
 from storage.archive import Archive
 from storage.checkpoints import find_checkpoint
@@ -27,7 +27,7 @@ def pass_over(archive: Archive, connection: Connection, late: list[Event], earli
         scenario, end = archive.scenario_at(start), find_checkpoint(connection, archive.id, start, after=True)
         # The timetable runs from the earliest event, and resumes with the first after a clock's reset.
         begins = earliest in {event.time for event in events} or earliest < scenario.spec.telemetry.earliest
-        if end is None or (runs_by_timetable(scenario) and begins):
+        if end is None or (scenario.runs_by_timetable and begins):
             return False
         subjects = {log.subject_of(event) for event in events}
         saved = checkpoints.read_state(connection, archive.id, start)["alarms"] if start > -math.inf else []

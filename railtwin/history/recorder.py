@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from agents.live.follower import HORIZON
-from agents.live.observed import Checkpoint, Observed, runs_by_timetable
+from agents.live.observed import Checkpoint, Observed
 from railtwin.display.alarms import Amendment
 from railtwin.history.amendments import events_of, log_entry, read_amendments
 from railtwin.history.correction import Correction
@@ -293,7 +293,7 @@ class Recorder(History):
         return (
             counts.stale is not None
             or counts.events - (base.events if base else 0) > _AT_ONCE
-            or (runs_by_timetable(self.scenario) and stretch > 2 * DAY)
+            or (self.scenario.runs_by_timetable and stretch > 2 * DAY)
         )
 
     def _catch_up(self, lateness: float = 0.0) -> None:

@@ -9,7 +9,6 @@ from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from agents.live.observed import runs_by_timetable
 from agents.replay.incident_search import groups_in
 from railtwin.history.opening import StoredRecord
 from twin.history.incidents import FailureGroup, root_cause
@@ -35,7 +34,7 @@ class Reviewer:
         self._history, self._whole, self.period = history, whole, period
         self._versions, self._in_force = history.versions(*period), history.in_force
         self._zone = self._versions[-1].scenario.timezone
-        timed = not all(runs_by_timetable(version.scenario) for version in self._versions)
+        timed = not all(version.scenario.runs_by_timetable for version in self._versions)
         spans = history.spans(KINDS, *period)
         self._parts = PeriodParts(history.eras(*period), self._in_force, spans, period, timed)
         self._edges = cache(_edges)
@@ -119,7 +118,7 @@ class Reviewer:
     def _timetabled(self, start: float, end: float) -> float:
         edges = [start, *(v.since for v in self._versions[1:] if start < v.since < end), end]
         return sum(
-            b - a if self._in_force(a).railway.stationary else self._parts.running_times(a).running(a, b)
+            b - a if self._in_force(a).railway.stationary else self._in_force(a).running_times.running(a, b)
             for a, b in pairwise(edges)
             if a < b
         )

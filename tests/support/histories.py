@@ -141,5 +141,5 @@ def at(seconds, type, **fields):
 
 def measure(scenario, spans, start, end):
     """The figures from `start` to `end`, straight from the spans, with no checkpoints."""
-    sums = sum_period([Era(-math.inf, math.inf, scenario.spec)], spans, start, end)
+    sums = sum_period([Era(-math.inf, math.inf, scenario)], spans, start, end)
     return Kpis(**kpi_fields(scenario.spec, sums, (start, end), {}))

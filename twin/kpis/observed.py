@@ -80,6 +80,8 @@ class Kpis(Data):
     """Running time in which a train was silent for longer than `stale_after`."""
     inferred_s: float = 0.0
     """Running time of trains that fell silent where they were cut off, and are taken to have run on."""
+    unheard_s: float = 0.0
+    """Running that the timetable had while the network was down and no train was heard at all."""
     wild_fixes: int = 0
     """Positions that were set aside, since no train could have reached them."""
     blind_s: float = 0.0
@@ -121,6 +123,7 @@ def kpi_fields(
         },
         "bridged_s": sums["bridged"] / 1e6,
         "inferred_s": sums["inferred"] / 1e6,
+        "unheard_s": sums["unheard"] / 1e6,
         "wild_fixes": sums["wild"],
         "blind_s": sums["blind"] / 1e6,
         "link": LinkAgreement(
@@ -154,7 +157,9 @@ def _unseen(sums: PeriodSums) -> float:
     """
     if sums["inferred"]:  # trains that left meanwhile could not report either
         return math.inf
-    return (sums["blind.running"] + sums["blind"] - sums["blind.weighed"] + sums["unrecorded"]) / 1e6
+    return (
+        sums["unheard"] + sums["blind.running"] + sums["blind"] - sums["blind.weighed"] + sums["unrecorded"]
+    ) / 1e6
 
 
 def _verdict(service: ServiceSpec, fields: dict[str, Any], unseen: float) -> dict[str, Any]:

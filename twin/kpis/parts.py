@@ -15,7 +15,6 @@ from twin.kpis.accumulator import CONNECTION_SCOPE, service_scope
 from twin.kpis.period import Era, PeriodSums, Piece, counted_spans
 from twin.outages import CONNECTION
 from twin.railway.places import OnLine
-from twin.railway.running_times import RunningTimes
 from twin.results import Data, Figures, figures
 
 KINDS = ("trip", "outage", "planned_outage")
@@ -73,8 +72,7 @@ class PeriodParts:
         timed: bool,
     ) -> None:
         self._in_force, self._timed = in_force, timed
-        self._services = list(eras[-1].spec.services)
-        self._times: dict[str, RunningTimes] = {}
+        self._services = list(eras[-1].scenario.spec.services)
         self._cut_off: dict[str, list[Span]] = defaultdict(list)
         self._planned: dict[tuple[str, str], list[Piece]] = defaultdict(list)
         for span in spans:
@@ -159,13 +157,6 @@ class PeriodParts:
             times = [start + (end - start) * share for share in accumulate(shares[:-1], initial=0.0)]
             yield from zip(pieces, times, [*times[1:], end], strict=True)
 
-    def running_times(self, time: float) -> RunningTimes:
-        """Those of the timetable in force."""
-        scenario = self._in_force(time)
-        if scenario.fingerprint not in self._times:
-            self._times[scenario.fingerprint] = RunningTimes(scenario.railway.timetable, scenario.timezone)
-        return self._times[scenario.fingerprint]
-
     def _enter(self, sums: PeriodSums, scope: str, outage: Span, piece: Piece, first: bool) -> None:
         low, high = piece
         planned = self._planned.get((outage.subject, outage.view), ())
@@ -178,7 +169,7 @@ class PeriodParts:
                 sums["delay"] += round((high - low) * max(1 - allowed / (outage.end - outage.start), 0))
 
     def _allowed(self, span: Span, start: float, end: float) -> float | None:
-        return self.running_times(span.start).allowed(span.route, span.subject, start, end)
+        return self._in_force(span.start).running_times.allowed(span.route, span.subject, start, end)
 
     def _outages_within(self, trip: Span) -> Iterator[Span]:
         own = self._cut_off.get(trip.subject, [])

@@ -9,8 +9,8 @@ from twin.history.spans import Span, SpanKind, micros
 from twin.kpis.accumulator import service_scope
 from twin.kpis.survival import downtime
 from twin.outages import CONNECTION
+from twin.parsing.units import DAY
 from twin.scenario import Scenario
-from twin.schema import Spec
 from twin.topology.services import reaction_view, view_names
 
 KINDS: tuple[SpanKind, ...] = (
@@ -27,6 +27,7 @@ KINDS: tuple[SpanKind, ...] = (
     "planned_network",
 )
 WHOLE = 1 << 64  # a share of the trains is counted in these parts
+_SEARCHED = micros(7 * DAY)  # of an outage of the network, for the trains that were due in it
 PeriodSums = Counter[str]
 Piece = tuple[float, float]  # in microseconds
 
@@ -36,7 +37,7 @@ class Era(NamedTuple):
 
     since: float
     until: float
-    spec: Spec
+    scenario: Scenario
 
 
 class _Rule(NamedTuple):
@@ -51,7 +52,7 @@ class _Rule(NamedTuple):
 def eras_of(terms: Sequence[tuple[float, Scenario]]) -> list[Era]:
     """The eras of scenarios in order, each given with the time from which it is in force."""
     ends = [since for since, _ in terms[1:]] + [math.inf]
-    return [Era(since, until, scenario.spec) for (since, scenario), until in zip(terms, ends, strict=False)]
+    return [Era(since, until, scenario) for (since, scenario), until in zip(terms, ends, strict=False)]
 
 
 def sum_period(
@@ -90,6 +91,8 @@ def sum_period(
         sums[kind] = sum(low <= time < high + last for time, _ in pieces[kind])
     sums["network.down"] = _length(clipped(pieces["network"]))
     sums["network.outages"] = count(pieces["network"])
+    begun = clipped([(start, min(end, start + _SEARCHED)) for start, end in pieces["network"]])
+    sums["unheard"] = _timetabled(eras, _without(begun, pieces["trip"]))
     sums["network.planned"] = _length(clipped(pieces["planned_network"]))
     planned = _planned_parts(spans) if pieces["planned_outage"] else []
     for scope, rules in _rules(eras).items():
@@ -105,7 +108,8 @@ def sum_period(
         sums[f"{scope}.outages"] = count(lost)
         sums[f"{scope}.planned"] = _length(clipped(_planned_downtime(planned, rules)))
         sums[f"{scope}.loss"] = _loss(running, down) if down else 0
-    for since, until, spec in eras:
+    for since, until, scenario in eras:
+        spec = scenario.spec
         if spec.reaction:
             rule = _Rule(*_in_micros(since, until), reaction_view(spec), micros(spec.reaction.after))
             braking = ((a + rule.survival, b) for a, b in outages[rule.view])
@@ -136,7 +140,8 @@ def _in_micros(since: float, until: float) -> Piece:
 
 def _rules(eras: Sequence[Era]) -> dict[str, list[_Rule]]:
     rules = {"connection": [_Rule(-math.inf, math.inf, CONNECTION, 0)]}
-    for since, until, spec in eras:
+    for since, until, scenario in eras:
+        spec = scenario.spec
         low, high = _in_micros(since, until)
         for name, view in view_names(spec).items():
             rule = _Rule(low, high, view, micros(spec.services[name].survival_time))
@@ -181,6 +186,29 @@ def _planned_downtime(parts: list[tuple[Span, float]], rules: list[_Rule]) -> li
         )
         if end > micros(part.start)
     ]
+
+
+def _without(pieces: list[Piece], others: list[Piece]) -> list[Piece]:
+    """What lies outside all the others, of pieces that do not overlap."""
+    found, ahead, reached = [], sorted(others, reverse=True) if pieces else [], -math.inf
+    for start, end in sorted(pieces):
+        while ahead and ahead[-1][0] < end:
+            begins, ends = ahead.pop()
+            found.append((max(start, reached), begins))
+            reached = max(reached, ends)
+        found.append((max(start, reached), end))
+    return [(start, end) for start, end in found if start < end]
+
+
+def _timetabled(eras: Sequence[Era], pieces: list[Piece]) -> int:
+    """The running that was due within these pieces, of trains that are known only by their reports."""
+    total = 0.0
+    for era in (era for era in eras if not era.scenario.runs_by_timetable):
+        since, until = _in_micros(era.since, era.until)
+        for low, high in ((max(a, since), min(b, until)) for a, b in pieces if a < until and b > since):
+            trips = era.scenario.running_times.trips(low / 1e6, high / 1e6)
+            total += sum(max(min(micros(b), high) - max(micros(a), low), 0) for a, b in trips)
+    return int(total)
 
 
 def _length(pieces: list[Piece]) -> int:

@@ -1,6 +1,7 @@
 """What the timetable allows: the time for a stretch of a route, and the running time in a period."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -33,12 +34,16 @@ class RunningTimes:
 
     def running(self, start: float, end: float) -> float:
         """The seconds of running between two instants, summed over trains."""
-        schedule, total = self._schedule, 0.0
+        return sum(
+            max(min(arrives, end) - max(leaves, start), 0.0) for leaves, arrives in self.trips(start, end)
+        )
+
+    def trips(self, start: float, end: float) -> Iterator[tuple[float, float]]:
+        """When each trip that may run between two instants leaves and arrives."""
+        schedule = self._schedule
         for trip in schedule.between(start - self._longest, end):
             leaves = schedule.departure(trip)
-            arrives = leaves + schedule.departures[trip[1]].movement.duration
-            total += max(min(arrives, end) - max(leaves, start), 0.0)
-        return total
+            yield leaves, leaves + schedule.departures[trip[1]].movement.duration
 
     def _slowest(self, route: str, name: str | None, low: float, high: float) -> float | None:
         movements = self._on_route[route] if name is None else self._named[route, name]

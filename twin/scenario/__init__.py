@@ -14,6 +14,7 @@ from twin.errors import InputError, ScenarioError, suggest
 from twin.parsing.notes import counted
 from twin.parsing.units import HOUR
 from twin.railway.locator import Locator
+from twin.railway.running_times import RunningTimes
 from twin.railway.survey import Survey
 from twin.scenario.document import Document, file_paths, read_link_graph
 from twin.scenario.overrides import assign
@@ -102,6 +103,15 @@ class Scenario:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Scenario":
         return cls(Document(_without_remotes(data["scenario"])), Survey.model_validate(data["survey"]))
+
+    @cached_property
+    def running_times(self) -> RunningTimes:
+        return RunningTimes(self.railway.timetable, self.timezone)
+
+    @property
+    def runs_by_timetable(self) -> bool:
+        """Whether a live twin's trains need no reports."""
+        return self.railway.stationary or self.spec.telemetry.trains == "timetable"
 
     @cached_property
     def fingerprint(self) -> str:

@@ -36,6 +36,15 @@ def test_trains_that_fall_silent_in_an_outage_run_on_to_the_end():
     assert found.inferred_s == pytest.approx(600 + 1800)
 
 
+def test_a_blackout_in_which_no_train_could_report_is_no_pass():
+    hours = [3600 * hour for hour in range(80) if hour != 40]
+    trips = [fix for start in hours for fix in run(start, start + 1800, every=60)]
+    trips += [at(start + 1801, "arrived", train="A") for start in hours]
+    between, across = (figures(*trips, *blackout(143_000, end)) for end in (143_900, 144_600))
+    assert (between.unheard_s, between.services["train-control"].requirements["availability"]) == (0, True)
+    assert (across.unheard_s, across.services["train-control"].requirements["availability"]) == (600, None)
+
+
 def test_the_inference_ends_where_the_train_would_have_reported_again():
     found = figures(*run(0, 600), *blackout(605, 705), at(9000, "up", element="amf"))
     assert (found.connection.downtime_s, found.inferred_s) == (100, 105)
