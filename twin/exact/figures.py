@@ -34,7 +34,7 @@ class PartShare(Data):
 
 class ConnectionWithSwitching(WithSwitching):
     reactions_per_trip: float | None = None
-    """How often a train has to brake. This and the next three are null without `trains.on_link_loss`."""
+    """How often a train brakes. This and the next three need `trains.on_link_loss`, and steady speeds."""
     reactions_a_year: float | None = None
     delay_per_trip_min: float | None = None
     delay_a_year_min: float | None = None

@@ -1,10 +1,15 @@
 """Handovers, sessions and braking, as each command gives them."""
 
+from contextlib import closing
+
 import pytest
 from pytest import approx
 
 import railtwin
-from tests.support.every_key import comparisons, outcome
+from agents.live.observed import Observed
+from agents.trains.forecast import Forecast
+from tests.support.every_key import comparisons, outcome, random_scenario
+from twin.events import Event
 
 ETCS = {
     "handover.interruption": "50 ms",
@@ -48,6 +53,15 @@ def test_analyze_counts_failed_handovers_that_cost_a_session_and_brake_the_train
     assert found.connection.with_switching.delay_per_trip_min == approx(0.11 * (50 + 100) / 50 / 60)
 
 
+@pytest.mark.parametrize(
+    ("seed", "name"), [(441, "delay_per_trip_min"), (565, "slice.unavailability"), (595, "plain.mttf_h")]
+)
+def test_what_the_estimate_cannot_follow_is_null(seed, name):
+    """Stopping trains, braking for another service, and a session that every handover costs."""
+    found, (scope, _, key) = railtwin.analyze(random_scenario(seed)), name.rpartition(".")
+    assert getattr(found.services.get(scope, found.connection).with_switching, key) is None
+
+
 def test_ideal_figures_pass_nothing_that_handovers_could_fail():
     keys = {"parts.radio": {"availability": "99.9999 %"}, "services.voice.availability": "99.99 %"}
     line = railtwin.load("radio-only", keys)
@@ -62,3 +76,24 @@ def test_on_the_real_line_the_estimate_agrees_with_the_agents():
     compared = list(comparisons(line, railtwin.simulate(line, duration="3 y", runs=1, seed=1)))
     assert len(compared) == 8
     assert all(outcome(*figures).startswith("within") for _, *figures in compared)
+
+
+def test_a_silent_train_that_is_cut_off_is_taken_to_have_braked():
+    line = railtwin.load("reference-line", ETCS | {"telemetry.stale_after": "60 s"})
+    dead, start = 200_000 / 11 - 10_000, (300_000 / 11 + 5000 - 31_500) / 50 + 30
+    lasts = 40 + (dead - 40 * 50) / (40 / 3.6) + 0.04
+    events = [Event(0.0, "down", element="du-5")]
+    events += [Event(30.0 * n, "position", train="7", km=30 + 1.5 * n) for n in (0, 1)]
+    with closing(Observed(line)) as twin, closing(Forecast(line)) as forecast:
+        twin.apply(events)
+        for now in (30.0, 80.0, 400.0):
+            twin.advance(now)
+            link, _ = (item.outage for item in forecast.outages(twin.courses(), now, twin.network.down))
+            assert (link.start, link.duration) == approx((start, lasts))
+        twin.advance(2000.0)
+        [outage] = (
+            span
+            for span in twin.spans()
+            if span.cause == ("du-5",) and span.kind == "outage" and not span.view
+        )
+        assert (outage.end, outage.end_place) == approx((start + lasts, 500_000 / 11 - 5000), abs=0.5)

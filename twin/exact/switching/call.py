@@ -9,6 +9,8 @@ from itertools import accumulate, groupby
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from twin.exact.switching.cuts import joint_cut
 from twin.exact.switching.exposure import Exposed
 from twin.exact.switching.journeys import Journey
@@ -55,7 +57,7 @@ class Call:
         journeys: list[Journey],
     ) -> None:
         self.spec, self.topology, self.journeys, self._cuts = scenario.spec, scenario.topology, journeys, cuts
-        self._user, self._control = service_chain(self.spec, service)
+        self.crossed, self._control = service_chain(self.spec, service)
         self._paged = service is not None and service.call == "ground-to-train"
         self.everywhere = frozenset(range(len(self.topology.site_ids)))
         self.modes: dict[Effect, list[Mode]] = defaultdict(list)
@@ -64,7 +66,7 @@ class Call:
         for ids, alike in groupby(modes, attrgetter("functions")):
             function = self.topology.functions[ids[0]]
             if function.role == "terminal":
-                self.terminals += alike if function.name in self._user else ()
+                self.terminals += alike if function.name in self.crossed else ()
             elif any(effect := self._effect(ids)):
                 self.modes[effect] += alike
             elif function.id in self.topology.in_transport:
@@ -77,7 +79,7 @@ class Call:
     @cached_property
     def walks(self) -> list[list[Walk]]:
         """For each journey, a walk for each train."""
-        needed = self._user | self._control
+        needed = self.crossed | self._control
         cus = [
             tuple(f.id for f in own if f.role == "cu" and f.name in needed) for own in self.topology.serving
         ]
@@ -103,12 +105,26 @@ class Call:
         return sum(journey.share * len(walk.handovers) for journey, walks in pairs for walk in walks)
 
     @cached_property
+    def steady(self) -> bool:
+        """Whether trains keep about one speed, so that `speed_ratio` holds wherever they brake."""
+        passages = (journey.passages[0] for journey in self.journeys)
+        ratios = np.concatenate(
+            [np.diff(own.crawl) / np.maximum(np.diff(own.clock), 1e-9) for own in passages]
+        )
+        return bool(np.ptp(ratios[ratios > 0]) < 0.2 * self.speed_ratio)
+
+    @cached_property
+    def followed(self) -> frozenset[str] | None:
+        """The user-plane functions of the service that trains brake for, if the scenario names one."""
+        name = self.spec.reaction and self.spec.reaction.service
+        return service_chain(self.spec, self.spec.services[name]).user if name else None
+
+    @cached_property
     def brakes_for_itself(self) -> bool:
-        """Whether trains brake, if at all, for the failures that cut this call off and for no others."""
-        if not ((reaction := self.spec.reaction) and reaction.service):
+        """Whether each failure that cuts this call off is one that trains brake for, and paging is not."""
+        if not (self.spec.reaction and (name := self.spec.reaction.service)):
             return True
-        followed = self.spec.services[reaction.service]
-        return followed.call == "train-to-ground" and self._user <= service_chain(self.spec, followed).user
+        return self.spec.services[name].call == "train-to-ground" and self.crossed <= (self.followed or set())
 
     @cached_property
     def planned(self) -> list[tuple[Break, ...]]:
@@ -216,7 +232,7 @@ class Call:
         lost = traffic, signalling, core, user_plane, paging = [set[int]() for _ in Effect._fields]
         for id in ids:
             function = self.topology.functions[id]
-            carries, signals = function.name in self._user, function.name in self._control
+            carries, signals = function.name in self.crossed, function.name in self._control
             sites = function.sites if carries or signals else ()
             if function.role == "core":
                 core.update(sites)

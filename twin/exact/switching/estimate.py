@@ -165,7 +165,7 @@ class Switching:
         down = min(down, running)
         terms = {name: lost / running for name, lost in downs.items() if lost}
         mttf_h = (running - down) / outages / HOUR if outages else math.inf
-        return Estimate(down / running, mttf_h, terms, braking=braking)
+        return Estimate(down / running, mttf_h, terms, braking=braking if braking and call.steady else None)
 
     @cached_property
     def _too_large(self) -> bool:

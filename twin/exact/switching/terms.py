@@ -347,7 +347,14 @@ def extra_handovers(case: Case) -> Losses:
     return Losses((), [count], [count * lost])
 
 
+def slowed_first(case: Case) -> Losses:
+    """Blocked handovers, where the same failure may brake the train before it reaches its cell's edge."""
+    followed = case.call.followed
+    return blocked_handovers(case) if followed and followed != case.call.crossed else Losses()
+
+
 DOUBTS: dict[str, Callable[[Case], Losses]] = {
+    'trains brake for a service with another "via"': slowed_first,
     "failures cause many of the handovers": extra_handovers,
     "too much hangs on queues for crews, on overlapping switchovers, or on failures that drain a battery "
     "only together": rough_dependence,
@@ -374,9 +381,11 @@ def _slow_to_switch(case: Case) -> bool:
 
 
 def _slow_to_set_up(case: Case) -> bool:
-    return bool(
-        case.session and case.session.setup * len(case.call.walks[0]) > _time_in_a_cell(case.call) / 3
-    )
+    call, interruption = case.call, case.call.spec.handover.interruption
+    if case.session and case.session.setup * len(call.walks[0]) > _time_in_a_cell(call) / 3:
+        return True
+    routine = interruption and interruption + setup_time(interruption, case.session)
+    return bool(routine) and routine * call.handovers > call.duration / 10
 
 
 def _near_the_timeout(case: Case) -> bool:
@@ -391,7 +400,7 @@ def _near_the_timeout(case: Case) -> bool:
 LIMITS: dict[str, Callable[[Case], bool]] = {
     "parts with a fixed life fail together": _in_step,
     "switching takes about as long as a train spends in a cell, or on its trip": _slow_to_switch,
-    "a session takes about as long to set up as a train spends in a cell": _slow_to_set_up,
+    "interruptions, or setting up a session, take much of the time in a cell": _slow_to_set_up,
     "only some trips may lose their session in a gap": _near_the_timeout,
     'trains brake for a service with another "via" or "call"': lambda case: not case.call.brakes_for_itself,
 }
