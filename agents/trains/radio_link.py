@@ -188,6 +188,8 @@ class RadioLink:
     @property
     def due(self) -> float:
         """When the rules next have something to decide, if the network stays as it is."""
+        if self.connected:  # so it waits for nothing
+            return self.crossing
         return min(self.crossing, self.ready, self.restored or NEVER, self.interrupted or NEVER)
 
     def save(self) -> tuple[Any, ...]:
