@@ -2,19 +2,26 @@
 
 A block whose first line is a comment with a file's name is saved as that file. Commands in `console` blocks
 need a server or take long, so only their flags are checked.
+
+In a guide, a figure in **bold**, and each line of an `output` block, must have been printed by the last block
+that ran before it.
 """
 
 import re
 import shlex
+from contextlib import redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import pytest
 from typer.main import get_command
 
+from docs import generate
 from railtwin.cli import app
 from tests.support.fixtures import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GUIDES = {"plan.md", "watch.md", "incident.md", "works.md", "extending.md"}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -28,21 +35,55 @@ def commands(text):
             yield words[:end], words[end + 1] if words[end : end + 1] == [">"] else None
 
 
+def not_printed(quotes, printed):
+    """The quotes that are not in a command's output. "5 min" is not in "8.5 min", nor "99.9" in "99.99"."""
+    printed = " ".join(printed.split())
+    return [
+        quote
+        for quote in quotes
+        if not re.search(rf"(?<!\w)(?<!\d[.,]){re.escape(' '.join(quote.split()))}(?!\w|[.,]\d)", printed)
+    ]
+
+
+def bold_figures(prose):
+    return [span for span in re.findall(r"\*\*([^*]+)\*\*", prose) if re.search(r"\d", span)]
+
+
+def test_a_figure_must_be_printed_whole():
+    quotes = bold_figures("**Cost**: **8.5\nmin**, **5 min**, **99.9**, **1,081** and **081**.")
+    assert not_printed(quotes, "8.5  min at 99.99 % for 1,081.") == ["5 min", "99.9", "081"]
+
+
 @each_page
 def test_what_a_page_shows_runs(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for language, text in BLOCK.findall(page.read_text()):
+    names, printed = {"__name__": "__main__"}, ""
+    _, *pieces = BLOCK.split(page.read_text())
+    for language, text, prose in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
         if named := re.match(r"# ([\w-]+\.(?:yaml|jsonl|csv))\n", text):
             Path(named[1]).write_text(text)
         elif language == "python":
-            exec(compile(text, page.name, "exec"), names)
+            with redirect_stdout(StringIO()) as out:
+                exec(compile(text, page.name, "exec"), names)
+            printed = out.getvalue()
         elif language == "sh":
+            printed = ""
             for arguments, output in commands(text):
                 done = cli(*arguments)
                 assert done.status == 0, (arguments, done.err)
+                printed += done.out + done.err
                 if output:
                     Path(output).write_text(done.out)
+        elif language == "output":
+            assert not_printed(filter(str.strip, text.splitlines()), printed) == [], printed
+        if page.name in GUIDES:
+            assert not_printed(bold_figures(prose), printed) == [], printed
+
+
+def test_generated_parts_are_current():
+    pages = [ROOT / "docs" / name for name in generate.PARTS]
+    stale = [page.name for page in pages if page.read_text() != generate.current(page)]
+    assert stale == [], "Run python docs/generate.py."
 
 
 @each_page
