@@ -26,30 +26,53 @@ class Spec(Section):
     """A railtwin scenario."""
 
     name: str = "Unnamed scenario"
+    """Text for reports."""
     description: str = ""
+    """Text for reports."""
     warnings: list[str] = Field(default_factory=list)
-    """Shown whenever the scenario is used. `calibrate` writes its own here."""
+    """Texts that are shown whenever the scenario is used."""
     timezone: Annotated[str, BeforeValidator(parse_zone)] | None = None
-    """The railway's time zone, such as `Europe/Paris`; by default, its feed's, or else UTC."""
+    """Such as `Europe/Paris`; by default, the feed's, or else UTC."""
     parts: dict[Name, PartSpec] = Field(default_factory=dict)
+    """Kinds of thing that fail, by name."""
     functions: dict[Name, FunctionSpec] = Field(default_factory=dict)
+    """Network functions, by name. Each works while all its needs are met."""
     clusters: dict[Name, ClusterSpec] = Field(default_factory=dict)
+    """Kubernetes clusters, by name."""
     track: TrackSpec | None = None
+    """Give one of `length`, `gtfs`, `file`, `osm` and `geojson`. With no track, there is one site and one
+    user who never moves."""
     sites: SitesSpec | None = None
+    """Give one of `count`, `spacing`, `file` and `list`. Their order decides their CUs, and their
+    neighbours on a chained backhaul."""
     radio: RadioSpec | None = None
+    """Signal levels. Without them, sites cover discs."""
     handover: HandoverSpec = HandoverSpec()
+    """What each handover costs a train."""
     trains: TrainsSpec | None = None
+    """Give `speed` and `every`, or write `trains: timetable`."""
     backhaul: BackhaulSpec | None = None
+    """How sites reach the core. By default it never fails."""
     hazards: dict[Name, HazardSpec] = Field(default_factory=dict)
+    """Storms, cut ducts and the like, by name."""
     crews: dict[Name, CrewSpec] = Field(default_factory=dict)
+    """Repair crews, by name. Without them, every repair starts at once."""
     detect: Seconds = 0.0
+    """How long a train takes to notice that it has lost its site."""
     reestablish: Seconds = 0.04
+    """How long it then takes to attach to another."""
     restore: Seconds = 0.0
+    """From a repair of the core's user plane until trains are connected."""
     services: dict[Name, ServiceSpec] = Field(default_factory=dict)
+    """What trains use the network for, by name."""
     autoscaler: AutoscalerSpec = Field(default_factory=AutoscalerSpec)
+    """When pods are added and removed."""
     faults: list[FaultSpec] = Field(default_factory=list)
+    """A list of failures to inject."""
     telemetry: TelemetrySpec = Field(default_factory=TelemetrySpec)
+    """How outside messages map onto the twin."""
     markov: MarkovSpec | None = None
+    """A Markov chain, in place of a network."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -13,12 +13,13 @@ class LinkSpec(Section):
     """One link between two sites or hubs. A pair such as `[west, 1]` is short for `{ends: [west, 1]}`."""
 
     ends: list[Name]
+    """Two sites or hubs."""
     part: Name | None = None
     """By default, the backhaul's `link`."""
     id: Name | None = None
-    """The link is `link-ID`. By default, its ends as written."""
+    """By default, its ends, as in `link-west-1`."""
     length: Metres | None = None
-    """For the delay of packets. By default, the straight line between two sites."""
+    """For the delay of packets; by default, the straight line."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -37,21 +38,24 @@ class LinkGraphSpec(Section):
     """What a file or a networkx graph says of the backhaul. Ends that are not sites are hubs."""
 
     links: list[LinkSpec] = Field(max_length=limits.LINKS)
+    """As those of the backhaul."""
     hubs: dict[Name, Name] = Field(default_factory=dict)
-    """The part of each hub that has one."""
+    """As those of the backhaul."""
     gateways: list[Name] = Field(default_factory=list)
+    """As those of the backhaul."""
 
 
 class LinksSpec(Section):
     """Where the links come from. A bare list is short for `{list: [...]}`."""
 
     listed: list[LinkSpec] | None = Field(None, alias="list", max_length=limits.LINKS)
+    """Links. `[west, 1]` is short for `{ends: [west, 1]}`."""
     file: str | None = None
     """GraphML, or a table with the columns `from` and `to`."""
     graph: LinkGraphSpec | None = None
-    """A networkx graph that was given in Python, as it is stored."""
+    """A networkx graph from Python, as it is stored."""
     track: bool = False
-    """Joins the sites that follow each other along the track. The word `track` is short for this."""
+    """Joins the sites that follow each other along the track."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -99,12 +103,15 @@ class BackhaulSpec(Section):
             {"type": ["string", "object", "array"], "examples": ["first", "ends", {"every": 3}, ["west", 6]]}
         ),
     ] = "first"
+    """A list of hubs and sites; `first`; `ends`, which makes a chain a ring; or `{every: 3}`."""
     link: Name | None = None
     """The part of each link that names none."""
     paths: int = Field(1, ge=1, le=2)
+    """`2` for two independent copies of it all."""
     hubs: dict[Name, Name | None] = Field(default_factory=dict)
     """The nodes that are not sites, each with its part or null."""
     links: LinksSpec | None = None
+    """A list, the word `track`, or a file. By default, the sites are chained in their order."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

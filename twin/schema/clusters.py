@@ -23,17 +23,21 @@ class MicroserviceSpec(Section):
     """Pods that do one job, with one queue in front of them."""
 
     pod: Name | None = None
-    """The part whose life each pod has. Without it, pods fail only with their node."""
+    """The part whose life each pod has; by default, pods fail only with their node."""
     replicas: Count = 1
+    """Pods at the start."""
     need: Count = 1
+    """Pods that must be ready."""
     cpu: float = Field(1, gt=0)
     """For each pod."""
     spread: bool = False
-    """Anti-affinity: no two of its pods are placed on one node."""
+    """At most one of its pods on a node."""
     work: Random | None = None
     """The time that one CPU spends on a packet of size 1."""
     queue: int | None = Field(None, ge=0)
+    """How many packets can wait."""
     timeout: Period | None = None
+    """A packet that waits longer is dropped."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -46,28 +50,33 @@ class ClusterSpec(Section):
     """Nodes, and the orchestrator that keeps pods running on them."""
 
     nodes: Count
+    """How many."""
     node: Name | None = None
-    """The part that each node is. Without it, nodes do not fail by themselves."""
+    """The part that each node is, if nodes can fail."""
     cpu: float = Field(gt=0)
     """For each node."""
     per: Annotated[Literal["network", "cu", "site"], AnyCase] = "network"
+    """One cluster for the `network`, or for each `cu` or `site`."""
     preset: Annotated[Literal["kubernetes"] | None, AnyCase] = None
-    """Gives the timings that are left out the defaults of Kubernetes."""
+    """`kubernetes` gives the timings that are left out Kubernetes' own defaults."""
     probe: Seconds = 0.0
     """The time between probes. With 0 s, a failure is noticed at once."""
     failure_threshold: Count = 1
-    """How many probes must fail before a failure is noticed."""
+    """How many probes must fail."""
     pod_start: Random = Fixed(0.0)
+    """From placing a pod until it is ready."""
     node_start: Random = Fixed(0.0)
+    """From a node's repair until it takes pods."""
     termination: Seconds = 0.0
-    """How long a pod that is replaced or removed still holds its CPU."""
+    """How long an old pod holds its CPU."""
     node_grace: Seconds | None = None
-    """How long a failed node takes to be noticed. Without it, nodes are probed as pods are."""
+    """The time to notice a failed node; by default, as for pods."""
     eviction: Seconds = 0.0
-    """From noticing a failed node to replacing its pods."""
+    """From then until its pods are replaced."""
     backoff: Seconds = 0.0
-    """The wait before replacing a pod that has failed again. It doubles with each further failure."""
+    """The wait before replacing a pod that has failed again. It doubles each time."""
     backoff_limit: Seconds = 300.0
+    """The longest such wait."""
     backoff_reset: Seconds = 600.0
     """A pod that has been ready this long is replaced without a wait."""
     orchestrator: Name | None = None

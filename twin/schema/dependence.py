@@ -13,20 +13,22 @@ class FailoverSpec(Section):
     """How a spare takes over when an active unit fails."""
 
     takes: Random = Fixed(0.0)
-    """How long the function is down if the switchover succeeds."""
+    """The downtime if the switchover succeeds."""
     succeeds: Fraction = 1.0
+    """How likely that is."""
     manual: Random | None = None
-    """How long it is down if the switchover fails. By default, until the failed unit is repaired."""
+    """The downtime if it fails; by default, until the repair."""
     cost: float = Field(0, ge=0)
-    """For each instance of the function."""
+    """For each instance."""
 
 
 class CommonCauseSpec(Section):
     """The beta factor: the share of a part's failures that take all its units in a group at once."""
 
     share: Fraction
+    """Of the part's failures, those that take a whole group."""
     across: Annotated[Literal["units", "instances"], AnyCase] = "units"
-    """The group: the units of one need, or all those in every instance of a function."""
+    """The group: the `units` of one need, or those in all `instances` of a function."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -39,6 +41,7 @@ class HazardSpec(Section):
     every: Period
     """The mean time from the end of one to the start of the next."""
     lasts: Random
+    """A random duration."""
     strikes: list[str] = Field(min_length=1)
     """Ids of elements, or patterns such as `power-*/mains-1`."""
     each: Fraction = 1.0
@@ -53,11 +56,13 @@ class CrewSpec(Section):
     """Repair crews. A failed part of their kinds waits until one is free."""
 
     count: Count = 1
+    """How many."""
     repairs: list[Name] = Field(min_length=1)
     """Kinds of part."""
     travel: Random = Fixed(0.0)
     """The time to reach each failure."""
     order: Annotated[Literal["first-come", "impact"], AnyCase] = "first-come"
+    """`first-come`, or `impact` for the job that brings back most."""
     cost: float = Field(0, ge=0)
     """For each crew."""
 

@@ -32,19 +32,21 @@ class PartSpec(Section):
     """A kind of part. Read `lifetime` and `repair_time`, which cover both ways to write them."""
 
     life: Random | None = None
+    """Random durations."""
     repair: Repair | None = None
+    """Random durations."""
     mttf: Period | None = None
-    """Short for an exponential life."""
+    """Short for an exponential life and an exponential repair."""
     mttr: Period | None = None
-    """Short for an exponential repair."""
+    """Short for an exponential life and an exponential repair."""
     unavailability: Unavailability | None = Field(None, alias="availability")
     """In place of a life and a repair. Figures that need rates are then null."""
     cost: float = Field(0, ge=0)
     """For each unit."""
     power: Watts = 0.0
-    """The draw of each unit."""
+    """For each unit."""
     common_cause: CommonCauseSpec | None = None
-    """The share of its failures that take all the units of a need at once, such as `5 %`."""
+    """The beta factor. `5 %` is short for `{share: 5 %}`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -95,16 +97,19 @@ class FunctionSpec(Section):
     """A network function, and how many instances of it there are."""
 
     role: Annotated[Role, AnyCase]
+    """Decides what is lost with it."""
     plane: Annotated[Plane, AnyCase] = "both"
+    """Whether it carries data (`user`), signalling (`control`) or `both`."""
     count: Count | None = None
-    """Shares the sites out among this many instances. A facility has this many, and no sites."""
+    """Shares the sites out evenly among this many instances. A facility has this many, and no sites."""
     serves: Count | None = None
     """Gives each instance this many sites."""
     by: Annotated[Literal["order", "track"], AnyCase] = "order"
-    """Whether `count` or `serves` takes sites in their order, or by their nearness along the track."""
+    """Whether they take sites in `order`, or by nearness along the `track`."""
     needs: dict[Name, KOfN] = Field(default_factory=dict)
+    """For each part, `2` for both of two, or `1 of 2` for either."""
     needs_at: dict[Name, dict[Name, KOfN]] = Field(default_factory=dict)
-    """Where one instance's needs differ, by its number or its site's id: `{5: {server: 1 of 2}}`."""
+    """Where one instance differs: `{5: {server: 1 of 2}}`."""
     uses: dict[Name, KOfN] = Field(default_factory=dict)
     """The facilities or other functions that it depends on: `{centre: 1 of 2}`."""
     failover: FailoverSpec | None = None
@@ -114,7 +119,9 @@ class FunctionSpec(Section):
     backup_cost: float = Field(0, ge=0)
     """For each hour of `backup`, in each instance."""
     cluster: Name | None = None
+    """Where its pods run."""
     microservices: dict[Name, MicroserviceSpec] = Field(default_factory=dict)
+    """Its pods, by name."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -144,6 +151,8 @@ class FaultSpec(Section):
     """A failure to inject."""
 
     element: str
+    """The id of what fails."""
     at: Seconds
+    """From the start of the run."""
     lasts: Seconds | None = Field(None, alias="for")
     """By default, the element's usual repair."""

@@ -45,6 +45,7 @@ class MarkovSpec(Section):
     parameters: dict[str, Formula] = Field(default_factory=dict, max_length=MOST_PARAMETERS)
     """Named numbers. One may be a formula of others."""
     start: str
+    """The first state."""
     down: list[str] | None = None
     """The failed states."""
     rewards: dict[str, Formula] | None = None

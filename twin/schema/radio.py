@@ -21,9 +21,11 @@ class StretchSpec(Section):
     """A stretch of a route."""
 
     start: Place = Field(alias="from")
+    """Its ends."""
     end: Place = Field(alias="to")
+    """Its ends."""
     route: str | None = None
-    """The route that it is measured along; by default, a cable's site's, or else the longest."""
+    """By default, a cable's site's, or else the longest."""
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
@@ -36,13 +38,16 @@ class CableSpec(StretchSpec):
     """Radiating cable. Its site covers this stretch, in a tunnel or not, and nothing else."""
 
     loss: Attenuation | None = None
+    """Along it, as `2 dB/100 m`."""
     coupling: Loss | None = None
+    """The loss from it to the train."""
 
 
 class LevelsSpec(Section):
     """A table of site, route, km and dBm."""
 
     file: str
+    """Its path."""
 
 
 class HandoverSpec(Section):
@@ -58,24 +63,29 @@ class RadioSpec(Section):
     """How strong each site's signal is along the track, and how strong it must be."""
 
     model: Annotated[Model, AnyCase] | None = None
+    """The path loss formula, for sites with no table of levels."""
     frequency: Hertz | None = None
+    """The path loss formula, for sites with no table of levels."""
     threshold: Level
+    """The least level that a train can use."""
     probability: Fraction = 0.95
     """How likely the level must be to reach `threshold`."""
     shadowing: Loss
     """The standard deviation of the level about its median."""
     losses: Loss = 0.0
-    """Cables, ageing and any other margin. A table's levels are taken to include them."""
+    """Cables, ageing and any other margin."""
     correction: Gain = 0.0
-    """Added to every level, as a test drive suggests."""
+    """Added to every level, a table's too."""
     train_height: Metres = 4.0
+    """Of the train's antenna."""
     hysteresis: Loss = 0.0
     """The lead that a site needs over the train's own for a handover."""
     buildings: Metres = 5.0
-    """Their height, for `rma-los` and `rma-nlos`."""
+    """Their height and width, for rural macro."""
     streets: Metres = 20.0
-    """Their width, for `rma-nlos`."""
+    """Their height and width, for rural macro."""
     levels: LevelsSpec | None = None
+    """A table of levels."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -31,19 +31,23 @@ class TrackSpec(Section):
     """Where trains run."""
 
     length: Metres | None = None
+    """Of one straight route, called `main`."""
     geojson: str | None = None
+    """A map, in any format."""
     osm: str | None = None
+    """A map, in any format."""
     file: str | None = None
-    """A map in any format: KML, KMZ, Shapefile, GeoPackage, GeoJSON or OpenStreetMap."""
+    """A map, in any format."""
     crs: str | None = None
     """The grid of a map that states none, such as `EPSG:27700`."""
     gtfs: str | None = None
+    """A feed, as a zip or a folder."""
     date: Annotated[datetime.date, BeforeValidator(parse_date)] | None = None
-    """The day of the GTFS feed that repeats; by default, the busiest, or the calendar in a dated run."""
+    """The feed's day that repeats; by default, the busiest."""
     routes: Annotated[list[str], BeforeValidator(_listed)] | None = Field(None, min_length=1)
-    """The GTFS routes, or the lines of a map, to take; by default, all on rails."""
+    """The feed's routes or the map's lines, by id or name; by default, all on rails."""
     tunnels: Annotated[list[StretchSpec], BeforeValidator(_listed)] | None = None
-    """Besides those of the map. An empty list leaves those out too."""
+    """A list, besides the map's. An empty list leaves those out too."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -61,16 +65,25 @@ class SiteSpec(Section):
     """One site, placed along a route or on the map."""
 
     id: Name | None = None
+    """By default, its number in the list."""
     at: Place | None = None
+    """Its distance along a route, by default the longest."""
     route: str | None = None
-    """The route that `at` is measured along; by default, the longest."""
+    """Its distance along a route, by default the longest."""
     lat: float | None = Field(None, ge=-90, le=90)
+    """Degrees, in place of `at`."""
     lon: float | None = Field(None, ge=-180, le=180)
+    """Degrees, in place of `at`."""
     radius: Metres | None = None
+    """Of its disc."""
     cu: Name | None = None
+    """The CU that it belongs to: `west` gives `cu-up-west`."""
     height: Metres | None = None
+    """Of its antenna."""
     eirp: Level | None = None
+    """Of its antenna."""
     cable: CableSpec | None = None
+    """Radiating cable, in place of an antenna."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -84,21 +97,27 @@ class SitesSpec(Section):
     """Where the sites are. A bare list is short for `{list: [...]}`."""
 
     count: int | None = Field(None, ge=1, le=limits.SITES)
+    """This many, evenly along the longest route."""
     start: Place | None = Field(None, alias="from")
+    """Where they begin and end; by default, its ends."""
     end: Place | None = Field(None, alias="to")
+    """Where they begin and end; by default, its ends."""
     spacing: Metres | None = None
+    """Evenly along every route, at most this far apart. Shared track is not doubled."""
     file: str | None = None
+    """A table or a map."""
     crs: str | None = None
-    """The grid of a `file` that states none, such as `EPSG:27700`."""
+    """Its grid, if it states none."""
     line: str | None = None
-    """The one line of a `file` whose sites to take."""
+    """The one line to take from it."""
     listed: list[SiteSpec] | None = Field(None, alias="list", min_length=1, max_length=limits.SITES)
+    """Sites, in order. `sites: [...]` is short for it."""
     radius: Metres | None = None
     """For every site that gives none of its own."""
     height: Metres | None = None
-    """Of the antenna over the ground, for every site that gives none of its own."""
+    """For every site that gives none of its own."""
     eirp: Level | None = None
-    """The radiated power, for every site that gives none of its own."""
+    """For every site that gives none of its own."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -121,23 +140,28 @@ class LinkLossSpec(Section):
     """How a train slows down when it has lost its link."""
 
     service: Name | None = None
-    """The service whose outages it follows, before survival time; by default, the connection's."""
+    """The service that is its link; by default, the connection."""
     after: Seconds
     """How long it runs on without the link: T_NVCONTACT in ETCS."""
     speed: Speed
+    """What it then slows to."""
     braking: Acceleration | None = None
-    """By default, it slows down at once."""
+    """By default, changes of speed take no time."""
     acceleration: Acceleration | None = None
-    """By default, it is back at its timetabled speed at once."""
+    """By default, changes of speed take no time."""
 
 
 class TrainsSpec(Section):
     """When trains run. The word `timetable` is short for `{timetable: true}`."""
 
     speed: Speed | None = None
+    """One train along each route at each interval, from midnight."""
     every: Period | None = None
+    """One train along each route at each interval, from midnight."""
     timetable: bool = False
+    """The trips of the GTFS feed."""
     on_link_loss: LinkLossSpec | None = None
+    """How a train brakes."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:

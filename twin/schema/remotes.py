@@ -62,16 +62,17 @@ class RemoteSpec(Section):
     """What sources and receivers share."""
 
     name: Name | None = None
-    """In health, metrics and alerts. By default, its host."""
+    """By default, its host."""
     timeout: Period = 10.0
+    """For each call."""
     secret: Annotated[str, AfterValidator(_variable)] | None = None
-    """The environment variable, such as `RAILTWIN_SECRET_FEED`, that holds its bearer token."""
+    """The environment variable, starting with `RAILTWIN_SECRET`, that holds its bearer token."""
     username: str | None = None
-    """Makes the secret this user's password."""
+    """Sends the secret as this user's password, in this header, or as this parameter."""
     header: _Word | None = None
-    """Sends the secret in this header."""
+    """Sends the secret as this user's password, in this header, or as this parameter."""
     query: _Word | None = None
-    """Sends the secret as this parameter of the URL."""
+    """Sends the secret as this user's password, in this header, or as this parameter."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -101,7 +102,7 @@ class KubernetesSpec(Section):
     context: str | None = None
     """By default, the kubeconfig's current one."""
     nodes: bool | None = None
-    """Whether to watch nodes. By default, if `telemetry.names` maps a name to one."""
+    """Whether to watch nodes; by default, if a name maps to one."""
 
 
 class SourceSpec(RemoteSpec):
@@ -110,10 +111,13 @@ class SourceSpec(RemoteSpec):
     poll: Address | None = None
     """A URL, or a variable that holds one."""
     every: Period = 10.0
+    """The time between polls."""
     kubernetes: KubernetesSpec | None = None
+    """Pods and nodes to watch."""
     mqtt: Annotated[str, AfterValidator(_without_login)] | None = None
     """A broker that is only read, such as `wss://HOST/mqtt`."""
     topics: list[str] | None = Field(None, min_length=1)
+    """That broker's."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -135,7 +139,9 @@ class ReceiverSpec(RemoteSpec):
     """Where `railtwin live` sends its alerts. Each address is a URL, or a variable that holds one."""
 
     webhook: Address | None = None
+    """A URL, or a variable that holds one."""
     alertmanager: Address | None = None
+    """A URL, or a variable that holds one."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -15,27 +15,30 @@ class SessionSpec(Section):
     """A session that is lost in a long outage, and must then be set up again."""
 
     timeout: Seconds
-    """How long the service may be disconnected before its session is lost."""
+    """The outage that ends it."""
     setup: Seconds
-    """The unbroken connection that a new session needs."""
+    """The unbroken connection that a new one needs."""
 
 
 class ServiceSpec(TrafficSpec):
     """What a service needs of the network, and what is required of it."""
 
     unavailability: Unavailability | None = Field(None, alias="availability")
-    """The least availability that is required."""
+    """The least that is required."""
     mttf: Period | None = None
-    """The least mean time between outages that is required."""
+    """The least that is required."""
     latency: Period | None = None
     """The deadline of each packet."""
     survival_time: Seconds = 0.0
+    """Only the time by which an outage exceeds this counts."""
     session: SessionSpec | None = None
+    """A session that a long outage ends."""
     via: list[Name] | None = None
     """The user-plane functions that it crosses; by default, all."""
     call: Annotated[CallKind, AnyCase] = "train-to-ground"
+    """Who calls whom."""
     gap: Metres | None = None
-    """For train-to-train calls, how far the second train is behind the first."""
+    """How far apart the trains of a train-to-train call are."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

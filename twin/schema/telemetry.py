@@ -34,24 +34,28 @@ class TelemetrySpec(Section):
     sources: Annotated[list[SourceSpec], AfterValidator(distinct)] = Field(
         default_factory=list, max_length=100
     )
-    """What `railtwin live` reads by itself. Like `receivers`, they are never stored or exported."""
+    """A list of what `railtwin live` reads by itself."""
     receivers: Annotated[list[ReceiverSpec], AfterValidator(distinct)] = Field(
         default_factory=list, max_length=20
     )
-    """Where `railtwin live` sends its alerts, besides MQTT."""
+    """A list of where it sends alerts. Like `sources`, they are never stored or exported."""
     severities: dict[str, Annotated[Severity | Literal["indeterminate"], AnyCase]] = Field(
         default_factory=dict
     )
     """From a sender's own word, such as `P1`, to a severity."""
     routes: list[Name] | None = Field(None, min_length=1)
-    """The `route_id`s in GTFS-Realtime that are trains on this track. By default, those of its feed."""
+    """The `route_id`s in GTFS-Realtime that are our trains; by default, the feed's."""
     repeat_interval: Period | None = None
-    """That of Alertmanager. By default, the longest that each alert has shown."""
+    """Alertmanager's; by default, the longest that each alert has shown."""
     stabled_after: Period = 3600.0
     """A train that stands for longer is not running."""
     down_at: Annotated[Severity, AnyCase] = "critical"
+    """The least severity that means down."""
     stale_after: Period = 300.0
+    """The silence after which a train or the feed is taken to be lost."""
     future_limit: Period = 300.0
+    """An event dated further ahead is rejected."""
     earliest: Beginning = _beginning(2010)
-    """A year, a date or a time. An event before it is taken to come from a clock that was reset."""
+    """A year or a time. An earlier event is taken to come from a clock that was reset."""
     trains: Annotated[Literal["positions", "timetable"], AnyCase] = "positions"
+    """Whether trains follow their `positions` or the `timetable`."""

@@ -15,22 +15,26 @@ class SinusoidSpec(Section):
     """One wave: amplitude × sin(2π (t − shift) / period)."""
 
     amplitude: Rate
+    """As in amplitude × sin(2π (t − shift) / period)."""
     period: Period
+    """As in amplitude × sin(2π (t − shift) / period)."""
     shift: Seconds = 0.0
+    """As in amplitude × sin(2π (t − shift) / period)."""
 
 
 class RateSpec(Section):
     """Packets a second at each site. A bare rate is short for `mean`, and a bare list for `points`."""
 
     mean: Rate | None = None
+    """A constant rate."""
     points: list[tuple[Seconds, Rate]] | None = Field(None, min_length=1)
-    """Linear between them, and flat outside. Two at one time make a step."""
+    """Pairs of a time and a rate, linear between them."""
     file: str | None = None
-    """A CSV of such points."""
+    """A table of such points."""
     sinusoids: list[SinusoidSpec] = Field(default_factory=list, max_length=100)
-    """Added to the rate, which never goes below zero."""
+    """A list of waves to add."""
     start: Seconds = Field(0.0, alias="from")
-    """When the sinusoids begin. Their own time counts from then."""
+    """When the waves begin."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -61,18 +65,19 @@ class TrafficSpec(Section):
     """The packets of a service."""
 
     rate: RateSpec | None = None
+    """Packets a second at each site, as `1000/s`, or one of these."""
     per_train: Rate = 0.0
-    """Added to the rate at a site for each train that is attached there."""
+    """Added for each train that is attached to a site."""
     sites: list[Name] | None = Field(None, min_length=1)
-    """Where its packets arrive; by default, at every site."""
+    """Where its packets arrive; by default, everywhere."""
     size: float = Field(1, gt=0, le=1e9)
     """Multiplies the work of each microservice."""
     priority: int = 1
     """Lower numbers go first."""
     transport: Seconds = 0.0
-    """Added to the latency of each packet."""
+    """Added to each packet's latency."""
     fibre: Metres | None = None
-    """The length of fibre that each packet crosses, besides the links of the backhaul."""
+    """The length that each packet crosses, besides the backhaul's links."""
     reliability: Fraction = 0.99
     """The share of packets that must arrive within `latency`."""
 
@@ -81,9 +86,11 @@ class LimitSpec(Section):
     """The most that may be added or removed within any period of `every`."""
 
     pods: Count | None = None
+    """So many pods, or such a share of them, in each period."""
     percent: Count | None = None
-    """Of the pods that there were as the period began."""
+    """So many pods, or such a share of them, in each period."""
     every: Period
+    """So many pods, or such a share of them, in each period."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -95,30 +102,38 @@ class BehaviourSpec(Section):
     """How the `kubernetes` policy scales in one direction. What is left out is as in Kubernetes."""
 
     stabilisation: Seconds | None = None
+    """How far back it looks; by default 0 s up, and 300 s down."""
     limits: list[LimitSpec] | None = Field(None, min_length=1)
+    """A list of limits on change; by default, Kubernetes' own."""
     select: Annotated[Literal["max", "min", "disabled"], AnyCase] = "max"
-    """Whether the limit that allows the most change applies, or the least; or there is no change."""
+    """Takes the limit that allows most (`max`) or least (`min`), or allows no change (`disabled`)."""
 
 
 class AutoscalerSpec(Section):
     """When pods are added and removed."""
 
     policy: Annotated[Literal["none", "threshold", "window", "kubernetes", "learned"], AnyCase] = "none"
+    """What decides."""
     sync: Period = 15.0
+    """The time between decisions."""
     target: Fraction = 0.5
+    """The utilisation that it aims at."""
     band: tuple[Fraction, Fraction] = (0.2, 0.8)
-    """For `threshold`."""
+    """`threshold` acts outside it."""
     window: Period = 15.0
-    """For `window`."""
+    """How long proposals must agree, for that policy."""
     min: Count = 1
+    """Pods in each microservice, and never more than fit."""
     max: Count | None = None
-    """By default, what fits on the nodes."""
+    """Pods in each microservice, and never more than fit."""
     tolerance: Fraction = 0.1
-    """For `kubernetes`."""
+    """The deviation from `target` that `kubernetes` ignores."""
     growth: Annotated[Literal["behavior", "legacy"], AnyCase] = "behavior"
-    """For `kubernetes`: `legacy` is the rule of an autoscaler whose manifest has no `behavior`."""
+    """`behavior`, or `legacy` for a manifest that has no such section."""
     scale_up: BehaviourSpec = Field(default_factory=BehaviourSpec)
+    """For `kubernetes`."""
     scale_down: BehaviourSpec = Field(default_factory=BehaviourSpec)
+    """For `kubernetes`."""
     file: str | None = None
     """For `learned`: what `railtwin train` saved."""
 
