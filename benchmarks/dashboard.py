@@ -1,37 +1,45 @@
 """The dashboard with 2,000 sites and 500 trains, beside the same page with 12 sites and 3 trains.
 
-    python -m benchmarks.dashboard [--sites 2000] [--seconds 6]
+    python -m benchmarks.dashboard [--sites 2000] [--seconds 6] [--feed sncf-ter.zip] [--only PART ...]
 
 Each railway is a real live twin, on which one site in a hundred is down and a part fails every second.
 Chromium draws in software at 1920 by 1080. A frame's CPU time is that of the page's main thread, and has
-to stay under 16.7 ms for 60 frames a second. The last lines time the webhook with and without a simulation
-that was started from Explore.
+to stay under 16.7 ms for 60 frames a second; the time of all Chromium's processes is beside it. The webhook
+is timed with and without a simulation that was started from Explore. Replay is timed from the click on its
+tab until an incident is drawn, on a twin whose Replay nobody has opened. The SNCF `--feed` is drawn at its
+morning peak, with the sites of `benchmarks.national`, and its station labels are checked for overlap.
 """
 
 import argparse
 import json
 import math
+import os
 import random
 import shutil
 import statistics
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date
+from itertools import combinations
 from pathlib import Path
 
 import httpx
-from playwright.sync_api import Browser, sync_playwright
+from playwright.sync_api import Browser, Page, sync_playwright
 
 import railtwin
 from agents.montecarlo.feed import TelemetryFeed
+from benchmarks.national import SCENARIO
 from railtwin.service.running import Service
 from storage.log import Message
 from twin.railway.schedule import Start
 from twin.scenario import Scenario
 
 SPACING_KM, SPEED_KMH, SITES_A_ROUTE, SMALL = 6, 200, 100, 12
+PEAK = Start(7.5 * 3600, date(2019, 9, 13))
+SCREEN = {"width": 1920, "height": 1080}
 
 # The gaps between frames, in ms. The page skips frames in which no train would be seen to move, so here each
 # frame moves the pointer, which redraws every train. With `pans` it moves the view, which redraws everything.
@@ -47,6 +55,24 @@ WATCH = """async ([seconds, pans]) => {
     last = now;
   }
   return gaps;
+}"""
+
+# The left, top, right and bottom of each text that the map's scenery writes when it is zoomed in.
+LABELS = """async () => {
+  const { prototype } = CanvasRenderingContext2D, { fillText } = prototype, boxes = [];
+  const stage = document.querySelector(".stage"), last = new Map();
+  prototype.fillText = function (text, x, y) {
+    const size = this.measureText(text);
+    if (this.canvas === stage.firstChild) last.set(`${text} ${x} ${y}`, [
+      x - size.actualBoundingBoxLeft, y - size.fontBoundingBoxAscent,
+      x + size.actualBoundingBoxRight, y + size.fontBoundingBoxDescent,
+    ]);
+    fillText.call(this, text, x, y);
+  };
+  stage.dispatchEvent(new KeyboardEvent("keydown", { key: "+" }));
+  await new Promise(requestAnimationFrame);
+  prototype.fillText = fillText;
+  return [...last.values()];
 }"""
 
 
@@ -84,10 +110,11 @@ def railway(sites: int, on_map: bool, folder: Path) -> Scenario:
 
 
 @contextmanager
-def running(scenario: Scenario, folder: Path) -> Iterator[Service]:
+def running(scenario: Scenario, folder: Path, begins: Start | None = None) -> Iterator[Service]:
     """A live twin that is fed in real time."""
     began = time.time()
-    feed = TelemetryFeed(scenario, start=began - 11, every=10, random=False, begins=Start())
+    start = begins.instant(scenario.timezone) if begins else began - 11
+    feed = TelemetryFeed(scenario, start=start, every=10, random=False, begins=begins or Start())
     sites, draws = scenario.topology.site_ids, random.Random(0)
     for site in draws.sample(sites, max(len(sites) // 100, 1)):
         feed.inject(f"ru-{site}/radio-1", 3600)
@@ -102,29 +129,43 @@ def running(scenario: Scenario, folder: Path) -> Iterator[Service]:
             feed.inject(f"du-{draws.choice(sites)}/app-1", 5)
             send(time.time() - began + 11)
 
-    with Service(scenario, folder / f"{scenario.fingerprint}.db", port=0) as service:
+    with Service(scenario, Path(tempfile.mkdtemp(dir=folder), "twin.db"), port=0) as service:
         send(11)
         service.start("feed", keep_feeding, service.stopping)
         yield service
 
 
-def watch(browser: Browser, service: Service, seconds: float) -> Iterator[tuple[float, float, float]]:
+@contextmanager
+def opened(browser: Browser, service: Service) -> Iterator[Page]:
+    with browser.new_page(viewport=SCREEN) as page:
+        page.set_default_timeout(300_000)
+        page.goto(service.web.url)
+        page.wait_for_selector(".alerts li")
+        yield page
+
+
+def watch(browser: Browser, page: Page, seconds: float) -> Iterator[tuple[float, ...]]:
     """Frames a second, the 99th percentile of their gaps, and CPU ms a frame: trains alone, and panning."""
-    page = browser.new_page(viewport={"width": 1920, "height": 1080})
-    page.goto(service.web.url)
-    page.wait_for_selector(".alerts li", timeout=120_000)
-    meter = page.context.new_cdp_session(page)
+    meter, processes = page.context.new_cdp_session(page), browser.new_browser_cdp_session()
     meter.send("Performance.enable", {"timeDomain": "threadTicks"})
 
-    def cpu() -> float:
-        return next(
-            m["value"] for m in meter.send("Performance.getMetrics")["metrics"] if m["name"] == "TaskDuration"
-        )
+    def cpu() -> tuple[float, float]:
+        metrics = {item["name"]: item["value"] for item in meter.send("Performance.getMetrics")["metrics"]}
+        each = processes.send("SystemInfo.getProcessInfo")["processInfo"]
+        return metrics["TaskDuration"], sum(process["cpuTime"] for process in each)
 
     for pans in (False, True):
         before, gaps = cpu(), sorted(page.evaluate(WATCH, [seconds, pans]))
-        yield 1000 * len(gaps) / sum(gaps), gaps[int(0.99 * len(gaps))], 1000 * (cpu() - before) / len(gaps)
-    page.close()
+        spent = (1000 * (now - then) / len(gaps) for now, then in zip(cpu(), before, strict=True))
+        yield 1000 * len(gaps) / sum(gaps), gaps[int(0.99 * len(gaps))], *spent
+
+
+def show(name: str, service: Service, measured: Iterable[tuple[float, ...]], rates: dict[str, float]) -> None:
+    """Prints a row for each measurement. The first that `rates` meets are its baseline."""
+    size = f"{len(service.scenario.railway.sites):6,}{len(service.monitor.snapshot.state.trains):8,}"
+    for doing, (rate, gap, main, whole) in zip(("trains", "panning"), measured, strict=True):
+        speed = f"{rate:10.1f}{rate / rates.setdefault(doing, rate):10.2f}"
+        print(f"{f'{name}, {doing}':22}{size}{speed}{gap:7.0f} ms{main:10.1f} ms{whole:7.1f} ms")
 
 
 def webhook_ms(web: httpx.Client, seconds: float) -> float:
@@ -156,33 +197,73 @@ def beside_a_study(service: Service, seconds: float) -> None:
 
 
 def compare(browser: Browser, layout: str, sites: int, seconds: float, folder: Path) -> None:
-    baseline: dict[str, float] = {}
+    rates: dict[str, float] = {}
     for count in (SMALL, sites):
         with running(railway(count, layout == "map", folder), folder) as service:
-            measured = list(watch(browser, service, seconds))
-            size = f"{len(service.scenario.railway.sites):6,}{len(service.monitor.snapshot.state.trains):8,}"
-            for doing, (rate, gap, cpu) in zip(("trains", "panning"), measured, strict=True):
-                speed = f"{rate:10.1f}{rate / baseline.setdefault(doing, rate):10.2f}"
-                print(f"{f'{layout}, {doing}':15}{size}{speed}{gap:7.0f} ms{cpu:10.1f} ms")
+            with opened(browser, service) as page:
+                show(layout, service, watch(browser, page, seconds), rates)
             if layout == "map" and count != SMALL:
                 beside_a_study(service, seconds)
+
+
+def national(browser: Browser, feed: Path, seconds: float, folder: Path) -> None:
+    rates: dict[str, float] = {}
+    with running(railway(SMALL, True, folder), folder) as service, opened(browser, service) as page:
+        show("map", service, watch(browser, page, seconds), rates)
+    (file := folder / "feed.yaml").write_text(SCENARIO.format(feed=feed.resolve()))
+    with running(railtwin.load(file), folder, PEAK) as service, opened(browser, service) as page:
+        labels = []
+        for zoom in (1, 4, 16):
+            show(f"feed at {zoom} x", service, watch(browser, page, seconds), rates)
+            labels += [page.evaluate(LABELS), page.evaluate(LABELS)]
+    overlaps = sum(
+        all(one[axis] < other[axis + 2] and other[axis] < one[axis + 2] for axis in (0, 1))
+        for boxes in labels
+        for one, other in combinations(boxes, 2)
+    )
+    print(f"Labels at 2 to 64 x: {', '.join(str(len(boxes)) for boxes in labels)}, with {overlaps} overlaps")
+
+
+def open_replay(browser: Browser, sites: int, seconds: float, folder: Path) -> None:
+    times = []
+    for count in (SMALL, sites):
+        with running(railway(count, False, folder), folder) as service, opened(browser, service) as page:
+            page.wait_for_timeout(1000 * seconds)
+            began = time.perf_counter()
+            page.get_by_role("link", name="Replay").click()
+            page.wait_for_selector(".diagram")
+            times.append(time.perf_counter() - began)
+    small, large = times
+    print(
+        f"Replay opens in {large:.1f} s at {sites:,} sites, {small:.1f} s at {SMALL} ({large / small:.2f} x)"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=2000)
     parser.add_argument("--seconds", type=float, default=6)
+    parser.add_argument("--feed", type=Path)
+    parts = ["strip", "map", "replay", "feed"]
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     print(
-        f"{'':15}{'sites':>6}{'trains':>8}{'frames/s':>10}{'of small':>10}{'p99 gap':>10}{'CPU a frame':>13}"
+        f"{'':22}{'sites':>6}{'trains':>8}{'frames/s':>10}{'of small':>10}{'p99 gap':>10}"
+        f"{'CPU a frame':>13}{'in all':>10}"
     )
     with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
         flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
         browser, folder = playwright.chromium.launch(executable_path=program, args=flags), Path(name)
         for layout in ("strip", "map"):
-            compare(browser, layout, options.sites, options.seconds, folder)
+            if layout in options.only:
+                compare(browser, layout, options.sites, options.seconds, folder)
+        if options.feed and "feed" in options.only:
+            national(browser, options.feed, options.seconds, folder)
+        if "replay" in options.only:
+            open_replay(browser, options.sites, options.seconds, folder)
         browser.close()
+    print(f"Load on {os.cpu_count()} cores in the last minute: {os.getloadavg()[0]:.1f}")
 
 
 if __name__ == "__main__":
