@@ -1,5 +1,6 @@
 """The map of a scenario: its track, stations, tunnels, sites, cells, gaps and backhaul."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -8,11 +9,15 @@ import shapely
 from railtwin.display.cells import show_cell
 from railtwin.reports.blocks import Chart, MapLayer, Series
 from twin.arrays import Floats
+from twin.railway.places import NamedPoint
 from twin.railway.routes import Route
 from twin.scenario import Scenario
+from twin.scenario.railway import Railway
 
 _MOST_CELLS = 3000
 _NAMED_ROUTES = 12
+_AT_STATION = 500.0  # metres within which a route ends at a station
+_COMMON = 0.8  # the share of stations whose names must have a word for it to say nothing
 
 
 def track_map(scenario: Scenario, without: Collection[int] = ()) -> Chart:
@@ -58,7 +63,9 @@ def track_map(scenario: Scenario, without: Collection[int] = ()) -> Chart:
     if survey and railway.projection and survey.stations:
         degrees = np.array([(station.lon, station.lat) for station in survey.stations])
         places = np.column_stack(railway.projection.to_metres(*degrees.T))
-        layers.insert(-2, _points("Stations", "stations", places, [item.name for item in survey.stations]))
+        named = [(item.name, x, y) for item, (x, y) in zip(survey.stations, places, strict=True)]
+        labels, x, y = zip(*station_labels(railway, named), strict=True)
+        layers.insert(-2, _points("Stations", "stations", np.c_[x, y], labels))
     if len(routes) <= _NAMED_ROUTES:
         starts = np.array([route.points[0] for route in routes.values()])
         layers.append(_points("Km 0", "origins", starts, [f"Km 0 of {id}" for id in routes]))
@@ -67,6 +74,37 @@ def track_map(scenario: Scenario, without: Collection[int] = ()) -> Chart:
     if projection := railway.projection:
         title += f", around latitude {projection.lat:.2f}, longitude {projection.lon:.2f}"
     return Chart(title, "map", across, up, [layer for layer in layers if layer.x])
+
+
+def station_labels(railway: Railway, stations: Iterable[NamedPoint]) -> list[NamedPoint]:
+    """The stations as a map names them: those where most routes end first, and without their common words."""
+    stations = list(stations)
+    if not stations:
+        return []
+    ends = shapely.points([point for route in railway.routes.values() for point in route.points[[0, -1]]])
+    points = shapely.points([station[1:] for station in stations])
+    routes = Counter(shapely.STRtree(ends).query(points, "dwithin", _AT_STATION)[0].tolist())
+    labels = _without_common_words([station[0] for station in stations])
+    order = sorted(range(len(stations)), key=lambda index: -routes[index])
+    return [(labels[index], *stations[index][1:]) for index in order]
+
+
+def _without_common_words(names: list[str]) -> list[str]:
+    """The names without the first and last words that nearly all of ten or more have.
+
+    >>> _without_common_words([f"Gare de {town}" for town in "ABCDEFGHI"] + ["Basel SBB"])[-2:]
+    ['I', 'Basel SBB']
+    """
+    words = [name.split() for name in names]
+    for end in (0, -1) if len(set(names)) >= 10 else ():
+        while counts := Counter(own[end] for own in words if len(own) > 1):
+            ((word, count),) = counts.most_common(1)
+            if count < _COMMON * len(names):
+                break
+            for own in words:
+                if len(own) > 1 and own[end] == word:
+                    del own[end]
+    return [" ".join(own) for own in words]
 
 
 def _simple(route: Route, detail: float) -> Floats:

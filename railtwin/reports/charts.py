@@ -15,6 +15,10 @@ _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross")
 _HATCHES = ("", "/", ".", "x")
 _INK, _GRID = "#1c2733", "#e3e8ee"
 _LONGEST_LABEL = 48
+_LABEL_SIZE = 11  # in pixels, as are the next two
+_PLOT = (720, 620)  # about the least that a map has, on a page or on paper
+_APART = 70  # between the named stations of a large network
+_MANY = 300
 _LAYERS: dict[str | None, dict[str, Any]] = {
     "cells": {
         "line": {"color": "rgba(0,114,178,0.35)", "width": 1},
@@ -72,6 +76,23 @@ def _map(chart: Chart, layout: dict[str, Any]) -> dict[str, Any]:
     """Layers on two axes of one scale."""
     traces = [_layer(series) for series in chart.series]
     flat = not chart.y_label
+    points = [point for item in chart.series for point in zip(item.x, item.y, strict=True)]
+    spans = [_span(values) for values in zip(*points, strict=True)]
+    for series, trace in zip(chart.series, traces, strict=True):
+        if series.kind == "stations":
+            scale = min(size / span for size, span in zip(_PLOT, spans, strict=True))
+            labels = _uncrowded(series, scale, centred=False)
+            trace |= {"text": labels, "textposition": "middle right"}
+            trace["textfont"] |= {"shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white, 0 0 4px white"}
+            if len(series.x) > _MANY:  # the names could not be read over a dark mesh
+                trace["marker"] = {
+                    "color": _INK,
+                    "size": [6 if label else 1 for label in labels],
+                    "opacity": 1,
+                }
+                for other, layer in zip(traces, chart.series, strict=True):
+                    other |= {"opacity": 0.35} if layer.kind in ("track", "sites") else {}
+    traces.sort(key=lambda trace: "text" in trace)  # nothing is drawn over the names
     up = _axis(chart.y_label) | {"scaleanchor": "x", "zeroline": False, "visible": not flat}
     across = layout["xaxis"] | {"zeroline": False}
     return {"data": traces, "layout": layout | {"height": 280 if flat else 760, "xaxis": across, "yaxis": up}}
@@ -84,29 +105,43 @@ def _layer(series: Series) -> dict[str, Any]:
         "mode": "markers" if "marker" in style else "lines",
         "hoverinfo": "text" if series.labels else "skip",
     }
-    if "marker" in style and len(series.x) > 300:
+    if "marker" in style and len(series.x) > _MANY:
         trace["marker"] = style["marker"] | {"size": 3}
     if series.kind == "stations":
-        trace |= {"mode": "markers+text", "text": _uncrowded(trace), "textposition": "middle right"}
-        trace |= {"textfont": {"size": 10}, "cliponaxis": False}
+        trace |= {"mode": "markers+text", "textfont": {"size": _LABEL_SIZE}, "cliponaxis": False}
     return trace
 
 
-def _uncrowded(trace: dict[str, Any]) -> list[str]:
-    """The labels of a map's points that have room. The rest show when they are pointed at."""
-    span = max(max(trace[axis]) - min(trace[axis]) for axis in "xy")
-    shown: list[tuple[float, float]] = []
+def _span(values: Iterable[Any]) -> float:
+    known = [value for value in _values(values) if value is not None]
+    return max(known) - min(known) or 1e-9
+
+
+def _uncrowded(series: Series, scale: float, centred: bool) -> list[str]:
+    """The labels that have room at so many pixels a unit, earliest first. The rest show when pointed at."""
+    apart = _APART if len(series.x) > _MANY else 0
+    shown: list[tuple[float, float, float, float]] = []
     labels = []
-    for x, y, label in zip(trace["x"], trace["y"], trace["hovertext"], strict=True):
-        room = len(shown) < 60 and all(abs(x - a) > span / 5 or abs(y - b) > span / 55 for a, b in shown)
-        shown += [(x, y)] * room
-        labels.append(label * room)
+    for across, up, label in zip(_values(series.x), _values(series.y), series.labels or (), strict=True):
+        x, y, width = across * scale, up * scale, 0.62 * _LABEL_SIZE * len(label) + 12
+        left = x - centred * width / 2
+        room = all(
+            math.hypot(x - a, y - b) >= apart
+            and (abs(y - b) > 1.5 * _LABEL_SIZE or left > end or left + width < start)
+            for a, b, start, end in shown
+        )
+        shown += [(x, y, left, left + width)] * room
+        labels.append(_plain(label) * room)
     return labels
 
 
 def _curve(chart: Chart, series: Series, index: int) -> list[dict[str, Any]]:
+    if series.kind == "stations":
+        scale = _PLOT[0] / _span(x for item in chart.series for x in item.x)
+        labels = _uncrowded(series, scale, centred=True)
+        return [_layer(series) | {"text": labels, "textposition": "top center"}]
     if series.kind in _LAYERS:
-        return [_layer(series) | {"textposition": "top center"}]
+        return [_layer(series)]
     kind, colour = series.kind or chart.kind, _COLOURS[index % len(_COLOURS)]
     shape = "hv" if kind == "steps" else "linear"
     trace: dict[str, Any] = _trace(series)

@@ -7,6 +7,9 @@ from typing import Literal
 import numpy as np
 import shapely
 
+from railtwin.display.track_map import station_labels
+from twin.arrays import Floats
+from twin.railway.places import NamedPoint
 from twin.railway.routes import Route
 from twin.results import Data
 from twin.scenario import Scenario
@@ -75,9 +78,11 @@ class RailwayPlan(Data):
     geographic: bool
     stationary: bool
     routes: list[PlanRoute]
+    track: list[list[tuple[float, float]]]
+    """Lines of points east and north, which have each piece of track once."""
     sites: list[PlanSite]
     stations: list[tuple[str, float, float]]
-    """The name, east and north of each, on the longest lines first."""
+    """The name, east and north of each, those most worth naming first."""
     lines: list[PlanLine]
     units: list[PlanUnit]
 
@@ -90,6 +95,7 @@ def draw_plan(scenario: Scenario) -> RailwayPlan:
         geographic=railway.projection is not None,
         stationary=railway.stationary,
         routes=list(_routes(railway)),
+        track=[points[:, :2].tolist() for points in _simplified([run[2] for run in railway.places.runs])],
         sites=[
             PlanSite(
                 id=s.id,
@@ -100,11 +106,7 @@ def draw_plan(scenario: Scenario) -> RailwayPlan:
             )
             for i, s in enumerate(railway.sites)
         ],
-        stations=[
-            (name, *map(km, line.route.point(line.origin + at)))
-            for index, line in enumerate(railway.places.lines)
-            for name, at in railway.places.stations_on(index, own=True)
-        ],
+        stations=[(label, km(x), km(y)) for label, x, y in station_labels(railway, _stations(railway))],
         lines=list(_lines(railway)),
         units=list(_units(scenario)),
     )
@@ -114,20 +116,31 @@ def km(metres: float) -> float:
     return round(float(metres) / 1000, 4)
 
 
-def _routes(railway: Railway) -> Iterator[PlanRoute]:
-    routes = railway.routes.values()
-    shapes = [shapely.LineString(np.c_[r.points, r.marks].repeat(1 + (len(r.marks) < 2), 0)) for r in routes]
+def _stations(railway: Railway) -> Iterator[NamedPoint]:
+    for index, line in enumerate(railway.places.lines):
+        for name, at in railway.places.stations_on(index, own=True):
+            x, y = line.route.point(line.origin + at)
+            yield name, x, y
+
+
+def _simplified(shapes: list[shapely.LineString]) -> list[Floats]:
+    """The points of each shape, in km, with as much detail as a page can take."""
     tolerance = 2.0
     while True:
         shapes = shapely.simplify(shapes, tolerance, preserve_topology=False)
-        if shapely.get_num_points(shapes).sum() <= _MOST_POINTS + 2 * len(routes):
-            break
+        if shapely.get_num_points(shapes).sum() <= _MOST_POINTS + 2 * len(shapes):
+            return [(shapely.get_coordinates(shape, include_z=True) / 1000).round(4) for shape in shapes]
         tolerance *= 2
-    for route, shape in zip(routes, shapes, strict=True):
+
+
+def _routes(railway: Railway) -> Iterator[PlanRoute]:
+    routes = railway.routes.values()
+    shapes = [shapely.LineString(np.c_[r.points, r.marks].repeat(1 + (len(r.marks) < 2), 0)) for r in routes]
+    for route, points in zip(routes, _simplified(shapes), strict=True):
         yield PlanRoute(
             id=route.id,
             km=km(route.length),
-            points=(shapely.get_coordinates(shape, include_z=True) / 1000).round(4).tolist(),
+            points=points.tolist(),
             gaps=[(km(zone.start), km(zone.end)) for zone in railway.zones[route.id] if not zone.sites],
         )
 
@@ -150,7 +163,7 @@ def _lines(railway: Railway) -> Iterator[PlanLine]:
             places[near] = route.locate(*samples[near].T)[0]
         shared = {
             int(other): [km(at) if on else None for at, on in zip(places[other], near[other], strict=True)]
-            for other in np.flatnonzero(near.any(axis=1))
+            for other in np.flatnonzero((near[:, 1:] & near[:, :-1]).any(axis=1))
             if other != index
         }
         line = founded.get(route.id)

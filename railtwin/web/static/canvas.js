@@ -87,42 +87,75 @@ export function ticks(low, high, step) {
   return found;
 }
 
-/** Writes labels in the order given, and leaves out any that would touch an earlier one. */
-export class Labels {
-  /** @type {number[][]} */
-  #boxes = [];
+/** @typedef {[left: number, top: number, right: number, bottom: number]} Box */
 
-  /** @param {Context} context */
-  constructor(context, most = 80) {
+/** Writes labels in the order given, and leaves out any that would touch an earlier one or a box in `taken`. */
+export class Labels {
+  #count = 0;
+
+  /** @param {Context} context @param {number} [most] @param {Box[]} [taken] */
+  constructor(context, most = 80, taken = []) {
     this.context = context;
     this.most = most;
+    this.taken = taken;
+  }
+
+  get isFull() {
+    return this.#count >= this.most;
   }
 
   /**
-   * Tells whether there was room.
+   * Centres it on a point, and tells whether there was room.
    * @param {string} text @param {number} x @param {number} y @param {string} colour
    */
   add(text, x, y, colour) {
+    return Boolean(this.place(text, [[x, y, 0]], colour));
+  }
+
+  /**
+   * Writes it at the first of the `places` that has room and `suits`, and gives that place.
+   * @param {string} text
+   * @param {number[][]} places Each is a point, and whether the text ends there (-1), is centred or starts (1).
+   * @param {string} colour
+   * @param {(box: Box) => boolean} [suits]
+   */
+  place(text, places, colour, suits) {
     const { context } = this;
-    /** @param {number} half */
-    const clear = (half) =>
-      !this.#boxes.some(
-        ([cx, cy, other]) => Math.abs(cx - x) < half + other && Math.abs(cy - y) < 1.1 * palette.rem,
+    const { rem } = palette;
+    /** @type {(place: number[], width: number) => Box} */
+    const boxAt = ([x, y, side], width) => [
+      x + ((side - 1) * width) / 2 - 0.25 * rem,
+      y - 0.55 * rem,
+      x + ((side + 1) * width) / 2 + 0.25 * rem,
+      y + 0.55 * rem,
+    ];
+    /** @param {Box} box */
+    const isFree = (box) =>
+      !this.taken.some(
+        (other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3],
       );
-    if (this.#boxes.length >= this.most || !clear(palette.rem)) return false;
-    const shown = shorten(context, text, 9 * palette.rem);
-    const half = context.measureText(shown).width / 2 + 0.3 * palette.rem;
-    if (!clear(half)) return false;
-    this.#boxes.push([x, y, half]);
-    context.textAlign = "center";
-    context.lineJoin = "round";
-    context.lineWidth = 0.25 * palette.rem;
-    context.strokeStyle = palette.panel;
-    context.strokeText(shown, x, y);
-    write(context, shown, x, y, colour);
-    return true;
+    if (this.isFull || !places.some((place) => isFree(boxAt(place, 0)))) return null;
+    const shown = shorten(context, text, 15 * rem);
+    const { width } = context.measureText(shown);
+    for (const place of places) {
+      const box = boxAt(place, width);
+      if (!isFree(box) || (suits && !suits(box))) continue;
+      this.taken.push(box);
+      this.#count++;
+      context.textAlign = "center";
+      context.lineJoin = "round";
+      context.lineWidth = 0.25 * rem;
+      context.strokeStyle = palette.panel;
+      context.strokeText(shown, (box[0] + box[2]) / 2, place[1]);
+      write(context, shown, (box[0] + box[2]) / 2, place[1], colour);
+      return place;
+    }
+    return null;
   }
 }
+
+/** @param {{ x: number, y: number }} centre @param {number} half @returns {Box} */
+export const square = ({ x, y }, half) => [x - half, y - half, x + half, y + half];
 
 /** @param {number} value @param {number} low @param {number} high */
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

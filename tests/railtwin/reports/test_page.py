@@ -143,6 +143,14 @@ def test_a_verdict_never_hides_a_requirement_left_open(meets, judged, cell, tone
     assert verdict_notes({"data": Verdict(meets=meets, requirements=judged)})[0].tone == tone
 
 
+def test_a_map_names_the_earlier_of_two_stations_that_are_close_on_the_page():
+    track = Series("Track", [0, 100], [0, 100], kind="track")
+    stations = Series(
+        "Stations", [50, 51, 40, 90], [50, 50, 50, 50], labels=[*"AB", "C" * 20, "D"], kind="stations"
+    )
+    assert figure(Chart("", "map", "km", "km", [stations, track]))["data"][-1]["text"] == ["A", "", "", "D"]
+
+
 def test_a_band_stops_at_a_gap():
     series = Series("", [0, 1, 2, 3], [2, None, 5, 5], [1, None, 4, 4], [3, None, 6, 6])
     band = figure(Chart("", "steps", "", "", [series]))["data"][0]

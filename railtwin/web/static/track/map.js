@@ -1,16 +1,18 @@
 // The track as a map, with no tiles. A long, narrow railway is turned to fill the panel.
 
-import { clamp, Labels, roundStep, segment, setFont, stroke, write } from "../canvas.js";
+import { clamp, roundStep, segment, square, stroke, write } from "../canvas.js";
 import { number } from "../format.js";
 import { palette } from "../theme.js";
 import { pointAt, pointsBetween } from "./geometry.js";
 import { drawBreaks, drawSites } from "./scenery.js";
+import { nameStations } from "./stations.js";
 
-/** @import { Context } from "../canvas.js" */
+/** @import { Box, Context } from "../canvas.js" */
 /** @import { Point, Scene, Train } from "./track.js" */
 
 const WORTH_TURNING = 1.4; // how much larger the railway must appear
-const FINEST = 4; // pixels between the points of a route that are drawn
+const FINEST = 4; // pixels between the points of a line that are drawn
+const MOST_CELLS = 250; // more than this in view would only be a tint along the track
 const MOST_PIXELS_A_KM = 1000;
 
 export class MapView {
@@ -24,6 +26,10 @@ export class MapView {
   u = 0;
   v = 0;
   whole = { scale: 0 };
+  /** @type {Box[]} The marks and labels of the scenery, as it was last painted. */
+  taken = [];
+  /** @type {WeakMap<number[][], number[][][]>} */
+  #stretches = new WeakMap();
 
   /** @param {Server.RailwayPlan} plan */
   constructor(plan) {
@@ -32,6 +38,7 @@ export class MapView {
     const hops = sites.slice(1).map((site, i) => Math.hypot(site.x - sites[i].x, site.y - sites[i].y));
     this.spacing = hops.sort((a, b) => a - b)[hops.length >> 1] || sites[0].radius;
     this.radius = sites[sites.length >> 1].radius;
+    this.gaps = plan.routes.flatMap((route, index) => route.gaps.map((gap) => [index, ...gap]));
   }
 
   /** @param {number} width @param {number} height */
@@ -52,7 +59,7 @@ export class MapView {
   #fitted(angle) {
     const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
     let [west, east, south, north] = [Infinity, -Infinity, Infinity, -Infinity];
-    for (const { points } of this.plan.routes) {
+    for (const points of this.plan.track) {
       for (const [x, y] of points) {
         const [u, v] = [x * cos - y * sin, x * sin + y * cos];
         [west, east, south, north] = [
@@ -116,8 +123,9 @@ export class MapView {
 
   /** @param {Train} train */
   trainAt({ route, km, direction }) {
-    const [x, y, , heading] = pointAt(this.plan.routes[route], km);
-    return { ...this.#point(x, y), angle: -heading - this.angle + (direction < 0 ? Math.PI : 0) };
+    const [east, north, , heading] = pointAt(this.plan.routes[route], km);
+    const { x, y } = this.#point(east, north);
+    return { x, y, angle: -heading - this.angle + (direction < 0 ? Math.PI : 0) };
   }
 
   /** @param {Context} context @param {Scene} scene */
@@ -126,9 +134,13 @@ export class MapView {
     const { rem } = palette;
     const { condition } = scene;
     const mast = this.#mast;
-    const spots = plan.sites
-      .map(({ radius, round }, site) => ({ site, radius: round ? radius * scale : 0, ...this.siteAt(site) }))
-      .filter((spot) => this.sees(spot, spot.radius + 2 * rem));
+    /** @type {(Point & { site: number, radius: number })[]} */
+    const spots = [];
+    for (const [site, { x, y, radius, round }] of plan.sites.entries()) {
+      const foot = this.#point(x, y);
+      const reach = round ? radius * scale : 0;
+      if (this.sees(foot, reach + 2 * rem)) spots.push({ site, radius: reach, x: foot.x, y: foot.y - mast });
+    }
     /** @param {Point & { radius: number }} spot */
     const disc = ({ x, y, radius }) => {
       context.moveTo(x + radius, y + mast);
@@ -137,71 +149,87 @@ export class MapView {
     /** @param {{ site: number }} spot */
     const isDown = ({ site }) => condition.sites[site] === "down";
     context.fillStyle = `${palette.good}20`;
-    for (const spot of spots.filter((spot) => !isDown(spot) && spot.radius > 0.6 * rem)) {
+    for (const spot of spots.length > MOST_CELLS
+      ? []
+      : spots.filter((spot) => !isDown(spot) && spot.radius > 0.6 * rem)) {
       context.beginPath();
       disc(spot);
       context.fill();
     }
     stroke(context, palette.bad, 1, () => spots.filter(isDown).forEach(disc), [4, 4]);
 
-    /** @param {number[][][]} lines */
+    /** @param {Point[][]} lines */
     const trace = (lines) => () => {
-      for (const points of lines) {
-        let last = -Infinity;
-        points.forEach(([east, north, km], i) => {
-          if ((km - last) * scale < FINEST && i < points.length - 1) return;
-          last = km;
-          const { x, y } = this.#point(east, north);
-          if (i) context.lineTo(x, y);
-          else context.moveTo(x, y);
-        });
-      }
+      for (const line of lines)
+        line.forEach(({ x, y }, i) => (i ? context.lineTo(x, y) : context.moveTo(x, y)));
     };
-    // Routes that share track would fill in each other's dashes, so each place is drawn on one line only.
-    const drawn = new Set();
-    /** @param {number[][]} stretches */
-    const once = (stretches) =>
-      stretches
-        .map(([route, from, to]) => pointsBetween(plan.routes[route], from, to))
+    const [track, gaps, dark] = [plan.track, this.#once(this.gaps), this.#once(condition.dark)].map((lines) =>
+      this.inView(lines),
+    );
+    context.lineJoin = "round";
+    stroke(context, palette.rail, mast ? 0.2 * rem : 1 / devicePixelRatio, trace(track));
+    drawBreaks(context, trace(gaps), trace(dark));
+    if (mast)
+      stroke(context, palette.soft, 1, () =>
+        spots.forEach(({ x, y }) => segment(context, x, y, x, y + mast)),
+      );
+    this.taken = [];
+    this.#bearings(context);
+    const targets = drawSites(context, spots, this.spacing * scale, scene, this.taken);
+    const stations = [];
+    for (const [name, east, north] of plan.stations) {
+      const point = this.#point(east, north);
+      if (this.sees(point)) stations.push({ name, x: point.x, y: point.y });
+    }
+    nameStations(context, stations, this, this.taken, mast ? track : null);
+    return targets;
+  }
+
+  /**
+   * The pieces of some lines that may be in view, in pixels, with no more points than can be told apart.
+   * @param {number[][][]} lines Each point is km east and north.
+   */
+  inView(lines) {
+    const [pieces, margin] = [/** @type {Point[][]} */ ([]), palette.rem];
+    for (const line of lines) {
+      let last = this.#point(line[0][0], line[0][1]);
+      let piece = null;
+      for (let i = 1; i < line.length; i++) {
+        const next = this.#point(line[i][0], line[i][1]);
+        if (Math.abs(next.x - last.x) + Math.abs(next.y - last.y) < FINEST && i < line.length - 1) continue;
+        const isOutside =
+          Math.max(last.x, next.x) < -margin ||
+          Math.max(last.y, next.y) < -margin ||
+          Math.min(last.x, next.x) > this.width + margin ||
+          Math.min(last.y, next.y) > this.height + margin;
+        if (isOutside) piece = null;
+        else if (piece) piece.push(next);
+        else pieces.push((piece = [last, next]));
+        last = next;
+      }
+    }
+    return pieces;
+  }
+
+  /**
+   * Stretches of routes as lines. Routes that share track would fill in each other's dashes, so only one is kept.
+   * @param {number[][]} stretches
+   */
+  #once(stretches) {
+    let lines = this.#stretches.get(stretches);
+    if (!lines) {
+      const drawn = new Set();
+      lines = stretches
+        .map(([route, from, to]) => pointsBetween(this.plan.routes[route], from, to))
         .filter((points) => {
           const ends = [points[0], points[points.length - 1]].map(
             ([x, y]) => `${Math.round(x * 5)} ${Math.round(y * 5)}`,
           );
           return drawn.size < drawn.add(ends.sort().join()).size;
         });
-    const gaps = plan.routes.flatMap((route, index) => route.gaps.map((gap) => [index, ...gap]));
-    context.lineJoin = "round";
-    const room = this.spacing * scale;
-    stroke(
-      context,
-      palette.rail,
-      mast ? 0.2 * rem : 1 / devicePixelRatio,
-      trace(plan.routes.map((route) => route.points)),
-    );
-    drawBreaks(context, trace(once(gaps)), trace(once(condition.dark)));
-    if (mast)
-      stroke(context, palette.soft, 1, () =>
-        spots.forEach(({ x, y }) => segment(context, x, y, x, y + mast)),
-      );
-    this.#stations(context);
-    const targets = drawSites(context, spots, room, scene);
-    this.#bearings(context);
-    return targets;
-  }
-
-  /**
-   * As many as can be named without crowding.
-   * @param {Context} context
-   */
-  #stations(context) {
-    const { rem } = palette;
-    setFont(context, 0.8);
-    const labels = new Labels(context, 40);
-    for (const [name, east, north] of this.plan.stations) {
-      const { x, y } = this.#point(east, north);
-      if (this.sees({ x, y }) && labels.add(name, x, y + 2.6 * rem, palette.soft))
-        stroke(context, palette.line, 1, () => segment(context, x, y, x, y + 2 * rem));
+      this.#stretches.set(stretches, lines);
     }
+    return lines;
   }
 
   /** @param {Context} context */
@@ -223,5 +251,6 @@ export class MapView {
       for (const side of [-0.7, 0.7]) segment(context, ...at(north, 0.9), ...at(north + side, 0.45));
     });
     write(context, "N", ...at(north, 1.6));
+    this.taken.push([0, y - 1.5 * rem, end + rem, this.height], square({ x: cx, y: cy }, 2.2 * rem));
   }
 }

@@ -1,35 +1,41 @@
 // What the map and the strip draw alike: sites, and stretches without service.
 
-import { Labels, stroke } from "../canvas.js";
+import { Labels, square, stroke } from "../canvas.js";
 import { drawMark } from "../marks.js";
 import { palette } from "../theme.js";
 
-/** @import { Context } from "../canvas.js" */
+/** @import { Box, Context } from "../canvas.js" */
 /** @import { Point, Scene, Target } from "./track.js" */
 
+const MOST_MARKS = 250; // more sites than this in view are dots
+const FEW = 12; // more sites in trouble than this are not named until they can be told apart
+
 /**
- * Crowded sites shrink to dots, but one in trouble never does.
+ * Crowded sites shrink to dots and then vanish, but one in trouble never does.
  * @param {Context} context
  * @param {(Point & { site: number })[]} spots
  * @param {number} room
  * @param {Scene} scene
+ * @param {Box[]} [taken] Where no label may go. The marks and labels of the sites are added to it.
  * @returns {Target[]}
  */
-export function drawSites(context, spots, room, { plan, condition }) {
+export function drawSites(context, spots, room, { plan, condition }, taken = []) {
   const { rem } = palette;
   const size = Math.min(1.25 * rem, 0.8 * room);
+  const marked = size > 0.7 * rem && spots.length <= MOST_MARKS;
   const troubled = spots.filter(({ site }) => condition.sites[site]);
   const working = spots.filter(({ site }) => !condition.sites[site]);
   context.fillStyle = palette.good;
-  for (const { x, y } of working) {
-    if (size > 0.7 * rem) drawMark(context, "ok", x, y, size, { edge: true });
+  for (const { x, y } of room < 0.3 * rem ? [] : working) {
+    if (marked) drawMark(context, "ok", x, y, size, { edge: true });
     else context.fillRect(x - 0.1 * rem, y - 0.1 * rem, 0.2 * rem, 0.2 * rem);
   }
   for (const { site, x, y } of troubled) {
     drawMark(context, condition.sites[site], x, y, Math.max(1.15 * size, rem), { edge: true });
   }
-  const labels = new Labels(context, 120);
-  for (const { site, x, y } of room > 1.8 * rem ? [...troubled, ...working] : troubled) {
+  for (const spot of marked ? spots : troubled) taken.push(square(spot, 0.6 * rem));
+  const labels = new Labels(context, room < 0.3 * rem && troubled.length > FEW ? 0 : 120, taken);
+  for (const { site, x, y } of marked && room > 1.8 * rem ? [...troubled, ...working] : troubled) {
     labels.add(
       plan.sites[site].id,
       x,
@@ -37,13 +43,14 @@ export function drawSites(context, spots, room, { plan, condition }) {
       condition.sites[site] === "down" ? palette.bad : palette.soft,
     );
   }
+  const reach = [rem, rem];
   return spots.map(({ site, x, y }) => ({
     kind: "site",
     id: plan.sites[site].id,
     site,
     x,
     y,
-    reach: [rem, rem],
+    reach,
   }));
 }
 

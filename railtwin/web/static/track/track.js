@@ -1,6 +1,6 @@
 // The track, as a map or a strip. Scenery is painted when it changes, and trains on a layer over it.
 
-import { clamp, Labels, prepare, segment, setFont, stroke } from "../canvas.js";
+import { clamp, Labels, prepare, segment, setFont, square, stroke } from "../canvas.js";
 import { button, choice, h, select, setText } from "../dom.js";
 import { drawMark, MARKS, mark } from "../marks.js";
 import { onTheme, palette } from "../theme.js";
@@ -33,6 +33,14 @@ const HELP =
   "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
 const STRETCHES = { outage: "Train's outage", dark: "No service", gap: "No coverage" };
 const FEW_TRAINS = 60;
+const MANY_TRAINS = 250; // on a map, their arrows would hide the track, so each is a dot
+// Where a train's number may stand on the map, in rem from it, and on which side of that point.
+const NUMBER_PLACES = [
+  [0, 1.5, 0],
+  [1.1, 0, 1],
+  [-1.1, 0, -1],
+  [0, -1.4, 0],
+];
 
 /** @param {Server.RailwayPlan} plan */
 export const lineOptions = (plan) => plan.lines.map((line, index) => [index, line.name]);
@@ -294,9 +302,12 @@ export class Track {
     }
     const context = prepare(this.layers[1], ...this.#size);
     this.#drawTrains(context);
-    const targets = this.#selected || this.pointed ? this.targets() : [];
     const [selected, pointed] = [this.#selected, this.pointed].map(
-      (subject) => subject && targets.find(({ kind, id }) => kind === subject.kind && id === subject.id),
+      (subject) =>
+        subject &&
+        (subject.kind === "train" ? this.#moving : this.#fixed).find(
+          ({ kind, id }) => kind === subject.kind && id === subject.id,
+        ),
     );
     for (const { x, y, reach } of [selected, pointed].filter((target) => !!target)) {
       stroke(context, palette.accent, 2, () =>
@@ -310,10 +321,19 @@ export class Track {
   #drawTrains(context) {
     const { rem } = palette;
     this.#moving = [];
+    const reach = [1.1 * rem, rem];
     for (const train of this.#trains) {
       const spot = this.view.trainAt(train);
       if (spot && this.view.sees(spot))
-        this.#moving.push({ kind: "train", id: train.name, train, reach: [1.1 * rem, rem], ...spot });
+        this.#moving.push({
+          kind: "train",
+          id: train.name,
+          train,
+          reach,
+          x: spot.x,
+          y: spot.y,
+          angle: spot.angle,
+        });
     }
     const few = this.#moving.length <= FEW_TRAINS;
     const [served, lost] = [true, false].map((connected) =>
@@ -330,15 +350,24 @@ export class Track {
     if (this.isStrip && served.length * size > this.#size[0]) {
       context.fillStyle = palette.accent; // side by side their marks would hide the track, so each is a tick under it
       for (const { x, y } of served) context.fillRect(x - 0.5, y + 0.45 * rem, 1, 0.6 * rem);
+    } else if (!this.isStrip && served.length > MANY_TRAINS) {
+      context.fillStyle = palette.accent;
+      for (const { x, y } of served) context.fillRect(x - 0.15 * rem, y - 0.15 * rem, 0.3 * rem, 0.3 * rem);
     } else {
       for (const { x, y, angle } of served) drawMark(context, "train", x, y, size, { angle, edge: few });
     }
     for (const { x, y } of lost)
       drawMark(context, "lost", x, y, Math.max(0.85 * size, 1.1 * rem), { edge: true });
     setFont(context, 0.9, 600);
-    const labels = new Labels(context, few ? FEW_TRAINS : 12);
+    const taken =
+      this.view instanceof MapView
+        ? [...this.view.taken, ...(few ? this.#moving : lost).map((spot) => square(spot, 0.7 * rem))]
+        : [];
+    const labels = new Labels(context, few ? FEW_TRAINS : 12, taken);
+    const around = this.isStrip ? NUMBER_PLACES.slice(0, 1) : NUMBER_PLACES;
     for (const { id, x, y, train } of few ? [...lost, ...served] : lost) {
-      labels.add(train.label ?? id, x, y + 1.5 * rem, train.connected ? palette.accent : palette.bad);
+      const places = around.map(([dx, dy, side]) => [x + dx * rem, y + dy * rem, side]);
+      labels.place(train.label ?? id, places, train.connected ? palette.accent : palette.bad);
     }
   }
 
@@ -353,7 +382,10 @@ export class Track {
         ? "connected"
         : "cut off"
       : MARKS[state ?? "ok"].label.toLowerCase();
-    setText(this.tip, `${{ site: "Site ", train: "Train ", element: "" }[kind]}${id}: ${words}`);
+    setText(
+      this.tip,
+      `${{ site: "Site ", train: "Train ", element: "" }[kind]}${train?.label ?? id}: ${words}`,
+    );
     const half = this.tip.offsetWidth / 2;
     const above = target.y - target.reach[1] - this.tip.offsetHeight - 4;
     const [x, y] = [
