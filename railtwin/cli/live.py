@@ -33,6 +33,13 @@ For = Annotated[
 
 @app.command(epilog="Example: railtwin demo --for 60s")
 def demo(
+    scenario: Annotated[
+        str | None,
+        Argument(
+            metavar="[SCENARIO]",
+            help="Simulate this railway, with no past. By default, demo-line with a month of history.",
+        ),
+    ] = None,
     duration: For = None,
     speed: Annotated[float, Option("--speed", metavar="X", help="Simulated seconds to one real one.")] = 10.0,
     seed: Seed = 0,
@@ -50,6 +57,7 @@ def demo(
 
     log = sys.stderr if json else sys.stdout
     result = demo(
+        scenario,
         duration=duration,
         speed=speed,
         seed=seed,

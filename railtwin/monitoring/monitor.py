@@ -46,8 +46,12 @@ class Simulated(Protocol):
     """The interface of a simulated railway, such as the demo's."""
 
     speed: float
+    introduction: list[str]
+    """A few short paragraphs of plain text, which tell a newcomer what they are looking at."""
 
     def now(self) -> float: ...
+
+    def past(self) -> list[Message]: ...
 
     def inject(self, element: str, lasts: float | None = None) -> None: ...
 

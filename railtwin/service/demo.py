@@ -14,7 +14,8 @@ from connectors.mqtt.publisher import Publisher
 from railtwin.display.kpis import KpiResult
 from railtwin.examples import FOLDER
 from railtwin.history.reader import History
-from railtwin.scenarios import load
+from railtwin.scenarios import Source, load
+from railtwin.service import demo_script
 from railtwin.service.console import Console, costs
 from railtwin.service.demo_railway import SimulatedRailway
 from railtwin.service.live import stop_requests, watch
@@ -22,6 +23,7 @@ from railtwin.service.running import Service
 from storage.urls import Address
 from twin.errors import InputError
 from twin.parsing.units import seconds
+from twin.scenario import Scenario
 
 __all__ = ["demo"]
 
@@ -29,6 +31,7 @@ _FASTEST = 1_000
 
 
 def demo(
+    scenario: Source | None = None,
     *,
     duration: str | float | None = None,
     speed: float = 10.0,
@@ -43,6 +46,8 @@ def demo(
     """Runs a live twin of a simulated railway until stopped, and returns the figures of its record.
 
     Args:
+        scenario: A railway to simulate, with no past. Its telemetry sources and receivers are not called.
+            By default, the example `demo-line`, whose last 30 days are simulated and recorded first.
         duration: How long to run by the wall clock, such as "60 s"; by default, until Ctrl-C or SIGTERM.
         speed: Simulated seconds to one real one.
         seed: The same seed gives the same failures.
@@ -56,28 +61,35 @@ def demo(
     length = math.inf if duration is None else seconds(duration, "--for")
     if not 0 < speed <= _FASTEST:
         raise InputError(f"{speed:g} is out of range. Use more than 0, and at most {_FASTEST:,}.", "--speed")
-    scenario = load(FOLDER / "cloud-line.yaml")
+    script = None if scenario else demo_script.SCRIPT
+    scenario = _unconnected(load(scenario or FOLDER / demo_script.EXAMPLE))
     with (
         stop_requests() as asked,
         _new_record(db, twin) as (db, twin),
-        closing(SimulatedRailway(scenario, speed, seed)) as railway,
+        closing(SimulatedRailway(scenario, speed, seed, script)) as railway,
     ):
         service = Service(scenario, db, twin, broker, host, port, railway)
         with Console(log or sys.stderr) as console, service:
             console.introduce(service)
-            console.say(f"A simulated railway feeds it at {speed:g} times real time, on a very bad day.")
+            for paragraph in railway.introduction:
+                console.say(paragraph)
             service.start("railway", _feed, service, railway)
             watch(service, console, length, asked)
     kpis = service.monitor.snapshot.kpis
     console.print(costs(kpis, "What the failures cost"))
     record = f"--db {shlex.quote(service.database)}" + f" --twin {shlex.quote(twin)}" * (twin != "default")
-    console.say(
-        "The record is kept. List what went wrong, replay it with quicker probes, or look through it:"
-    )
+    console.say("The record is kept. List what went wrong, replay it, or look through it:")
     console.say(f"  railtwin incidents {record}")
-    console.say(f"  railtwin replay {record} --set clusters.edge.probe=1s")
+    console.say(f"  railtwin replay {record} {script.what_if if script else '--suggest'}")
     console.say(f"  railtwin view {record}")
     return kpis
+
+
+def _unconnected(scenario: Scenario) -> Scenario:
+    """A scenario that calls nobody, so that invented failures reach no real operator."""
+    telemetry = scenario.spec.telemetry
+    keys = [key for key in ("sources", "receivers", "topics") if getattr(telemetry, key)]
+    return load(scenario, {f"telemetry.{key}": [] for key in keys}) if keys else scenario
 
 
 def _feed(service: Service, railway: SimulatedRailway) -> None:

@@ -1,18 +1,22 @@
-"""The demo's railway: a simulation that keeps pace with the wall clock, and has a bad day."""
+"""The demo's railway: a simulation that has a past, and then keeps pace with the wall clock."""
 
+import math
 import random
 import threading
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import orjson
 
 from agents.montecarlo.feed import TelemetryFeed
 from connectors.mqtt.publisher import Publisher
+from railtwin.scenarios import load
+from railtwin.service.demo_script import OPENS_AT, Mishap, Script
+from storage.log import Message
 from twin.errors import InputError
-from twin.parsing.times import local_time
-from twin.parsing.units import DAY, HOUR, MINUTE
+from twin.events import Event
+from twin.parsing.times import local_instant, local_time
+from twin.parsing.units import DAY, MINUTE
 from twin.railway.schedule import Start
 from twin.scenario import Scenario
 
@@ -21,43 +25,34 @@ _TICK = 0.1
 _REPAIR = 5 * MINUTE  # the scenario's own repairs take hours, which nobody would stay to watch
 
 
-class Mishap(NamedTuple):
-    """A fault that is planned for the demo.
-
-    Times are simulated seconds. A pod has no `lasts`, since its orchestrator replaces it.
-    """
-
-    at: float
-    element: str
-    lasts: float | None = None
-
-
-OPENING = (
-    Mishap(10, "du-7/mac-1"),  # under a train, until the pod is noticed and replaced
-    Mishap(20, "ru-4/radio-1", 200),  # ahead of a train, which is warned
-    Mishap(160, "regional-2/node-1", 240),  # nothing is lost, but a replica is left with no stand-in
-    Mishap(260, "upf/forward-1", 90),
-    Mishap(310, "upf/forward-2"),  # the second of a pair: every train loses service
-    Mishap(400, "edge-6/node-1", 150),  # a site's DU goes with its server
-    Mishap(470, "cu-cp-1/rrc-1", 150),  # trains stay connected, until they have to hand over
-)
-
-
 class SimulatedRailway:
     """A simulation that publishes its telemetry in step with the wall clock.
 
-    Its day starts in the past, and it slows to real time if it catches up, so no event is ever early.
+    It opens yesterday morning, and slows to real time if it catches up, so no event is ever early.
     """
 
-    def __init__(self, scenario: Scenario, speed: float, seed: int) -> None:
-        self.scenario, self.speed = scenario, speed
-        begins = Start(6 * HOUR, local_time(time.time() - DAY, scenario.timezone).date())
-        self.start = begins.instant(scenario.timezone)
-        self._feed = TelemetryFeed(scenario, seed, self.start, _REPORT_EVERY, begins=begins)
+    def __init__(self, scenario: Scenario, speed: float, seed: int, script: Script | None = None) -> None:
+        scenario.require_network("the demo")
+        self.scenario, self.speed, self._script, zone = scenario, speed, script, scenario.timezone
+        self.introduction = [
+            *([script.introduction] if script else []),
+            f"A simulation feeds the twin at {speed:g} times real time. "
+            "Parts fail far more often from now on than they really would, and are repaired in minutes.",
+        ]
+        self.start = local_instant(local_time(time.time() - DAY, zone).date(), zone, hour=OPENS_AT)
+        """The instant at which the demo opens."""
+        self._past = script.past if script else 0.0
+        # A twin that follows the timetable runs the trains itself, and heartbeats move its clock.
+        self._beats = (
+            scenario.spec.telemetry.trains == "timetable" or not scenario.railway.timetable.departures
+        )
+        simulated = load(scenario, {"trains": None}) if self._beats and scenario.spec.trains else scenario
+        began = self.start - self._past
+        self._feed = TelemetryFeed(simulated, seed, began, _REPORT_EVERY, begins=Start.at(began, zone))
         self._mishaps = self._bad_day(random.Random(seed))
         self._next = next(self._mishaps)
         self._lock = threading.Lock()
-        self._elapsed = 0.0
+        self._elapsed = self._beaten = 0.0
 
     def now(self) -> float:
         return self.start + self._elapsed
@@ -70,6 +65,18 @@ class SimulatedRailway:
         with self._lock:
             self._feed.inject(element, lasts or (None if part and part.kind == "pod" else _REPAIR))
 
+    def past(self) -> list[Message]:
+        """Simulates the time before the demo opens, and gives its telemetry. Call it once, before `run`."""
+        if not self._script:
+            return []
+        events = [*self._advance(0.0), self._heartbeat()]
+        for name, (at, element, lasts) in self._script.works:
+            start, end = self.start + at, self.start + at + (lasts or 0.0)
+            events.append(
+                Event(self.start - DAY, "planned", element=element, work=name, start=start, end=end)
+            )
+        return [Message(orjson.dumps(event.to_json()), "", None, "demo") for event in events]
+
     def run(self, publisher: Publisher, topic: str, stopping: threading.Event) -> None:
         last = time.monotonic()
         while not stopping.wait(_TICK):
@@ -78,27 +85,46 @@ class SimulatedRailway:
             until = self._elapsed + step * self.speed
             if until > (present := time.time() - self.start):
                 until, self.speed = present, min(self.speed, 1.0)
-            while self._elapsed < until and not stopping.is_set():
-                self._elapsed = min(until, self._next.at)
-                with self._lock:
-                    events = self._feed.advance(self._elapsed)
-                for event in events:
-                    publisher.send(topic, orjson.dumps(event.to_json()))
-                if self._elapsed == self._next.at:
-                    self.inject(self._next.element, self._next.lasts)
-                    self._next = next(self._mishaps)
+            self._elapsed = until
+            events = self._advance(until)
+            if self._beats and until - self._beaten >= min(_REPORT_EVERY, self.speed / 2):
+                events.append(self._heartbeat())
+            for event in events:
+                if stopping.is_set():
+                    return
+                publisher.send(topic, orjson.dumps(event.to_json()))
 
     def close(self) -> None:
         self._feed.network.close()
 
+    def _advance(self, until: float) -> list[Event]:
+        """The events before a time, which counts from the opening."""
+        events = []
+        while self._next.at < until:
+            with self._lock:
+                events += self._feed.advance(self._past + self._next.at)
+            self.inject(self._next.element, self._next.lasts)
+            self._next = next(self._mishaps)
+        with self._lock:
+            return events + self._feed.advance(self._past + until)
+
+    def _heartbeat(self) -> Event:
+        """It promises the next within a day, so that no speed makes its sender unknown."""
+        self._beaten, sender = self._elapsed, next(iter(self.scenario.topology.functions))
+        return Event(self.now(), "heartbeat", element=sender, interval=DAY)
+
     def _bad_day(self, draws: random.Random) -> Iterator[Mishap]:
-        """The day's faults: the opening ones, then one every few minutes, evenly among the kinds of part."""
-        yield from OPENING
-        kinds: dict[str, list[str]] = {}
+        """The script's faults in order, and then one every few minutes, evenly among the types of part."""
+        at = 0.0
+        if script := self._script:
+            yield from (scripted := sorted([*script.mishaps, *(work.window for work in script.works)]))
+            at = scripted[-1].at
+        on_trains = {terminal.id for terminal in self.scenario.topology.terminals}
+        types: dict[str | None, list[str]] = {}
         for part in self.scenario.topology.parts.values():
-            if part.kind != "orchestrator":
-                kinds.setdefault(part.kind, []).append(part.id)
-        at = OPENING[-1].at
-        while True:
-            at += round(draws.uniform(2 * MINUTE, 5 * MINUTE))
-            yield Mishap(at, draws.choice(kinds[draws.choice(list(kinds))]))
+            if part.kind != "orchestrator" and part.owner not in on_trains:
+                types.setdefault(part.type, []).append(part.id)
+        while types:
+            at += round(draws.uniform(1, 2) * (10 * MINUTE if script else 2 * MINUTE))
+            yield Mishap(at, draws.choice(types[draws.choice(list(types))]))
+        yield Mishap(math.inf, "")

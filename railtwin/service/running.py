@@ -74,6 +74,8 @@ class Service:
             # The writer's lock comes before the broker, so that a second writer never takes over the session.
             recorder = stack.enter_context(Recorder(self.scenario, self.db, self.twin, live=True))
             self.database = recorder.database.name
+            if self.simulated:
+                recorder.load(self.simulated.past())
             self.monitor = stack.enter_context(closing(Monitor(recorder, self.db, self.simulated)))
             subscribers = self._connect(stack, client_id := f"railtwin-{recorder.identity}")
             self._outlet = outlet = Outlet(self.monitor, self.topics, self._sender, self.receivers)

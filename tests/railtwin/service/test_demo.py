@@ -10,8 +10,11 @@ import pytest
 
 from railtwin import load
 from railtwin.api.kpis import kpis
-from railtwin.history.reader import History
+from railtwin.history.recorder import Recorder
+from railtwin.service.demo import _unconnected
 from railtwin.service.demo_railway import SimulatedRailway
+from railtwin.service.demo_script import SCRIPT
+from storage.log import Message
 from tests.support.live import Command
 from tests.support.servers import eventually
 from twin.errors import InputError
@@ -20,22 +23,24 @@ from twin.parsing.times import parse_time
 
 def test_a_newcomer_sees_a_failure_and_its_cost_and_can_replay_it(tmp_path, cli, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with Command("demo") as demo:
+    with Command("demo", "--speed", "120") as demo:
+        demo.prints("a fictional railway")
         demo.prints("trains on the line")
-        demo.prints("lost service at km")
         demo.prints("will lose service in")
-        demo.prints("train-control misses")
+        demo.prints("cleared: ru-13/radio-1")
         assert demo.web.read("/healthz")["rejected"] == 0
         assert demo.ends(signal.SIGINT) == 0
     assert "Traceback" not in demo.printed
     first = kpis("demo.db")
-    assert first.connection.downtime_s > 0
+    assert kpis("demo.db", last="1 h").connection.outages == 1
+    assert all(service.meets for service in first.services.values())
     for line in re.findall(r"^  railtwin ((?:incidents|replay) .*)", demo.printed, re.MULTILINE):
         assert cli(*shlex.split(line)).status == 0
 
-    again = cli("demo", "--for", "1s", "--port", 0, "--json")
+    again = cli("demo", "cloud-line", "--for", "0.5s", "--port", 0, "--json")
     assert again.json["events"] == kpis("demo-2.db").events > 0
-    assert "--twin default-2" in cli("demo", "--for", "0.2s", "--port", 0, "--db", "demo.db").out
+    third = cli("demo", "one-function", "--for", "0.2s", "--port", 0, "--db", "demo.db")
+    assert "--twin default-2" in third.out
     assert kpis("demo.db").to_json() == first.to_json()
 
 
@@ -59,17 +64,36 @@ class Outbox(list):
             self.stopping.set()
 
 
-def test_the_first_minute_is_eventful(tmp_path, cli):
-    with closing(SimulatedRailway(load("cloud-line"), 1000, 0)) as railway:
-        outbox = Outbox(lambda sent: parse_time(sent[-1]["time"]) > railway.start + 1200)
+def test_the_demo_opens_healthy_on_a_month_with_incidents_then_loses_a_train_and_recovers(tmp_path):
+    scenario = load("demo-line")
+    with (
+        closing(SimulatedRailway(scenario, 1000, 0, SCRIPT)) as railway,
+        Recorder(scenario, tmp_path / "demo.db") as recorder,
+    ):
+        assert recorder.load(railway.past()).rejected == 0
+        month, state, opens = recorder.kpis(), recorder.state(), railway.start
+        assert parse_time(month.end) - parse_time(month.start) == SCRIPT.past
+        assert all(0.2 < s.budget_left_s / s.budget_s < 1 for s in month.services.values())
+        assert state.down == ["power-9/mains-1"] and state.degraded == ["power-9"] and len(state.works) == 1
+        assert [train.connected for train in state.trains] == [True] * 3
+        causes = {part for span in recorder.spans(["outage"], 0, opens) for part in span.outage().cause}
+        assert causes >= {"ru-6/radio-1", "link-3-4", "power-10/mains-1", "upf/forward-2"}
+
+        outbox = Outbox(lambda sent: parse_time(sent[-1]["time"]) > opens + 1500)
         railway.run(outbox, "", outbox.stopping)
-    (tmp_path / "day.json").write_bytes(orjson.dumps(list(outbox)))
-    assert cli("ingest", "cloud-line", tmp_path / "day.json", "--db", tmp_path / "a.db").status == 0
-    with History(tmp_path / "a.db") as history:
-        outages = [span.outage() for span in history.spans(["outage"], railway.start, railway.start + 600)]
-    assert outages[0].start - railway.start <= 10
-    causes = {part for outage in outages for part in outage.cause}
-    assert {"du-7/mac-1", "ru-4/radio-1", "upf/forward-2", "cu-cp-1/rrc-1"} <= causes
+        recorder.record([Message(orjson.dumps(list(outbox)), "", None)])
+        outages = [span.outage() for span in recorder.spans(["outage"], opens, opens + 1500)]
+        assert {(o.train, o.cause, 200 < o.start - opens < 500) for o in outages} == {
+            ("713", ("ru-13/radio-1",), True)
+        }
+        assert recorder.state().down == []
+
+
+def test_the_demo_of_a_real_railway_calls_none_of_its_operators():
+    receiver = {"webhook": "http://127.0.0.1:9/alerts"}
+    scenario = load("reference-line", {"telemetry": {"receivers": [receiver], "topics": ["ves/#"]}})
+    telemetry = _unconnected(scenario).spec.telemetry
+    assert scenario.spec.telemetry.receivers and not (telemetry.receivers or telemetry.topics)
 
 
 def test_simulated_time_never_passes_the_wall_clock(monkeypatch):
