@@ -14,6 +14,7 @@ each switchover that it may start will go. A cut can ask for a mark too, which i
 
 import math
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Container, Iterator
 from functools import cache
 from itertools import accumulate, combinations, pairwise
@@ -21,6 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.montecarlo.active_units import Blow, active_sets, ends_first
 from agents.montecarlo.cut_sets import CutSet, CutSetFinder, Switchover
 from agents.network.continuity import Outcome
 from agents.network.layout import layout_of
@@ -89,6 +91,7 @@ class ImportanceSampler:
         parts = [part for part in topology.parts.values() if part.owner not in patterns] + on_board
         _check(scenario)
         self.scenario, self._process = scenario, cache(self._of_kind)
+        self._active = cache(self._find_active)
         self.processes = {
             part.id: self._process(part.type, topology.own_share(part.id)) for part in parts if part.type
         }
@@ -192,12 +195,55 @@ class ImportanceSampler:
         return Outcome(succeeds, float(_lasting(spec, succeeds).draw(rng, 1)[0]))
 
     def active_units(self, function: str, need: Need, rng: np.random.Generator) -> list[str]:
-        """The units that are active in the long run: each stays so for as long as it goes without failing."""
+        """The units that are active at an instant in the long run."""
+        shares = self._active(function, need)
+        if shares is None:
+            active = sorted(rng.permutation(len(need.members))[: need.k].tolist())
+        else:
+            active = list(list(shares)[rng.choice(len(shares), p=list(shares.values()))])
+        return [need.members[index] for index in active]
+
+    def _find_active(self, function: str, need: Need) -> dict[tuple[int, ...], float] | None:
+        """The share of time of each set of active units. It is None where the units are all alike."""
         element = self.scenario.topology.element(function)
         assert isinstance(element, Function)
-        rates = [sum(map(self.frequency, self.finder.of_unit(element, need, id))) for id in need.members]
-        order = np.argsort(rng.standard_exponential(len(rates)) * rates, kind="stable")
-        return [need.members[index] for index in order[: need.k]]
+        spared: dict[CutSet, list[float]] = defaultdict(lambda: [1.0] * len(need.members))
+        for index, unit in enumerate(need.members):
+            for cut in self.finder.of_unit(element, need, unit):
+                strikes = cut.intersection(self.finder.strikes)
+                spared[cut - strikes][index] *= 1 - self.finder.probability(strikes)
+        blows = sorted(
+            self._blow(function, cut, [1 - x for x in each])
+            for cut, each in spared.items()
+            if self.finder.probability(cut)
+        )
+        met = {
+            tuple(
+                sorted(
+                    (blow.rate, blow.completes, blow.chances[index]) for blow in blows if blow.chances[index]
+                )
+            )
+            for index in range(len(need.members))
+        }
+        return active_sets(tuple(blows), need.k) if len(met) > 1 else None
+
+    def _blow(self, function: str, cut: CutSet, chances: list[float]) -> Blow:
+        rate, spec = self.frequency(cut), self.failover(function)
+        for inner in filter(None, map(self.finder.switchovers.get, sorted(cut))):
+            rate *= self._active_share(inner.function, inner.unit)
+        lasts: Distribution = Exponential(1 / sum(1 / self._length(id) for id in sorted(cut)))
+        if len(cut) == 1 and min(cut) in self.processes:
+            lasts = self.processes[min(cut)].repair
+        quick, slow = (ends_first(_lasting(spec, succeeds), lasts) for succeeds in (True, False))
+        return Blow(rate, spec.succeeds * quick + (1 - spec.succeeds) * slow, tuple(chances))
+
+    def _active_share(self, function: str, unit: str) -> float:
+        (need,) = (
+            need for need in self.scenario.topology.functions[function].switched if unit in need.members
+        )
+        if (shares := self._active(function, need)) is None:
+            return need.k / len(need.members)
+        return sum(share for active, share in shares.items() if need.members.index(unit) in active)
 
     def frequency(self, cut: CutSet) -> float:
         """How often a cut comes about."""

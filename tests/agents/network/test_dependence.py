@@ -192,6 +192,15 @@ def test_rare_sampling_finds_what_a_short_run_only_bounds(name):
     assert short.services["data"].meets is None
 
 
+@pytest.mark.parametrize(("struck", "switchovers"), [(1, 5 / 3), (3, 1)])
+def test_rare_sampling_knows_which_unit_is_active(struck, switchovers):
+    """The first two of three take turns. One that fails five times as often is active a sixth of the time."""
+    fire = {"every": "250 y", "lasts": "4 h", "strikes": [f"upf/server-{struck}"]}
+    data = core(RARE, needs={"server": "1 of 3"}, failover={"takes": "36 s"}) | {"hazards": {"fire": fire}}
+    rare = railtwin.simulate(scenario_of(data | LINE), rare=True, runs=12, seed=1)
+    assert rare.network.unavailability == approx(switchovers * DOWN / 400, rel=0.2)
+
+
 def test_a_storm_that_seldom_does_harm_is_no_pass_because_harmless_ones_were_seen():
     storm = {"every": "5 d", "lasts": {"exponential": "1 h"}, "strikes": ["upf/server-*"]}
     data = core(RARE, backup="8 h") | {"hazards": {"storm": storm}}
