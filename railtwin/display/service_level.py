@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 
 from railtwin.display.kpi_parts import harm_columns, show_cause, show_delay, show_running, show_time_lost
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_availability, show_hours, show_required
+from railtwin.reports.formatting import show_availability, show_hours, show_number, show_required
 from twin.kpis.observed import Kpis, ServiceKpis
 from twin.kpis.parts import Part
 from twin.kpis.review import DayPart, Review, Totals
@@ -90,10 +90,13 @@ class ServiceLevel:
             "Times that a train was cut off": lambda k, _: f"{k.connection.outages:,}",
             "Time cut off, unplanned": lambda k, _: show_time_lost(k.connection.unplanned_downtime_s),
             "Time cut off by planned work": lambda k, _: show_time_lost(k.connection.planned_downtime_s),
+            "Times that a train had to brake": lambda k, _: show_number(k.connection.reactions, 6),
             "Delay while cut off": lambda _, t: show_delay(t.delay_min),
             "Incidents that hit trains": lambda _, t: f"{t.incidents:,}",
             "Failures that hit no train": lambda _, t: f"{t.near_misses:,}",
         }
+        if self._kpis.connection.reactions is None:
+            del lines["Times that a train had to brake"]
         return self._side_by_side("What trains got", lines, summary=True)
 
     def _unseen(self) -> Table:

@@ -129,7 +129,9 @@ def test_delay_is_what_the_simulated_trains_lost(tmp_path):
     scenario, db = load("branch-line", changes), tmp_path / "twin.db"
     run = simulate(scenario, duration="9 h", faults_only=True, start="2026-03-02T00:00", db=db).connection
     lost = run.delay_per_trip_min * run.outages / run.outages_per_trip
-    review = kpis(db, review=True).review
+    result = kpis(db, review=True)
+    review = result.review
+    assert f"had to brake {run.outages} " in " ".join(str(result).split())
     assert review.delay_min == pytest.approx(lost, rel=0.02) and lost > 2
     assert [worst.place.stations for worst in review.worst_places] == [["Fenny Cross", "Millbrook"]]
 
