@@ -134,9 +134,9 @@ def _outage_text(scenario: Scenario, outage: Outage, open: bool, lost: str, now:
     who = "The user" if railway.stationary else f"Train {railway.train_number(outage.train)}"
     where = f" at {place.text}" if (place := railway.where(outage.route, outage.start_place)) else ""
     if outage.start <= now:
-        rest = "with no end in sight" if open else f"and is due back in {_roughly(outage.end - now)}"
+        rest = "with no end in sight" if open else f"and is due back in {roughly(outage.end - now)}"
         return f"{who} lost {lost}{where}, {rest}{_because(outage.cause)}."
-    when, length = _roughly(outage.start - now), "at least " * open + _roughly(outage.duration)
+    when, length = roughly(outage.start - now), "at least " * open + roughly(outage.duration)
     return f"{who} will lose {lost} in {when}{where}, for {length}{_because(outage.cause)}."
 
 
@@ -286,7 +286,7 @@ def _has_changed(old: Alert, new: Alert) -> bool:
     return moved or (not new.open and abs(new.lasts_s - old.lasts_s) > max(_DRIFT, old.lasts_s / 5))
 
 
-def _roughly(seconds: float) -> str:
+def roughly(seconds: float) -> str:
     """A duration in round figures, since a forecast is not good to four digits."""
     if seconds < 10:
         return show_duration(float(f"{seconds:.2g}"))

@@ -63,6 +63,7 @@ class TelemetryFeed:
             self.failures.inject_faults()
         self._events: list[Event] = []
         self._sent = 0
+        self._faults: dict[object, str] = {}  # the element of each injected fault that has a length
         self._reported: dict[Train, tuple[Leg, float]] = {}  # each train's leg, and when it last reported
         if self.fleet.trips.departures:
             self.fleet.observers.append(self._observe)
@@ -79,7 +80,27 @@ class TelemetryFeed:
         """Fails an element now, for so many seconds or else for its usual repair."""
         if not self.network.scenario.topology.element(element):
             raise InputError(self.network.scenario.not_an_element(element))
-        self.failures.inject(element, None if lasts is None else self.clock.now + lasts)
+        if lasts is None:
+            self.failures.inject(element)
+            return
+        self._faults[fault := object()] = element
+        self.clock.at(self.clock.now + lasts, self._end_fault, fault)
+        self.failures.hold(element)
+
+    def repair(self, element: str) -> None:
+        """Ends now the faults that were injected for so many seconds, into an element or its parts."""
+        faults = [fault for fault, id in self._faults.items() if f"{id}/".startswith(f"{element}/")]
+        if not faults:
+            raise InputError(
+                f"{element} has no fault of its own to repair. Repair what holds it down, or wait: "
+                "a pod is replaced by its cluster, and a random failure is repaired in its usual time."
+            )
+        for fault in faults:
+            self._end_fault(fault)
+
+    def _end_fault(self, fault: object) -> None:
+        if element := self._faults.pop(fault, None):
+            self.failures.hold(element, -1)
 
     def finish(self) -> list[Event]:
         """Ends the run now. Trains report for the last time, but only those at their end have arrived."""

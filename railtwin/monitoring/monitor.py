@@ -55,6 +55,8 @@ class Simulated(Protocol):
 
     def inject(self, element: str, lasts: float | None = None) -> None: ...
 
+    def repair(self, element: str) -> None: ...
+
 
 class _Chore:
     """Work that is redone when the twin has changed, but that takes at most a `share` of the time."""

@@ -77,6 +77,10 @@ class SimulatedRailway:
             )
         return [Message(orjson.dumps(event.to_json()), "", None, "demo") for event in events]
 
+    def repair(self, element: str) -> None:
+        with self._lock:
+            self._feed.repair(element)
+
     def run(self, publisher: Publisher, topic: str, stopping: threading.Event) -> None:
         last = time.monotonic()
         while not stopping.wait(_TICK):

@@ -62,7 +62,7 @@ def dashboard_app(
     """The page, and the routes that only it uses."""
     own = APIRouter(prefix=PREFIX, tags=[_UNSTABLE["name"]])
     parameters, jobs = Parameters(source.scenario), Jobs(source, closing)
-    own.include_router(watching_routes(source, closing))
+    own.include_router(watching_routes(source, jobs, closing))
     own.include_router(replaying_routes(parameters, jobs))
     own.include_router(exploring_routes(parameters, jobs))
     own.include_router(jobs.routes())

@@ -23,6 +23,7 @@ _LOCAL_NAMES = frozenset({LOCAL, "localhost", "::1"})
 _SHORTEST_TOKEN = 16
 VES = "/eventListener/v7"
 _COOKIE = "railtwin"
+_READS_ONLY = "railtwin.reads_only"
 _HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"referrer-policy", b"same-origin"),
@@ -117,6 +118,11 @@ class Guard:
         return None
 
 
+def reads_only(request: HTTPConnection) -> bool:
+    """Whether a request was let in by the token that only reads."""
+    return bool(request.scope.get(_READS_ONLY))
+
+
 def _token(variable: str) -> str | None:
     token = os.environ.get(variable, "").strip() or None
     if token and len(token) < _SHORTEST_TOKEN:
@@ -141,6 +147,7 @@ def _check_token(request: HTTPConnection, access: Access) -> Response | None:
             given = base64.b64decode(given).decode().partition(":")[2]
     shown = _digest(given.strip()), request.cookies.get(_COOKIE, "").encode()
     full, *reading = (any(compare_digest(item, digest) for item in shown) for digest in digests)
+    request.scope[_READS_ONLY] = not full
     if full or (any(reading) and request.scope.get("method") in ("GET", "HEAD")):
         return None
     if any(reading):

@@ -16,7 +16,7 @@ from twin.schema import Spec
 from twin.schema.services import ServiceSpec
 from twin.traffic.demand import ServiceLoad
 
-_LEAST_BUDGET = 1.0  # seconds of allowed downtime, before which even a clean record shows nothing
+LEAST_BUDGET = 1.0  # seconds of allowed downtime, before which even a clean record shows nothing
 
 
 class NetworkKpis(Figures):
@@ -168,7 +168,7 @@ def _verdict(service: ServiceSpec, fields: dict[str, Any], unseen: float) -> dic
     if not running:
         return judge(service, (None, None), (None, None))
     worst = min(down + unseen, running)
-    long_enough = (service.unavailability or 0.0) * running >= _LEAST_BUDGET * (1 - 1e-9)
+    long_enough = (service.unavailability or 0.0) * running >= LEAST_BUDGET * (1 - 1e-9)
     # With no outage yet, all that is known of the MTTF is that it is longer than the running time.
     least_mttf = (running - worst) / max(outages + (unseen > 0), 1) / HOUR
     return judge(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from railtwin.display.cells import show_cell
-from railtwin.web.dashboard.frames import show_cause
+from railtwin.web.dashboard.lead import show_cause
 from railtwin.web.dashboard.source import TwinSource
 from twin.errors import InputError
 from twin.history.spans import Span

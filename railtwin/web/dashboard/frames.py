@@ -1,20 +1,21 @@
 """A frame: the twin at one moment, as the Live view draws it."""
 
 import threading
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from agents.live.alerts import Alert
+from railtwin.display.state import PlannedWork
 from railtwin.monitoring.snapshot import Health, Snapshot
 from railtwin.web.dashboard.conditions import Conditions, ShownCondition
+from railtwin.web.dashboard.lead import Headline, repair_first, state_now, trains_at_risk
 from railtwin.web.dashboard.tiles import Tile, kpi_tiles
-from twin.outages import GAP
-from twin.parsing.notes import counted
 from twin.parsing.times import parse_time
 from twin.results import Data
 from twin.scenario import Scenario
 
 _MOST_ALERTS = 60
 _MOST_EVENTS = 50
+_MOST_WORKS = 30
 _WORDS = {
     "down": "failed",
     "up": "is working",
@@ -24,6 +25,8 @@ _WORDS = {
     "listed": "has other pods than it had",
     "unknown": "is unknown",
     "arrived": "arrived",
+    "planned": "has work planned",
+    "cancelled": "has work cancelled",
 }
 
 
@@ -45,6 +48,8 @@ class Notice(Data):
     text: str
     element: str | None
     train: str | None
+    battery: tuple[float, float] | None
+    """For a function on battery: the seconds that are left, and those of a full one."""
 
 
 class FeedEntry(Data):
@@ -57,12 +62,6 @@ class FeedEntry(Data):
     train: str | None
 
 
-class Headline(Data):
-    tone: Literal["good", "warning", "bad", "plain"]
-    value: str
-    detail: str
-
-
 class Frame(Data):
     plan: str
     """The id of the plan that it is drawn on."""
@@ -71,10 +70,16 @@ class Frame(Data):
     pace: float
     """Seconds of the twin's time to one of the wall clock. It is 0 for a recorded history."""
     headline: Headline
+    at_risk: Headline
+    repair: Headline
     trains: list[TrainMarker]
     condition: ShownCondition
     tiles: dict[str, list[Tile]]
     """For `all` of the record, and for each rolling window."""
+    counted_to: float | None
+    """The end of the tiles' periods. They are worked out less often than the state."""
+    works: list[PlannedWork]
+    more_works: int
     alerts: list[Notice]
     more_alerts: int
     events: list[FeedEntry]
@@ -103,7 +108,9 @@ class Frames:
             plan=self._scenario.fingerprint,
             time=parse_time(state.time) if state.time else None,
             pace=snapshot.pace,
-            headline=_headline(snapshot, self._scenario.railway.stationary),
+            headline=state_now(state, self._scenario.railway.stationary),
+            at_risk=trains_at_risk(snapshot),
+            repair=repair_first(snapshot),
             trains=[
                 TrainMarker(
                     t.train,
@@ -120,8 +127,12 @@ class Frames:
             ],
             condition=self._conditions.of(state.down, state.degraded, state.unknown),
             tiles={
-                name: kpi_tiles(kpis) for name, kpis in {"all": snapshot.kpis, **snapshot.windows}.items()
+                name: kpi_tiles(kpis, state)
+                for name, kpis in {"all": snapshot.kpis, **snapshot.windows}.items()
             },
+            counted_to=parse_time(snapshot.kpis.end) if snapshot.kpis.end else None,
+            works=state.works[:_MOST_WORKS],
+            more_works=len(state.works[_MOST_WORKS:]),
             alerts=[
                 Notice(
                     id=alert.id,
@@ -130,6 +141,7 @@ class Frames:
                     text=alert.text,
                     element=alert.element,
                     train=alert.train,
+                    battery=self._battery(alert),
                 )
                 for alert in alerts[:_MOST_ALERTS]
             ],
@@ -138,42 +150,17 @@ class Frames:
             health=snapshot.health,
         )
 
-
-def show_cause(ids: list[str] | tuple[str, ...]) -> str:
-    names = ["a gap in coverage" if id == GAP else id for id in ids]
-    return ", ".join(names[:2]) + (f" and {len(names) - 2:,} more" if len(names) > 2 else "")
+    def _battery(self, alert: Alert) -> tuple[float, float] | None:
+        if alert.kind != "on_battery":
+            return None
+        return alert.in_s or 0.0, self._scenario.topology.functions[alert.element or ""].backup or 0.0
 
 
 def _worth_listing(alerts: list[Alert]) -> list[Alert]:
-    """Whether the page lists an alert.
-
-    A missed requirement has its tile, and a part that stops a function is named in that one's alert.
-    """
-    down = [alert for alert in alerts if alert.kind == "down"]
-    named = {f"down/{id}" for alert in down for id in alert.cause if id != alert.element}
-    return [alert for alert in alerts if alert.kind != "requirement_missed" and alert.id not in named]
-
-
-def _headline(snapshot: Snapshot, stationary: bool) -> Headline:
-    state = snapshot.state
-    if state.time is None:
-        return Headline(tone="plain", value="No telemetry yet", detail="Nothing is known")
-    running = "The user is" if stationary else counted(len(state.trains), "train")
-    if lost := [train for train in state.trains if not train.connected]:
-        cause = show_cause(sorted({id for train in lost for id in train.cause}))
-        value = "The user is cut off" if stationary else f"{len(lost):,} of {running} cut off"
-        return Headline(tone="bad", value=value, detail=f"By {cause}" if cause else "Re-establishing")
-    value = f"{running} connected" if state.trains else "No train is running"
-    if ahead := {alert.train for alert in snapshot.alerts if alert.kind == "outage_ahead"}:
-        return Headline(tone="warning", value=value, detail=f"{len(ahead):,} will lose service ahead")
-    if state.down:
-        return Headline(tone="warning", value=value, detail=f"Down: {show_cause(state.down)}")
-    if state.unknown or state.degraded:
-        doubt = "Unknown" if state.unknown else "Degraded"
-        return Headline(
-            tone="warning", value=value, detail=f"{doubt}: {show_cause(state.unknown or state.degraded)}"
-        )
-    return Headline(tone="good", value=value, detail="Nothing is down")
+    """The alerts that the page lists. A missed requirement has its tile, and a failed part has its alarm."""
+    return [
+        a for a in alerts if a.kind != "requirement_missed" and (a.kind != "down" or a.severity == "critical")
+    ]
 
 
 def _entry(scenario: Scenario, event: dict[str, Any]) -> FeedEntry:

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from railtwin.web.dashboard.conditions import Conditions, ShownCondition
-from railtwin.web.dashboard.frames import show_cause
+from railtwin.web.dashboard.lead import show_cause
 from railtwin.web.dashboard.plan import RailwayPlan, draw_plan, km
 from railtwin.web.dashboard.tiles import rounded
 from twin.history.spans import Span

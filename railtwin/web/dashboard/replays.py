@@ -8,7 +8,7 @@ from railtwin.parallel import Progress
 from railtwin.reports.blocks import Block, Chart, Table
 from railtwin.reports.formatting import show_number
 from railtwin.web.dashboard.blocks import Shown, report, show
-from railtwin.web.dashboard.frames import show_cause
+from railtwin.web.dashboard.lead import show_cause
 from railtwin.web.dashboard.parameters import DesignRequest
 from railtwin.web.dashboard.playback import Playback, playback
 from railtwin.web.dashboard.tiles import rounded

@@ -1,8 +1,9 @@
 """Figures as the page's tiles show them, already rounded and worded."""
 
+from railtwin.display.state import StateResult
 from railtwin.reports.formatting import show_availability, show_number
 from railtwin.reports.tables import show_requirements
-from twin.kpis.observed import Kpis, NetworkKpis, ServiceKpis
+from twin.kpis.observed import LEAST_BUDGET, Kpis, NetworkKpis, ServiceKpis
 from twin.parsing.notes import counted
 from twin.parsing.units import show_duration
 from twin.results import Data, Verdict
@@ -25,12 +26,21 @@ class Tile(Data):
     meets: bool | None = None
     budget: str | None = None
     spent: float | None = None
-    """The share of the downtime budget that is used, at most 1."""
+    """The share of the downtime budget that is used, at most 1. Null in too short a record."""
 
 
-def kpi_tiles(kpis: Kpis) -> list[Tile]:
-    scopes = [_tile(SCOPES[key], MEANINGS[key], getattr(kpis, key)) for key in SCOPES]
-    return scopes + [_service_tile(name, service) for name, service in kpis.services.items()]
+def kpi_tiles(kpis: Kpis, state: StateResult) -> list[Tile]:
+    """The figures may be older than the state, and an outage that begins at the present has no length yet.
+
+    So a tile is told what is down now, and cannot claim a clean record meanwhile.
+    """
+    lost = sum(not train.connected for train in state.trains)
+    trains = f"{lost:,} cut off now" if lost else ""
+    now = {"network": "down now" * (state.network_up is False), "connection": trains}
+    scopes = [_tile(SCOPES[key], MEANINGS[key], getattr(kpis, key), now[key]) for key in SCOPES]
+    if trains and not kpis.network.outages and not now["network"]:
+        scopes[0].detail = "The network itself is up"
+    return scopes + [_service_tile(name, service, trains) for name, service in kpis.services.items()]
 
 
 def rounded(seconds: float | None) -> str:
@@ -54,26 +64,32 @@ def verdict(service: Verdict) -> str | None:
     return "Not judged" if service.requirements else None
 
 
-def _tile(name: str, meaning: str, figures: NetworkKpis) -> Tile:
-    if figures.unavailability is None:
+def _tile(name: str, meaning: str, figures: NetworkKpis, now: str) -> Tile:
+    value = show_availability(figures.unavailability)
+    if now and not figures.downtime_s:
+        value, detail = now.capitalize(), "Not yet counted"
+    elif figures.unavailability is None:
         detail = "No data yet"
     elif figures.outages:
         detail = f"{counted(figures.outages, 'outage')}, {rounded(figures.downtime_s)} down"
     else:
         detail = "No outage"
-    return Tile(name=name, meaning=meaning, value=show_availability(figures.unavailability), detail=detail)
+    return Tile(name=name, meaning=meaning, value=value, detail=detail)
 
 
-def _service_tile(name: str, service: ServiceKpis) -> Tile:
+def _service_tile(name: str, service: ServiceKpis, now: str) -> Tile:
     words = {True: "met", False: "missed", None: "undecided"}
     judged = (
         f"{show_requirements([key])} {words[met] if key in service.JUDGES else 'not judged'}"
         for key, met in service.requirements.items()
     )
     meaning = f"Outages count beyond its survival time. Requirements: {', '.join(judged) or 'none'}."
-    tile = _tile(name, meaning, service)
+    tile = _tile(name, meaning, service, now)
     tile.verdict, tile.meets = verdict(service), service.meets
-    if service.budget_s is not None and (left := service.budget_left_s) is not None:
+    if service.budget_s and round(service.budget_s, 6) < LEAST_BUDGET:
+        needed = service.running_s * LEAST_BUDGET / service.budget_s
+        tile.budget = f"No budget until {rounded(needed)} of running"
+    elif service.budget_s is not None and (left := service.budget_left_s) is not None:
         budget = rounded(service.budget_s)
         tile.budget = (
             f"Budget of {budget} overspent" if left < 0 else f"{rounded(left)} left of {budget} budget"

@@ -3,19 +3,24 @@
 import asyncio
 import threading
 from collections.abc import AsyncIterator
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
+from railtwin.web.dashboard.alarms import AlarmListing, list_alarms
 from railtwin.web.dashboard.details import Detail, Subject, describe
-from railtwin.web.dashboard.faults import Faults
+from railtwin.web.dashboard.faults import fault_routes
 from railtwin.web.dashboard.frames import Frame, Frames
+from railtwin.web.dashboard.jobs import Jobs, JobStatus
 from railtwin.web.dashboard.plan import RailwayPlan, draw_plan
 from railtwin.web.dashboard.source import TwinSource
+from railtwin.web.dashboard.works import WindowRequest, best_window
+from railtwin.web.guards import reads_only
+from twin.errors import InputError
+from twin.parsing.times import parse_time
 from twin.results import Data
 
 MOST_STREAMS = 50  # the server's other connections are kept for telemetry
@@ -28,36 +33,39 @@ class Opening(Data):
     mode: Literal["live", "demo", "record"]
     twin: str
     timezone: str
+    reads_only: bool
+    """Whether this page's token only reads."""
+    introduction: list[str]
     plan: RailwayPlan
-
-
-class Fault(Data):
-    element: str | None = Field(None, max_length=1000)
-    """Without one, the demo chooses a radio that a train is about to need."""
 
 
 class _Events(StreamingResponse):
     media_type = "text/event-stream"
 
 
-def watching_routes(source: TwinSource, closing: threading.Event) -> APIRouter:
+def watching_routes(source: TwinSource, jobs: Jobs, closing: threading.Event) -> APIRouter:
     router, scenario = APIRouter(), source.scenario
     frames = cache(lambda: Frames(scenario))  # nothing is spent on a twin that nobody looks at
     streams: set[object] = set()
 
     @cache
-    def opening_json() -> str:
+    def opening_json(reading: bool) -> str:
         mode: Literal["live", "demo", "record"] = (
             "demo" if source.simulated else "live" if source.live else "record"
         )
         return Opening(
-            mode=mode, twin=source.twin, timezone=scenario.timezone.key, plan=draw_plan(scenario)
+            mode=mode,
+            twin=source.twin,
+            timezone=scenario.timezone.key,
+            reads_only=reading,
+            introduction=source.simulated.introduction if source.simulated else [],
+            plan=draw_plan(scenario),
         ).model_dump_json()
 
     @router.get("/opening", response_model=Opening)
-    def opening() -> Response:
+    def opening(request: Request) -> Response:
         """The kind of twin, and the plan of its railway."""
-        return Response(opening_json(), media_type="application/json")
+        return Response(opening_json(reads_only(request)), media_type="application/json")
 
     async def events() -> AsyncIterator[str]:
         streams.add(mark := object())
@@ -80,15 +88,20 @@ def watching_routes(source: TwinSource, closing: threading.Event) -> APIRouter:
         """The parts and the history of a site, a train or an element."""
         return describe(source, kind, id)
 
+    @router.get("/alarms")
+    def alarms() -> AlarmListing:
+        """The alarms that most need an operator."""
+        return list_alarms(source)
+
+    @router.post("/windows", status_code=202)
+    async def windows(asked: WindowRequest) -> JobStatus:
+        """Starts the search for the best window of an announced work."""
+        state = (await run_in_threadpool(source.snapshot)).state
+        for work in state.works:
+            if (work.work, work.start) == (asked.work, asked.start):
+                return jobs.start("advice", partial(best_window, work, parse_time(state.time or work.start)))
+        raise InputError("This work has ended, or has been moved or cancelled.")
+
     if source.simulated:
-        faults = Faults(scenario, source.simulated)
-
-        @router.post("/faults")
-        def inject(fault: Fault) -> Fault:
-            """Fails an element of the demo's railway, and says which. Only the demo has this route."""
-            if fault.element is None:
-                return Fault(element=faults.welcome(source.snapshot().state))
-            faults.inject(fault.element)
-            return fault
-
+        router.include_router(fault_routes(source.simulated))
     return router

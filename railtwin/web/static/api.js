@@ -2,9 +2,11 @@
 
 /**
  * What each route answers.
- * @typedef {{ opening: Server.Opening, knobs: Server.Parameter[], incidents: Server.Listing, detail: Server.Detail }
+ * @typedef {{ opening: Server.Opening, knobs: Server.Parameter[], incidents: Server.Listing, detail: Server.Detail,
+ *   alarms: Server.AlarmListing }
  *   & Record<`jobs/${string}`, Server.JobStatus>} Gets
- * @typedef {{ exact: Server.ExactFigures, faults: Server.Fault } & Record<keyof Results, Server.JobStatus>} Posts
+ * @typedef {{ exact: Server.ExactFigures, faults: Server.Fault, repairs: Server.Fault,
+ *   "../api/amendments": { applied: boolean } } & Record<keyof Results, Server.JobStatus>} Posts
  */
 /**
  * What the job that each route starts gives in the end.
@@ -13,6 +15,7 @@
  * @property {Server.Suggestions} suggestions
  * @property {Server.Findings} studies
  * @property {Server.Comparison} what-ifs
+ * @property {Server.Findings} windows
  */
 
 /** @param {unknown} error */

@@ -12,16 +12,27 @@ export function verdict({ verdict: text, meets }) {
   return h(`p.verdict.toned.small.${tone}`, {}, mark(shape, true), text);
 }
 
-/** @param {string} text @param {number} spent */
-function budget(text, spent) {
-  const tone = spent >= 1 ? "bad" : spent > 0.75 ? "warning" : "good";
+/**
+ * A bar that is filled to a share.
+ * @param {string} label @param {number} share @param {"good" | "warning" | "bad"} tone
+ */
+export function meter(label, share, tone) {
   const bar = h(
     `div.budget.${tone}`,
-    { role: "meter", "aria-label": "Downtime budget spent", "aria-valuenow": 100 * spent },
+    { role: "meter", "aria-label": label, "aria-valuenow": 100 * share },
     h("div"),
   );
-  within(bar, "div").style.width = `${100 * spent}%`;
-  return [bar, h("p.small.soft.clip", { title: text }, text)];
+  within(bar, "div").style.width = `${100 * share}%`;
+  return bar;
+}
+
+/** @param {string} text @param {number | null} spent */
+function budget(text, spent) {
+  return [
+    spent !== null &&
+      meter("Downtime budget spent", spent, spent >= 1 ? "bad" : spent > 0.75 ? "warning" : "good"),
+    h("p.small.soft.clip", { title: text }, text),
+  ];
 }
 
 /** @param {HTMLElement} parent @param {Server.Tile[]} tiles */
@@ -43,7 +54,7 @@ export function showTiles(parent, tiles) {
           ),
         h("p.small.soft.detail", {}, tile.detail),
         tile.verdict ? verdict(tile) : h("p.small.soft.meaning", {}, tile.meaning),
-        tile.budget && budget(tile.budget, tile.spent ?? 0),
+        tile.budget && budget(tile.budget, tile.spent),
       );
     },
   });

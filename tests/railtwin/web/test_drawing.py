@@ -9,6 +9,7 @@ import pytest
 
 from agents.live.observed import Observed
 from railtwin import analyze, load
+from railtwin.display.state import StateResult
 from railtwin.web.dashboard.conditions import Conditions
 from railtwin.web.dashboard.designs import exact_figures
 from railtwin.web.dashboard.plan import draw_plan
@@ -17,6 +18,8 @@ from railtwin.web.dashboard.workers import Context
 from tests.support.histories import measure
 from twin.events import Event
 from twin.history.spans import Span
+
+CALM = StateResult.model_construct(trains=[], network_up=True)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +83,7 @@ def test_the_plan_has_every_part_of_the_network_once(name):
 
 def test_a_tile_shows_how_much_of_the_budget_is_spent():
     spans = [Span("trip", "1", 0, 1e5), Span("outage", "1", 10, 17, start_place=0, end_place=1)]
-    *_, control, voice = kpi_tiles(measure(load("reference-line"), spans, 0, 1e5))
+    *_, control, voice = kpi_tiles(measure(load("reference-line"), spans, 0, 1e5), CALM)
     assert (voice.budget, voice.spent) == ("5 s left of 10 s budget", pytest.approx(0.5))
     assert (voice.verdict, voice.detail) == ("Meets where judged", "1 outage, 5 s down")
     assert (control.budget, control.spent) == ("Budget of 1 s overspent", 1)

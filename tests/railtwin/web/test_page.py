@@ -1,5 +1,6 @@
 """Each view in Chromium, against a real live twin."""
 
+import json
 import math
 import re
 from contextlib import closing
@@ -14,8 +15,9 @@ from railtwin.service.demo import SimulatedRailway, _feed
 from railtwin.service.demo_railway import Mishap
 from railtwin.service.running import Service
 from railtwin.web.dashboard.tiles import rounded
-from tests.support.live import event, serving
+from tests.support.live import START, event, serving
 from tests.support.servers import eventually
+from twin.parsing.times import format_time
 
 PATIENCE_MS = 200_000  # only there to end a test that has failed
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
@@ -91,11 +93,17 @@ def saved(tab, button):
 def test_live_shows_the_twin_and_names_stay_text(tab, twin):
     service, web = twin
     tab.goto(service.web.url)
-    expect(tab.locator(".headline")).to_have_text("1 of 3 trains cut offBy du-5/server-1")
+    expect(tab.locator(".headline")).to_have_text(
+        f"Now1 of 3 trains cut offBy du-5/server-1{SCRIPT} at km 35.0"
+    )
+    expect(tab.locator(".at-risk")).to_have_text(
+        f"Trains at risk1 train{FORMULA} in 281 s, at km 32.3 to 40.5"
+    )
+    expect(tab.locator(".repair")).to_contain_text(re.compile(r"du-5/server-1Saves .* in the next 4 h"))
     expect(tab.get_by_role("heading", level=1)).to_have_text(MARKUP)
     control = web.read("/api/kpis")["services"]["train-control"]
     expect(tile(tab, "train-control")).to_contain_text(show_availability(control["unavailability"]))
-    expect(tile(tab, "train-control")).to_contain_text(f"Budget of {rounded(control['budget_s'])} overspent")
+    expect(tile(tab, "train-control")).to_contain_text("No budget until 27.8 h of running")
     expect(tab.locator(".alerts")).to_contain_text(f"Train {SCRIPT} lost service at km 32.3")
     expect(tab.locator(".alerts")).to_contain_text(f"Train {FORMULA} will lose service in 281 s")
     expect(tab.locator(".events")).to_contain_text("08:00:00du-5/server-1 failed")
@@ -128,8 +136,10 @@ def test_live_works_by_keyboard_and_by_mouse(tab, twin):
     expect(details).to_be_hidden()
     expect(tab.locator(".stage")).to_be_focused()
 
+    lists = [tab.locator(name).bounding_box() for name in (".alerts", ".alarms")]
     tab.mouse.click(*site)
     expect(details).to_contain_text("Site 5CloseAt km 36.4. Radius 5 km. Served by cu-up-2, cu-cp-2.")
+    assert [tab.locator(name).bounding_box() for name in (".alerts", ".alarms")] == lists
     tab.get_by_label("Find").fill("UPF/server-2")
     tab.keyboard.press("Enter")
     expect(details).to_contain_text("server: needs 1 of 2")
@@ -157,27 +167,48 @@ def test_states_differ_in_shape_and_both_themes_fit_every_screen(tab, twin):
 
 GLIDE = """async ([pace, reports]) => {
   const { Motion } = await import("/ui/static/live/motion.js");
-  const motion = new Motion({ routes: [{ km: 1e4 }] }), places = [];
+  const motion = new Motion({ routes: [{ km: 1e4, gaps: [] }] }), places = [];
   for (let tick = 0; tick < 15000; tick++) {
     const wall = tick / 50;
     if (tick % 25 === 0) {
       const late = Math.min(wall - (tick % 75) / 125, 200); // the feed ends after 200 s
       const time = Math.floor((late * pace) / reports) * reports;
       const trains = [["7", 0, time / 20, 180, "1", true]];
-      motion.take({ time, pace, trains, health: { silent_s: 0 } }, false, wall);
+      motion.take({ time, pace, trains, condition: { dark: [] }, health: { silent_s: 0 } }, false, wall);
     }
     places.push(motion.at(wall)[0].km);
   }
   return places;
 }"""
 
+# A backlog of 50 min comes in 5 s, and then reports come on time. There is no service from km 155 to 158.
+BURST = """async () => {
+  const { Motion } = await import("/ui/static/live/motion.js");
+  const motion = new Motion({ routes: [{ km: 1e4, gaps: [] }] }), drawn = [];
+  let km, connected;
+  for (let tick = 0; tick < 10000; tick++) {
+    const wall = tick / 50;
+    if (tick % 25 === 0) {
+      const time = wall < 5 ? 600 * wall : 3000 + Math.floor((wall - 5) / 45) * 45;
+      [km, connected] = [time / 20, time < 3100 || time > 3160];
+      const [trains, condition] = [[["7", 0, km, 180, "1", connected]], { dark: [[0, 155, 158]] }];
+      motion.take({ time, pace: 1, trains, condition, health: { silent_s: 0 } }, false, wall);
+    }
+    drawn.push([motion.at(wall)[0].km, km, +connected]);
+  }
+  return JSON.stringify(drawn);
+}"""
 
-@pytest.mark.parametrize(("pace", "reports"), [(1, 30), (10, 5)])
-def test_trains_glide_between_uneven_frames_and_stop_without_news(tab, twin, pace, reports):
+
+def test_trains_glide_but_keep_near_the_twins_place_and_to_track_of_their_state(tab, twin):
     tab.goto(f"{twin[0].web.url}/ui/static/icon.svg")
-    speeds = np.diff(tab.evaluate(GLIDE, [pace, reports])) * 50 * 20 / pace
-    assert np.abs(speeds[:10_000] - 1).max() < 0.35
-    assert 0 <= speeds[-1] < 0.001
+    for pace, reports in ((1, 30), (10, 5)):
+        speeds = np.diff(tab.evaluate(GLIDE, [pace, reports])) * 50 * 20 / pace
+        assert np.abs(speeds[:10_000] - 1).max() < 0.35
+        assert 0 <= speeds[-1] < 0.001
+    drawn, reported, connected = np.array(json.loads(tab.evaluate(BURST))).T
+    assert np.abs(drawn - reported).max() < 45 / 20 and not connected.all()
+    assert (((drawn > 155) & (drawn < 158)) != connected).all()
 
 
 def test_the_page_says_when_it_is_empty_or_stale_and_reconnects(tab, errors, tmp_path):
@@ -205,25 +236,64 @@ def test_the_page_says_when_it_is_empty_or_stale_and_reconnects(tab, errors, tmp
     errors[:] = [text for text in errors if "net::ERR_" not in text]
 
 
-def test_the_demo_shows_a_failure_unasked_and_takes_one_on_a_click(tab, tmp_path, monkeypatch):
+def test_in_the_demo_a_click_inspects_and_buttons_fail_and_repair(tab, tmp_path, monkeypatch):
     monkeypatch.setattr(SimulatedRailway, "_bad_day", lambda *_: iter([Mishap(math.inf, "upf")]))
     scenario = load("cloud-line")
     with (
-        closing(SimulatedRailway(scenario, 40, 0)) as railway,
+        closing(SimulatedRailway(scenario, 5, 0)) as railway,
         Service(scenario, tmp_path / "demo.db", port=0, simulated=railway) as service,
     ):
         service.start("railway", _feed, service, railway)
         tab.goto(service.web.url)
-        expect(tab.locator(".events")).to_contain_text(re.compile(r"ru-\d+/radio-1 failed"))
-        expect(tile(tab, "Train connection")).to_contain_text(re.compile(r"\d outages?, .* down"))
+        expect(tab.locator(".headline")).to_contain_text("trains connected")
         trains = tab.locator(".stage canvas").last
         before = picture(trains)
         eventually(lambda: picture(trains) != before)
 
         press(tab, "amf/mobility-1: working")
-        expect(tab.locator(".events")).to_contain_text("amf/mobility-1 failed")
         press(tab, "Fail central/node-4")
         expect(tab.locator(".inspector")).to_contain_text("central/node-4 down for")
+        press(tab, "Repair central/node-4")
+        expect(tab.locator(".events")).to_contain_text("central/node-4 is working")
+        expect(tab.locator(".events")).not_to_contain_text("amf/mobility-1 failed")
+        tab.goto("about:blank")
+
+
+def test_an_operator_sees_a_new_outage_and_amends_its_alarm_but_a_wall_display_cannot(
+    tab, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("RAILTWIN_TOKEN", full := "f" * 16)
+    monkeypatch.setenv("RAILTWIN_READ_TOKEN", reading := "r" * 16)
+    work = {
+        "element": "du-9",
+        "work": SCRIPT,
+        "start": format_time(START + 3600),
+        "end": format_time(START + 5400),
+    }
+    events = [*run("7", 0, 60), event(0, "planned", **work), event(60, "down", element="upf", alarm=MARKUP)]
+    with serving(tmp_path / "twin.db") as (service, web):
+        web.headers["Authorization"] = f"Bearer {full}"
+        for payload in events:
+            web.post("/api/telemetry", content=payload)
+        alarms = tab.get_by_role("region", name="Alarms")
+        tab.goto(f"{service.web.url}/?token={reading}")
+        expect(tab.locator(".headline")).to_contain_text("1 of 1 train cut off")
+        # The outage begins at the twin's present, so it has no length for the figures to count.
+        assert not re.search("100 %|No outage", tab.locator(".tiles").inner_text())
+        expect(tile(tab, "Train connection")).to_contain_text("1 cut off nowNot yet counted")
+        expect(alarms.locator("li")).to_have_text(f"upf: {MARKUP}Since 08:01:00, from webhook.")
+        expect(tab.locator(".works li")).to_have_text(f"{SCRIPT}09:00 to 09:30, on du-9.")
+
+        tab.goto(f"{service.web.url}/?token={full}")
+        for verb, shown in (("Acknowledge", f"Acknowledged by {SCRIPT}."), ("Clear", "No alarm is raised.")):
+            press(tab, f"{verb} upf: {MARKUP}")
+            tab.get_by_label("Your name").fill(SCRIPT)
+            tab.get_by_label("Why").fill(FORMULA)
+            press(tab, verb)
+            expect(alarms).to_contain_text(shown)
+        entries = [(a["action"], a["by"], a["why"]) for a in web.read("/api/alarms")["amendments"]]
+        assert entries == [("acknowledge", SCRIPT, FORMULA), ("clear", SCRIPT, FORMULA)]
+        assert tab.locator("main script, main img").count() == 0
         tab.goto("about:blank")
 
 

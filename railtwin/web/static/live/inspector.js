@@ -11,20 +11,21 @@ import { MARKS, mark } from "../marks.js";
 const REFRESH_MS = 3000;
 
 /**
- * `fail` is given only in the demo.
- * @param {{ onClose: () => unknown, fail: false | ((id: string) => unknown) }} handlers
+ * `act` is given only in the demo.
+ * @param {{ onClose: () => unknown, act: false | ((route: "faults" | "repairs", id: string) => Promise<unknown>) }} handlers
  */
-export function inspector({ onClose, fail }) {
-  const [title, summary, trouble, parts, history] = [
+export function inspector({ onClose, act }) {
+  const [title, summary, trouble, refusal, parts, history] = [
     h("h2", { tabIndex: -1 }),
     h("p.soft"),
+    h("div"),
     h("div"),
     h("div"),
     h("div"),
   ];
   const bar = h("div.bar", {}, title, button("Close", close));
   const body = h("div.scroll.padded", {}, summary, trouble, parts, history);
-  const element = h("section.panel.inspector", { hidden: true, "aria-label": "Details" }, bar, body);
+  const element = h("section.panel.inspector", { hidden: true, "aria-label": "Details" }, bar, refusal, body);
   /** @type {Subject | null} */
   let subject;
   /** @type {Server.Detail | null} */
@@ -33,7 +34,7 @@ export function inspector({ onClose, fail }) {
   let frame;
   /** @type {Element | null} */
   let opener;
-  /** @type {Map<string, { shape: HTMLElement, word: HTMLElement, state?: string }>} */
+  /** @type {Map<string, { shape: HTMLElement, word: HTMLElement, control: HTMLElement | false, state?: string }>} */
   let states = new Map(); // for each element shown: where its state is written
   let asked = 0;
 
@@ -47,10 +48,19 @@ export function inspector({ onClose, fail }) {
   /** @param {"h3" | "li"} tag @param {string} id @param {Child} text @param {boolean} canFail */
   function line(tag, id, text, canFail) {
     const [shape, word] = [h("span"), h("span.small.soft")];
-    const control =
-      canFail && fail && button("Fail", () => fail(id), { "aria-label": `Fail ${id}`, className: "small" });
-    if (canFail || tag === "h3") states.set(id, { shape, word });
+    const control = canFail && act && button("", () => press(id), { className: "small" });
+    if (canFail || tag === "h3") states.set(id, { shape, word, control });
     return h(`${tag}.part`, {}, shape, h("span.clip", { title: id }, text), word, control);
+  }
+
+  /** @param {string} id */
+  async function press(id) {
+    fill(refusal);
+    try {
+      if (act) await act(states.get(id)?.state === "down" ? "repairs" : "faults", id);
+    } catch (error) {
+      fill(refusal, problem(error));
+    }
   }
 
   function showParts() {
@@ -88,6 +98,10 @@ export function inspector({ onClose, fail }) {
       place.state = state;
       fill(place.shape, mark(state, true));
       setText(place.word, MARKS[state].label);
+      if (!place.control) continue;
+      const verb = state === "down" ? "Repair" : "Fail";
+      setText(place.control, verb);
+      place.control.ariaLabel = `${verb} ${id}`;
     }
     setText(summary, subject?.kind === "train" ? aboutTrain() : (detail?.caption ?? ""));
   }
@@ -102,11 +116,11 @@ export function inspector({ onClose, fail }) {
 
   async function load() {
     const wanted = subject;
-    if (!wanted) return null;
+    if (!wanted) return;
     asked = Infinity;
     try {
       const found = await get("detail", wanted);
-      if (wanted !== subject) return null;
+      if (wanted !== subject) return;
       const isNew = !detail;
       detail = found;
       setText(title, detail.title);
@@ -114,26 +128,22 @@ export function inspector({ onClose, fail }) {
       if (isNew) showParts();
       if (frame) [showHistory, showStates].forEach((show) => show());
     } catch (error) {
-      if (wanted !== subject) return null;
+      if (wanted !== subject) return;
       if (!detail) setText(summary, "");
       fill(trouble, problem(error));
     }
     asked = performance.now();
-    return detail;
   }
 
-  /**
-   * Gives the detail, once it has come.
-   * @param {Subject} chosen
-   */
+  /** @param {Subject} chosen */
   function open(chosen) {
     if (!element.contains(document.activeElement)) opener = document.activeElement;
     [subject, detail, element.hidden] = [chosen, null, false];
     setText(title, chosen.id);
     setText(summary, "Loading…");
-    [trouble, parts, history].forEach((part) => fill(part));
+    [trouble, refusal, parts, history].forEach((part) => fill(part));
     title.focus({ preventScroll: true });
-    return load();
+    load();
   }
 
   /** @param {Server.Frame} latest */
@@ -147,6 +157,14 @@ export function inspector({ onClose, fail }) {
     if (performance.now() - asked > (changed ? 0 : advanced ? REFRESH_MS : Infinity)) load();
   }
 
-  addEventListener("keydown", (event) => event.key === "Escape" && subject && element.isConnected && close());
+  addEventListener(
+    "keydown",
+    (event) =>
+      event.key === "Escape" &&
+      subject &&
+      element.isConnected &&
+      !document.querySelector("dialog[open]") &&
+      close(),
+  );
   return { element, open, update };
 }

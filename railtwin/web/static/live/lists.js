@@ -3,6 +3,7 @@
 import { fill, h, panel, setText, sync, within } from "../dom.js";
 import { moment, number, roughly } from "../format.js";
 import { mark } from "../marks.js";
+import { meter } from "../tiles.js";
 
 /** @import { Child } from "../dom.js" */
 /** @import { State } from "../marks.js" */
@@ -12,14 +13,15 @@ import { mark } from "../marks.js";
 /** @typedef {[name: string, value: string, warns: boolean, title?: string]} Reading */
 
 const LATE_S = 120;
+const LOW_BATTERY = 0.25;
 /** @type {Record<string, State | undefined>} */
 const EVENT_MARKS = { down: "down", up: "ok", degraded: "degraded", arrived: "train", link: "train" };
 
 /** @type {Record<string, State | undefined>} */
 const ALERT_MARKS = { outage: "lost", down: "down", unknown: "unknown" };
 
-/** @param {Server.Notice | Server.FeedEntry} entry @param {Open} open */
-function row({ train, element }, open) {
+/** @param {{ train: string | null, element: string | null }} entry @param {Open} open */
+export function row({ train, element }, open) {
   /** @type {Subject | "" | null} */
   const subject = train ? { kind: "train", id: train } : element && { kind: "element", id: element };
   return h(
@@ -29,8 +31,17 @@ function row({ train, element }, open) {
   );
 }
 
+/** @param {[number, number]} battery */
+function charge([left, full]) {
+  const share = Math.min(left / full, 1);
+  return [
+    meter("Battery left", share, share < LOW_BATTERY ? "bad" : "warning"),
+    h("span.small.soft", {}, `${roughly(left)} left of ${roughly(full)}`),
+  ];
+}
+
 /** @param {string} name @param {string} title @param {Child} tools @param {string} nothing */
-function listPanel(name, title, tools, nothing) {
+export function listPanel(name, title, tools, nothing) {
   const [list, note] = [h("ul"), h("p.empty", {}, nothing)];
   return [panel(name, title, tools, h("div.scroll", {}, list, note)), list, note];
 }
@@ -44,7 +55,7 @@ export function alertList(open) {
     sync(list, alerts, {
       key: (alert) => alert.id,
       make: (alert) => row(alert, open),
-      update(item, { kind, critical, text }) {
+      update(item, { kind, critical, text, battery }) {
         const shape = ALERT_MARKS[kind] ?? "degraded";
         item.className =
           kind === "outage"
@@ -52,7 +63,7 @@ export function alertList(open) {
             : kind === "outage_ahead" || (critical && kind !== "down")
               ? "warning"
               : "";
-        fill(within(item, ".row"), mark(shape, true), h("span", {}, text));
+        fill(within(item, ".row"), mark(shape, true), h("span", {}, text, battery && charge(battery)));
       },
     });
     setText(count, alerts.length ? `${number(alerts.length + more)} in force` : "");
@@ -67,12 +78,8 @@ export function alertList(open) {
 
 /** @param {Open} open */
 export function eventList(open) {
-  const [element, list, note] = listPanel(
-    "events",
-    "Events",
-    h("span.soft", {}, "Local time"),
-    "Failures, repairs and arrivals will be listed here.",
-  );
+  const [list, note] = [h("ul"), h("p.empty", {}, "Failures, repairs and arrivals will be listed here.")];
+  const element = h("div.scroll.events", {}, list, note);
   /** @param {Server.Frame} frame */
   function update({ events, time }) {
     sync(

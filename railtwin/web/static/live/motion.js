@@ -4,19 +4,31 @@ import { clamp } from "../canvas.js";
 
 /** @import { Train } from "../track/track.js" */
 
-/** @typedef {Train & { time: number, speed: number, error: number }} Moving */
+/** @typedef {Train & { time: number, speed: number, error: number, bounds: number[] }} Moving */
 
 // In seconds of the wall clock.
 const CATCH_UP = 3;
 const SETTLE = 0.8;
-const MOST_AHEAD = 60; // how long a train is drawn onward with no news, in real time
-const PACE_WINDOW = 6;
+// In seconds of the twin's time: no train is drawn further from the twin's place for it than it runs in this.
+const MOST_AHEAD = 60;
+const INSIDE = 0.001; // km by which a train is kept from the edge of its stretch
+
+/**
+ * The stretch around a train on which its state holds. One that is cut off on working track has only its place.
+ * @param {number} km @param {boolean} connected @param {number[][]} breaks
+ */
+function stretchOf(km, connected, breaks) {
+  const edges = breaks.flat();
+  const [from, to] = connected
+    ? [Math.max(0, ...edges.filter((edge) => edge <= km)), Math.min(...edges.filter((edge) => edge >= km))]
+    : (breaks.find(([from, to]) => from <= km && km <= to) ?? [km, km]);
+  return [Math.min(from + INSIDE, km), Math.max(to - INSIDE, km)];
+}
 
 export class Motion {
   /** @type {Map<string, Moving>} */
   #trains = new Map();
-  /** @type {number[][]} */
-  #news = []; // [wall, twin's time], for each recent frame whose time had moved on
+  #news = [NaN, NaN]; // when the twin's time last moved on, and to what
   #clock = NaN;
   #wall = 0;
   #pace = 0;
@@ -38,25 +50,30 @@ export class Motion {
     this.#pace = 0;
   }
 
-  /** @param {Server.Frame} frame @param {boolean} stale @param {number} wall */
+  /**
+   * The pace is the twin's own. One guessed from how fast frames advance would outlive a burst.
+   * @param {Server.Frame} frame @param {boolean} stale @param {number} wall
+   */
   take(frame, stale, wall) {
     const before = new Map(this.at(wall).map((train) => [train.name, train]));
     const time = frame.time ?? 0;
-    if (time !== this.#news.at(-1)?.[1]) {
-      const age = this.#news.length ? 0 : frame.health.silent_s;
-      this.#news = [...this.#news.filter(([then]) => wall - then < PACE_WINDOW), [wall - age, time]];
-    }
-    this.#pace = stale ? 0 : this.#paceOf(frame);
+    if (time !== this.#news[1])
+      this.#news = [wall - (Number.isNaN(this.#clock) ? frame.health.silent_s : 0), time];
+    this.#pace = stale ? 0 : frame.pace;
     const aim = this.#aim(wall);
-    const jumped =
-      Number.isNaN(this.#clock) || Math.abs(aim - this.#clock) > MOST_AHEAD + CATCH_UP * this.#pace;
-    if (jumped || !this.#pace) this.#clock = aim;
+    if (!(Math.abs(aim - this.#clock) < CATCH_UP * this.#pace)) this.#clock = aim;
+    const breaks = this.plan.routes.map((route) => [...route.gaps]);
+    for (const [route, from, to] of frame.condition.dark) breaks[route].push([from, to]);
     this.#trains = new Map(
       frame.trains.map(([name, route, km, kmh, site, connected, label]) => {
         const old = before.get(name);
         const [speed, direction] = [kmh / 3600, Math.sign(kmh) || old?.direction || 1];
-        const train = { name, label, route, km, site, connected, time, speed, direction, error: 0 };
-        if (old?.route === route && this.#pace && !jumped) train.error = old.km - this.#place(train);
+        const [from, to] = stretchOf(km, connected, breaks[route]);
+        const reach = Math.abs(speed) * MOST_AHEAD;
+        const bounds = [Math.max(from, km - reach), Math.min(to, km + reach, this.plan.routes[route].km)];
+        const train = { name, label, route, km, site, connected, time, speed, direction, bounds, error: 0 };
+        const error = old?.route === route && this.#pace ? old.km - this.#unbounded(train) : 0;
+        if (Math.abs(error) < reach) train.error = error;
         return [name, train];
       }),
     );
@@ -67,38 +84,25 @@ export class Motion {
     const elapsed = Math.max(wall - this.#wall, 0);
     this.#wall += elapsed;
     if (this.#pace) {
-      // The clock bends towards the twin's and never jumps, so that uneven frames do not show.
+      // The clock bends towards the twin's, so that uneven frames do not show.
       const behind = this.#aim(wall) - this.#clock;
       const running = this.#aim(wall) > this.#aim(wall - elapsed) ? this.#pace : 0;
       this.#clock += elapsed > CATCH_UP / 2 ? behind : Math.max(running + behind / CATCH_UP, 0) * elapsed;
     }
     return [...this.#trains.values()].map((train) => {
       train.error *= Math.exp(-elapsed / SETTLE);
-      return { ...train, km: this.#place(train) };
+      return { ...train, km: clamp(this.#unbounded(train), train.bounds[0], train.bounds[1]) };
     });
   }
 
   /** @param {Moving} train */
-  #place({ route, km, speed, time, error }) {
-    return clamp(km + speed * (this.#clock - time) + error, 0, this.plan.routes[route].km);
+  #unbounded({ km, speed, time, error }) {
+    return km + speed * (this.#clock - time) + error;
   }
 
   /** @param {number} wall */
   #aim(wall) {
-    const [then, time] = this.#news[this.#news.length - 1];
-    return time + Math.min((wall - then) * this.#pace, Math.max(MOST_AHEAD, CATCH_UP * this.#pace));
-  }
-
-  /**
-   * A recording may be sent to a live twin faster than real time.
-   * @param {Server.Frame} frame
-   */
-  #paceOf(frame) {
-    if (frame.pace !== 1 || this.#news.length < 4) return frame.pace;
-    const rates = this.#news
-      .slice(1)
-      .map(([wall, time], i) => (time - this.#news[i][1]) / (wall - this.#news[i][0]));
-    const usual = rates.sort((a, b) => a - b)[rates.length >> 1];
-    return usual > 3 ? usual : 1;
+    const [then, time] = this.#news;
+    return time + Math.min((wall - then) * this.#pace, MOST_AHEAD);
   }
 }

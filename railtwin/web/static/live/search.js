@@ -16,7 +16,7 @@ export function search(plan, trainNames, open) {
   const input = h("input", {
     type: "search",
     list: "offers",
-    placeholder: "Find a site, unit or train",
+    placeholder: "Find site, unit, train",
     "aria-label": "Find",
   });
 

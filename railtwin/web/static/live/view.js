@@ -1,15 +1,18 @@
 // The Live view.
 
 import { post } from "../api.js";
-import { empty, fill, h, panel, problem, select, setText } from "../dom.js";
-import { mark } from "../marks.js";
+import { button, choice, empty, fill, h, panel, select, setText } from "../dom.js";
+import { moment } from "../format.js";
 import { showTiles } from "../tiles.js";
 import { legend, Track } from "../track/track.js";
+import { alarmList } from "./alarms.js";
 import { inspector } from "./inspector.js";
+import { leadCard } from "./lead.js";
 import { alertList, eventList, healthBar } from "./lists.js";
 import { Motion } from "./motion.js";
 import { rack } from "./rack.js";
 import { search } from "./search.js";
+import { workList } from "./works.js";
 
 /** @import { Subject } from "../track/track.js" */
 
@@ -19,25 +22,35 @@ const PERIODS = [
   ["24h", "the last 24 hours"],
   ["30d", "the last 30 days"],
 ];
-const SHAPES = /** @type {const} */ ({ good: "ok", warning: "degraded", bad: "lost", plain: "unknown" });
 const LEAST_MOVE = 0.1; // pixels; a wall display would otherwise repaint all day for nothing
-const WELCOME_MS = 1200; // long enough to have seen the line working
+const LAGGING = 10; // seconds of the wall clock by which the figures may trail the state without a word
 
 const wall = () => performance.now() / 1000;
 
+/** @param {string[]} paragraphs */
+function introduce(paragraphs) {
+  /** @type {HTMLElement} */
+  const element = h(
+    "section.introduction",
+    { "aria-label": "Introduction", hidden: !paragraphs.length },
+    h("p", {}, paragraphs.join(" ")),
+    button("Got it", () => element.remove()),
+  );
+  return element;
+}
+
 /** @param {Server.Opening} opening */
-export function liveView({ mode, plan, twin }) {
-  const isDemo = mode === "demo";
+export function liveView({ mode, plan, twin, reads_only: readsOnly, introduction }) {
   /** @type {Server.Frame | null} */
   let frame = null;
   let animation = 0;
   /** @type {number | null} */
   let drawn = null; // when the trains were last drawn from this frame
-  let welcomed = !isDemo;
 
-  const clickFails = h("input", { type: "checkbox", checked: isDemo });
-  const trouble = h("div");
-  const details = inspector({ onClose: () => track.select(null), fail: isDemo && fail });
+  const details = inspector({
+    onClose: () => track.select(null),
+    act: mode === "demo" && !readsOnly && ((route, element) => post(route, { element })),
+  });
   const racks = [rack(plan, "core", "Core", pick), rack(plan, "cu", "CUs", pick)];
   const scene = h("div.scene");
   const track = new Track(plan, {
@@ -66,39 +79,69 @@ export function liveView({ mode, plan, twin }) {
   const [alerts, events, health] = [alertList(open), eventList(open), healthBar(mode)];
   const tiles = h("ul.tiles", { "aria-label": "Figures" });
   const period = select("Period", PERIODS, () => frame && showTiles(tiles, frame.tiles[period.value]));
-  const [shape, value, detail] = [h("span"), h("strong"), h("span.clip")];
-  const headline = h("p.headline.plain", { role: "status" }, shape, value, detail);
-  const tools = [
-    isDemo && h("label.chip", {}, clickFails, "A click fails a site, unit or pod"),
-    search(plan, () => frame?.trains.map(([name]) => name) ?? [], open),
-    track.tools(),
+  const countedTo = h("span");
+  const cards = [
+    leadCard("headline", "Now", open),
+    leadCard("at-risk", "Trains at risk", open),
+    leadCard("repair", "Repair first", open),
   ];
+  cards[1].element.hidden = cards[2].element.hidden = mode === "record"; // it makes no forecasts
+  const alarms = alarmList({ mode, canAmend: mode !== "record" && !readsOnly, open });
+  const works = workList({ canSearch: !readsOnly, open });
+  const diary = choice(
+    "List",
+    [
+      ["events", "Events"],
+      ["works", "Planned work"],
+    ],
+    (chosen) => {
+      events.element.hidden = chosen !== "events";
+      works.element.hidden = chosen !== "works";
+    },
+  );
+  diary.lastElementChild?.append(works.count);
+  const tools = [search(plan, () => frame?.trains.map(([name]) => name) ?? [], open), track.tools()];
   const element = h(
     "div.view.live",
     {},
-    h("div.summary", {}, headline, h("label.soft", {}, "Availability over ", period)),
-    tiles,
-    panel(
-      "railway",
-      "Railway",
-      tools,
-      trouble,
-      scene,
-      legend(["ok", "degraded", "mute", "down", "unknown", "train", "lost"]),
+    h(
+      "div.main",
+      {},
+      introduce(introduction),
+      h(
+        "div.lead",
+        {},
+        cards.map((card) => card.element),
+      ),
+      h(
+        "div.middle",
+        {},
+        panel(
+          "railway",
+          "Railway",
+          tools,
+          scene,
+          legend(["ok", "degraded", "mute", "down", "unknown", "train", "lost"]),
+        ),
+        details.element,
+      ),
+      tiles,
     ),
-    h("div.side", {}, alerts.element, events.element, details.element),
-    health.element,
+    h(
+      "div.side",
+      {},
+      alerts.element,
+      alarms.element,
+      h(
+        "section.panel.diary",
+        { "aria-label": "Events and planned work" },
+        h("div.bar", {}, diary),
+        events.element,
+        works.element,
+      ),
+    ),
+    h("div.foot", {}, h("label.soft.small", {}, "Availability over ", period, countedTo), health.element),
   );
-
-  /** @param {string | null} id */
-  async function fail(id) {
-    try {
-      await post("faults", { element: id });
-      fill(trouble);
-    } catch (error) {
-      fill(trouble, problem(error));
-    }
-  }
 
   /** @param {Subject} subject */
   function open(subject) {
@@ -107,16 +150,12 @@ export function liveView({ mode, plan, twin }) {
   }
 
   /**
-   * A click on the railway itself. In the demo, a site loses its first function and a cluster its first node.
+   * A click on the railway itself, which is not moved.
    * @param {Subject} subject
    */
-  async function pick(subject) {
+  function pick(subject) {
     track.select(subject);
-    const shown = await details.open(subject);
-    if (!clickFails.checked || subject.kind === "train" || !shown?.groups.length) return;
-    const [first] = shown.groups;
-    const whole = subject.kind === "site" || first.id === subject.id;
-    fail(!whole ? subject.id : first.is_function ? first.id : first.needs[0].ids[0]);
+    details.open(subject);
   }
 
   function animate() {
@@ -128,22 +167,17 @@ export function liveView({ mode, plan, twin }) {
 
   function show() {
     if (!frame || !element.isConnected) return;
-    if (!headline.classList.contains(frame.headline.tone) || !shape.firstChild)
-      fill(shape, mark(SHAPES[frame.headline.tone], true));
-    headline.className = `headline ${frame.headline.tone}`;
-    setText(value, frame.headline.value);
-    setText(detail, frame.headline.detail);
+    const { time, counted_to: counted } = frame;
+    [frame.headline, frame.at_risk, frame.repair].forEach((headline, index) => cards[index].update(headline));
+    const lags = time !== null && counted !== null && time - counted > LAGGING * (frame.pace || 1);
+    setText(countedTo, lags ? ` up to ${moment(counted, time)}` : "");
     waiting.hidden = frame.time !== null;
     showTiles(tiles, frame.tiles[period.value] ?? frame.tiles.all);
     track.setCondition(frame.condition);
     for (const part of racks) part.update(frame.condition);
-    for (const part of [alerts, events, health, details]) part.update(frame);
+    for (const part of [alerts, alarms, works, events, health, details]) part.update(frame);
     drawn = null;
     if (!animation) animation = requestAnimationFrame(animate);
-    if (!welcomed && frame.trains.length) {
-      welcomed = true;
-      setTimeout(() => fail(null), WELCOME_MS);
-    }
   }
 
   return {

@@ -1,0 +1,110 @@
+"""What the Live view leads with: the state now, the trains at risk, and what to repair first."""
+
+from typing import Literal
+
+from agents.impact.figures import Priority
+from agents.impact.ranking import AHEAD
+from agents.live.alerts import roughly
+from railtwin.display.state import StateResult
+from railtwin.monitoring.snapshot import Snapshot
+from railtwin.web.dashboard.tiles import rounded
+from twin.outages import GAP
+from twin.parsing.notes import counted
+from twin.results import Data
+
+_MOST_LINES = 3
+
+
+class HeadlineItem(Data):
+    """A line under a headline, about a train or an element."""
+
+    text: str
+    element: str | None = None
+    train: str | None = None
+
+
+class Headline(Data):
+    tone: Literal["good", "warning", "bad", "plain"]
+    value: str
+    detail: str = ""
+    items: list[HeadlineItem] = []  # noqa: RUF012
+
+
+def show_cause(ids: list[str] | tuple[str, ...]) -> str:
+    names = ["a gap in coverage" if id == GAP else id for id in ids]
+    return ", ".join(names[:2]) + (f" and {len(names) - 2:,} more" if len(names) > 2 else "")
+
+
+def state_now(state: StateResult, stationary: bool) -> Headline:
+    if state.time is None:
+        return Headline(tone="plain", value="No telemetry yet", detail="Nothing is known")
+    running = "The user is" if stationary else counted(len(state.trains), "train")
+    if lost := [train for train in state.trains if not train.connected]:
+        cause = show_cause(sorted({id for train in lost for id in train.cause}))
+        return Headline(
+            tone="bad",
+            value="The user is cut off" if stationary else f"{len(lost):,} of {running} cut off",
+            detail=f"By {cause}" if cause else "Re-establishing",
+            items=[
+                HeadlineItem(text=f"{train.train_number} at {train.place.text}", train=train.train)
+                for train in lost[: _MOST_LINES - 1]
+                if train.place
+            ],
+        )
+    value = f"{running} connected" if state.trains else "No train is running"
+    for word, ids in (("Down", state.down), ("Unknown", state.unknown), ("Degraded", state.degraded)):
+        if ids:
+            return Headline(tone="warning", value=value, detail=f"{word}: {show_cause(ids)}")
+    return Headline(tone="good", value=value, detail="Nothing is down")
+
+
+def trains_at_risk(snapshot: Snapshot) -> Headline:
+    """The trains that are forecast to lose service, through a failure or a flat battery, soonest first."""
+    if snapshot.state.time is None:
+        return Headline(tone="plain", value="Not known")
+    risks: dict[str, HeadlineItem] = {}
+    for alert in sorted(snapshot.alerts, key=lambda alert: alert.in_s or 0.0):
+        when = f"in {roughly(alert.in_s or 0.0)}"
+        if alert.kind == "outage_ahead" and alert.train:
+            text = f"{alert.train_number} {when}" + (f", at {alert.place.text}" if alert.place else "")
+            risks.setdefault(alert.train, HeadlineItem(text=text, train=alert.train))
+        elif alert.kind == "on_battery":
+            text = f"The battery of {alert.element} runs out {when}"
+            risks = dict.fromkeys(alert.trains, HeadlineItem(text=text, element=alert.element)) | risks
+    if not risks:
+        if not all(train.connected for train in snapshot.state.trains):
+            return Headline(tone="plain", value="No more", detail="No other outage is forecast")
+        return Headline(tone="good", value="None", detail="No train is heading for an outage")
+    items = list({item.text: item for item in risks.values()}.values())
+    items.sort(key=lambda item: item.train is None)
+    return Headline(tone="warning", value=counted(len(risks), "train"), items=items[:_MOST_LINES])
+
+
+def repair_first(snapshot: Snapshot) -> Headline:
+    """The ranking, less what has been repaired since it was made."""
+    state = snapshot.state
+    if state.time is None:
+        return Headline(tone="plain", value="Not known")
+    if not state.down:
+        return Headline(tone="good", value="Nothing", detail="No fault is open")
+    down = set(state.down)
+    if not (ranked := [item for item in snapshot.priorities if item.element in down]):
+        return Headline(tone="plain", value="Not ranked yet", detail=f"Down: {show_cause(state.down)}")
+    first, *others = ranked[:_MOST_LINES]
+    then = [HeadlineItem(text=f"Then {item.element}: {_gain(item)}", element=item.element) for item in others]
+    gain = _gain(first) + f" in the next {rounded(AHEAD)}" * (first.saved_s > 0)
+    return Headline(
+        tone="warning",
+        value=first.element,
+        items=[HeadlineItem(text=gain[0].upper() + gain[1:], element=first.element), *then],
+    )
+
+
+def _gain(item: Priority) -> str:
+    if item.saved_s > 0:
+        return f"saves {roughly(item.saved_s)} of train downtime"
+    if (saved := max(item.saved_services.values(), default=0.0)) > 0:
+        return f"saves {roughly(saved)} of a service's downtime"
+    if item.masked_by:
+        return f"helps only together with {show_cause(item.masked_by)}"
+    return f"restores the stand-in for {show_cause(item.exposes)}" if item.exposes else "no train is hit yet"
