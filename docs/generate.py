@@ -6,6 +6,8 @@ Each part stands in its page between the two marks below. The rest of the page i
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from docs import scenario_keys
+
 BEGIN, END = "<!-- generated -->\n", "<!-- end -->\n"
 
 
@@ -19,7 +21,7 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 
 
 # For each page, what writes its part.
-PARTS: dict[str, Callable[[], str]] = {}
+PARTS: dict[str, Callable[[], str]] = {"scenarios.md": scenario_keys.reference}
 
 
 def current(page: Path) -> str:

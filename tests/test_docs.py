@@ -19,6 +19,7 @@ from typer.main import get_command
 from docs import generate
 from railtwin.cli import app
 from tests.support.fixtures import ROOT
+from twin.schema import Spec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 GUIDES = {"plan.md", "watch.md", "incident.md", "works.md", "extending.md"}
@@ -84,6 +85,21 @@ def test_generated_parts_are_current():
     pages = [ROOT / "docs" / name for name in generate.PARTS]
     stale = [page.name for page in pages if page.read_text() != generate.current(page)]
     assert stale == [], "Run python docs/generate.py."
+
+
+def test_the_reference_describes_every_scenario_key():
+    schema = Spec.model_json_schema()
+    keys = [item for section in (schema, *schema["$defs"].values()) for item in section["properties"].items()]
+    page = (ROOT / "docs/scenarios.md").read_text()
+    entries = re.findall(r"^### (\w+)\n\n(.*)|^ *- (`.*?): (.*)", page, re.MULTILINE)
+    said = [(f"`{heading}`{label}", text + meaning) for heading, text, label, meaning in entries]
+    for key, about in keys:
+        # Pydantic leaves out a description that repeats its section's.
+        about = schema["$defs"].get(about.get("$ref", "").rpartition("/")[2], {}) | about
+        assert "description" in about, f"Give {key} a docstring."
+        meaning = " ".join(about["description"].split())
+        assert any(f"`{key}`" in label and meaning in text for label, text in said), key
+    assert "`reestablish` (40 ms)" in page and "`reliability` (99 %)" in page
 
 
 @each_page

@@ -26,9 +26,9 @@ class Spec(Section):
     """A railtwin scenario."""
 
     name: str = "Unnamed scenario"
-    """Text for reports."""
+    """Text for reports. A description is not inherited."""
     description: str = ""
-    """Text for reports."""
+    """Text for reports. A description is not inherited."""
     warnings: list[str] = Field(default_factory=list)
     """Texts that are shown whenever the scenario is used."""
     timezone: Annotated[str, BeforeValidator(parse_zone)] | None = None
@@ -40,8 +40,8 @@ class Spec(Section):
     clusters: dict[Name, ClusterSpec] = Field(default_factory=dict)
     """Kubernetes clusters, by name."""
     track: TrackSpec | None = None
-    """Give one of `length`, `gtfs`, `file`, `osm` and `geojson`. With no track, there is one site and one
-    user who never moves."""
+    """Where trains run. Give one of `length`, `gtfs`, `file`, `osm` and `geojson`. With no track,
+    there is one site and one user who never moves."""
     sites: SitesSpec | None = None
     """Give one of `count`, `spacing`, `file` and `list`. Their order decides their CUs, and their
     neighbours on a chained backhaul."""

@@ -38,7 +38,7 @@ class LinkGraphSpec(Section):
     """What a file or a networkx graph says of the backhaul. Ends that are not sites are hubs."""
 
     links: list[LinkSpec] = Field(max_length=limits.LINKS)
-    """As those of the backhaul."""
+    """Its edges."""
     hubs: dict[Name, Name] = Field(default_factory=dict)
     """As those of the backhaul."""
     gateways: list[Name] = Field(default_factory=list)
@@ -109,7 +109,7 @@ class BackhaulSpec(Section):
     paths: int = Field(1, ge=1, le=2)
     """`2` for two independent copies of it all."""
     hubs: dict[Name, Name | None] = Field(default_factory=dict)
-    """The nodes that are not sites, each with its part or null."""
+    """The nodes that are not sites, each with its part, or null if it fails only when told to."""
     links: LinksSpec | None = None
     """A list, the word `track`, or a file. By default, the sites are chained in their order."""
 

@@ -29,7 +29,7 @@ class MicroserviceSpec(Section):
     need: Count = 1
     """Pods that must be ready."""
     cpu: float = Field(1, gt=0)
-    """For each pod."""
+    """The CPUs of each pod."""
     spread: bool = False
     """At most one of its pods on a node."""
     work: Random | None = None
@@ -54,7 +54,7 @@ class ClusterSpec(Section):
     node: Name | None = None
     """The part that each node is, if nodes can fail."""
     cpu: float = Field(gt=0)
-    """For each node."""
+    """The CPUs of each node."""
     per: Annotated[Literal["network", "cu", "site"], AnyCase] = "network"
     """One cluster for the `network`, or for each `cu` or `site`."""
     preset: Annotated[Literal["kubernetes"] | None, AnyCase] = None

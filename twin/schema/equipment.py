@@ -42,9 +42,9 @@ class PartSpec(Section):
     unavailability: Unavailability | None = Field(None, alias="availability")
     """In place of a life and a repair. Figures that need rates are then null."""
     cost: float = Field(0, ge=0)
-    """For each unit."""
+    """The price of each unit."""
     power: Watts = 0.0
-    """For each unit."""
+    """The draw of each unit."""
     common_cause: CommonCauseSpec | None = None
     """The beta factor. `5 %` is short for `{share: 5 %}`."""
 
@@ -101,15 +101,16 @@ class FunctionSpec(Section):
     plane: Annotated[Plane, AnyCase] = "both"
     """Whether it carries data (`user`), signalling (`control`) or `both`."""
     count: Count | None = None
-    """Shares the sites out evenly among this many instances. A facility has this many, and no sites."""
+    """Shares the sites out among this many instances: of N sites and n instances, site i goes to instance
+    floor(i·n/N), both from 0. A facility has this many instances, and no sites."""
     serves: Count | None = None
     """Gives each instance this many sites."""
     by: Annotated[Literal["order", "track"], AnyCase] = "order"
-    """Whether they take sites in `order`, or by nearness along the `track`."""
+    """Whether instances take sites in `order`, or by nearness along the `track`."""
     needs: dict[Name, KOfN] = Field(default_factory=dict)
     """For each part, `2` for both of two, or `1 of 2` for either."""
     needs_at: dict[Name, dict[Name, KOfN]] = Field(default_factory=dict)
-    """Where one instance differs: `{5: {server: 1 of 2}}`."""
+    """Where one instance differs, by its number or its site's id: `{5: {server: 1 of 2}}`."""
     uses: dict[Name, KOfN] = Field(default_factory=dict)
     """The facilities or other functions that it depends on: `{centre: 1 of 2}`."""
     failover: FailoverSpec | None = None

@@ -99,11 +99,12 @@ class SitesSpec(Section):
     count: int | None = Field(None, ge=1, le=limits.SITES)
     """This many, evenly along the longest route."""
     start: Place | None = Field(None, alias="from")
-    """Where they begin and end; by default, its ends."""
+    """Where those begin and end; by default, at the route's ends."""
     end: Place | None = Field(None, alias="to")
     """Where they begin and end; by default, its ends."""
     spacing: Metres | None = None
-    """Evenly along every route, at most this far apart. Shared track is not doubled."""
+    """Evenly along every route, at most this far apart. Shared track is not doubled, and more sites
+    fill any gap if the radius is over half the spacing."""
     file: str | None = None
     """A table or a map."""
     crs: str | None = None

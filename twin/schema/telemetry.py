@@ -56,6 +56,6 @@ class TelemetrySpec(Section):
     future_limit: Period = 300.0
     """An event dated further ahead is rejected."""
     earliest: Beginning = _beginning(2010)
-    """A year or a time. An earlier event is taken to come from a clock that was reset."""
+    """A year or a time, by default 2010. An earlier event is put down to a clock that was reset."""
     trains: Annotated[Literal["positions", "timetable"], AnyCase] = "positions"
     """Whether trains follow their `positions` or the `timetable`."""

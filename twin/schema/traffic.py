@@ -65,7 +65,7 @@ class TrafficSpec(Section):
     """The packets of a service."""
 
     rate: RateSpec | None = None
-    """Packets a second at each site, as `1000/s`, or one of these."""
+    """Packets a second at each site, as `1000/s`, a list of points, or a mapping."""
     per_train: Rate = 0.0
     """Added for each train that is attached to a site."""
     sites: list[Name] | None = Field(None, min_length=1)
@@ -119,7 +119,7 @@ class AutoscalerSpec(Section):
     target: Fraction = 0.5
     """The utilisation that it aims at."""
     band: tuple[Fraction, Fraction] = (0.2, 0.8)
-    """`threshold` acts outside it."""
+    """`threshold` acts outside it; by default, `[20 %, 80 %]`."""
     window: Period = 15.0
     """How long proposals must agree, for that policy."""
     min: Count = 1

@@ -36,18 +36,16 @@ def test_what_train_control_needs(commands, cli):
     said = re.search(r"```console\n(No design.*?)```", PAGE, re.S)[1]
     assert cli(*commands[0]).out.startswith(said)
 
-    whole, by_site = (cli(*command, "--json").json for command in commands[1:3])
+    whole = cli(*commands[1], "--json").json
     assert (whole["proven"], whole["designs"], whole["best"]["cost"]) == (True, 24, 1081)
-    assert (by_site["proven"], by_site["designs"], by_site["evaluated"]) == (False, 65536, 60)
-    assert len(by_site["best"]["changes"]) == 12 + 3
     shown = re.findall(r"\| [\d,]+ \| [\d,]+ kWh .*", PAGE)
-    assert len(shown) == 5
-    assert set(shown) <= {row(design) for design in (*whole["front"], by_site["best"])}
+    assert len(shown) == 4
+    assert set(shown) <= {row(design) for design in whole["front"]}
 
 
 def test_the_steps_of_the_relay_chain(commands, cli):
     rows = {}
-    for design in cli(*commands[3], "--json").json["results"]:
+    for design in cli(*commands[2], "--json").json["results"]:
         risk = design["services"]["streaming"]["dead_stretch_probability"]
         rows.setdefault(design["set"]["backhaul.gateways.every"], []).append(risk)
     assert list(rows) == [3, 4, 5]
