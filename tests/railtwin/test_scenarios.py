@@ -101,6 +101,12 @@ def test_extends_merges_named_things_and_replaces_the_rest(write):
     assert (spec.parts["radio"].mttf, spec.sites.count) == (None, None)
 
 
+def test_an_added_hazard_keeps_the_inherited_ones(write):
+    own = "hazards: {flood: {every: 50 y, lasts: 1 h, strikes: ru-1}}\ncrews: {field: null}"
+    spec = load(write(f"extends: shared-risks\n{own}")).spec
+    assert (list(spec.hazards), spec.crews) == (["storm", "flood"], {})
+
+
 def test_an_inherited_fault_is_placed_in_its_own_file(write):
     write(LINE.replace("2.5 y", "2.5"), "base.yaml")
     with pytest.raises(InputError, match=r"^base\.yaml:3: parts\.radio\.mttf"):

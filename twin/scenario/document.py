@@ -18,7 +18,7 @@ from twin.scenario.overrides import assign, fold_data, fold_path, parse_path
 from twin.schema import Spec
 from twin.schema.backhaul import LinkGraphSpec
 
-_MERGED_BY_NAME = ("parts", "functions", "clusters", "services")
+_MERGED_BY_NAME = ("parts", "functions", "clusters", "services", "hazards", "crews")
 _FILE_KEYS = (
     ("track", "gtfs"),
     ("track", "geojson"),
