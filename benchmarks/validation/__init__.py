@@ -5,5 +5,5 @@ Each section is a module with a `TITLE` and a function `studies()`, and has a pa
 
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
+PAGE = Path(__file__).with_name("results.md")
 SECTIONS = ("choices", "exact", "simulation", "traffic")

@@ -1,4 +1,4 @@
-"""Regenerate the tables of docs/validation.md: `python -m benchmarks.validation [SECTION ...]`."""
+"""Writes the tables of results.md: `python -m benchmarks.validation [SECTION ...]`."""
 
 import argparse
 import importlib

@@ -1,4 +1,4 @@
-"""The tables of docs/validation.md, and where they go in the page."""
+"""The tables of results.md, and where they go in the page."""
 
 import textwrap
 from dataclasses import astuple, dataclass

@@ -23,6 +23,15 @@ MOST_STEPS = 10_000_000
 def scaling_env(scenario: Source, microservice: str | None = None) -> "ScalingEnv":
     """Makes a Gymnasium environment in which an agent scales one microservice.
 
+    A step is one `sync`. The observation is the utilisation and the packets a second over it, and the ready
+    pods. The actions 0 to 4 add -2 to 2 pods. An episode is terminated when fewer than 1 or more than 20 pods
+    are asked for, and truncated after 20 min. Traffic keeps 0.53 to 6 pods busy, and each second it is
+    multiplied by 0.75 to 1.25.
+
+    The reward is -50 for each second of mean waiting, and -1 for each 1,000 packets lost. To that come 5
+    for a utilisation of 40 to 80 %, -1 for 30 to 40 % or 80 to 99 %, -2 above, and below, -2 for each pod
+    beyond those that would be 60 % used.
+
     Args:
         scenario: The scenario, its file, or the name of a shipped example.
         microservice: The id of the microservice to scale; by default, the first.

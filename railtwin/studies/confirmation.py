@@ -1,4 +1,8 @@
-"""The agents' word on a design that `analyze` has passed."""
+"""The agents' word on a design that `analyze` has passed.
+
+They make 8 runs with about 3,000 failures in all, then 20,000, then force failures, then run 100,000, until
+each availability and MTTF is decided.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

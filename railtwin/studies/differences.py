@@ -1,4 +1,8 @@
-"""How far a design's figures are from another's, with an interval where they are estimates."""
+"""How far a design's figures are from another's, with an interval where they are estimates.
+
+The interval is Student's, from the paired runs, widened on the side of a long tail. Where the designs differ
+in too few runs for that, it is the widest difference that their own intervals allow.
+"""
 
 from collections.abc import Iterator
 from typing import Any

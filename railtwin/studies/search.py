@@ -1,4 +1,8 @@
-"""The search for the cheapest design: in full if the budget allows, or else with SciPy's optimisers."""
+"""The search for the cheapest design: in full if the budget allows, or else with SciPy's optimisers.
+
+A partial search measures each single change, has HiGHS pick the sets of changes that add up best, and then
+runs differential evolution until it finds nothing better. `analyze` solves every proposal.
+"""
 
 import json
 import math

@@ -1,4 +1,9 @@
-"""Which sites of the transport graph are cut off from every gateway, as diagrams."""
+"""Which sites of the transport graph are cut off from every gateway, as diagrams.
+
+Writing out each site's ways to a gateway lets elements share any part, but work grows with the square of
+a piece's length. A sweep's work grows in step with the length, and about fourfold with each vertex of the
+width. A second path squares the cost of width.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence

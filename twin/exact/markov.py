@@ -1,4 +1,8 @@
-"""The figures of a Markov scenario."""
+"""The figures of a Markov scenario.
+
+The steady state comes from the elimination of Grassmann, Taksar and Heyman, and the states over time from
+squaring a series of positive terms. Neither subtracts, so rates may differ by 1e9 and more.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,6 +1,8 @@
 """Where healing leaves pods in the long run, and so what the failure of one node takes with it.
 
 Placements form a Markov chain, whose steps are the failure of a pod or of a node and the healing after it.
+
+A chain of more than 400 placements is sampled, for 3,000 steps from a fixed seed.
 """
 
 import random

@@ -1,4 +1,13 @@
-"""Where pods start, and the mean time that a cluster takes to notice and replace them."""
+"""Where pods start, and the mean time that a cluster takes to notice and replace them.
+
+| Failure | Down for |
+|---|---|
+| A pod | `probe` x (`failure_threshold` - 1/2), the mean back-off, and `pod_start` |
+| A node whose pods fit on the others | The time to notice, `eviction`, and the slowest of its pods' starts |
+| Any other node | Its repair and `node_start`, at least the time to notice and evict, and the slowest start |
+
+Where no node has room, the back-off is at least `termination`.
+"""
 
 import math
 from functools import cache, lru_cache

@@ -1,4 +1,11 @@
-"""Estimates with 95 % intervals, from the KPI accumulators of a study's runs."""
+"""Estimates with 95 % intervals, from the KPI accumulators of a study's runs.
+
+The variance comes from the runs. With fewer than ten, each is cut into up to 32 batches, none shorter than
+20 repair times, and it is never taken to be less than if outages were independent. Downtime is a sum of few,
+uneven terms, so its interval is Fay and Feuer's gamma interval, which allows for one more outage of the
+largest size seen. A count has the exact Poisson interval. With no outage seen, the upper end is 3.7 outages,
+each as long as the longest mean repair.
+"""
 
 import math
 from typing import Any, Literal

@@ -16,12 +16,16 @@ class Delivery(Data):
     rejected: float = 0.0
     timed_out: float = 0.0
     acceptance: float | None = None
+    """Delivered over sent."""
     acceptance_ci: Interval = _NONE
     reliability: float | None = None
+    """Delivered within `latency`, over sent."""
     reliability_ci: Interval = _NONE
     latency_ms: float | None = None
+    """The mean over delivered packets: `waiting_ms` + `work_ms` + `transport_ms`."""
     latency_ms_ci: Interval = _NONE
     latency_p95_ms: float | None = None
+    """From a histogram whose bins are at most 0.4 % wide, or 6 % for a slot."""
     latency_p95_ms_ci: Interval = _NONE
     latency_p99_ms: float | None = None
     latency_p99_ms_ci: Interval = _NONE
@@ -32,6 +36,7 @@ class Delivery(Data):
     transport_ms: float | None = None
     transport_ms_ci: Interval = _NONE
     resilience_loss_s: float | None = None
+    """The integral of 1 - reliability. A slot that holds no packet lies between its neighbours."""
     resilience_loss_s_ci: Interval = _NONE
 
 
@@ -50,7 +55,10 @@ class ServiceTraffic(Delivery, Verdict):
     JUDGES = BY_PACKETS
 
     time_to_recover_s: float | None = None
-    """The longest disturbance of a run. It is null if that outlasts some run."""
+    """The longest disturbance of a run. It is null if that outlasts some run.
+
+    A disturbance begins with a slot whose reliability is under 95 %, and ends after a second with none.
+    """
     time_to_recover_s_ci: Interval = _NONE
     unrecovered_runs: int = 0
     detached_train_s: float = 0.0
@@ -63,6 +71,7 @@ class Resources(Data):
     """The mean number that are ready."""
     pods_ci: Interval = _NONE
     cpu_seconds: float = 0.0
+    """CPU held by pods, starting and terminating ones included, times seconds."""
     cpu_seconds_ci: Interval = _NONE
 
 

@@ -1,4 +1,4 @@
-"""The figures of docs/validation.md."""
+"""The figures of benchmarks/validation/results.md."""
 
 import pytest
 

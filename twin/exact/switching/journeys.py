@@ -1,4 +1,8 @@
-"""What trains pass: for each kind of trip, the sites in range at each moment, from best to worst."""
+"""What trains pass: for each kind of trip, the sites in range at each moment, from best to worst.
+
+Trips with the same stops are averaged. With more than 12 patterns of stops, so are all that pass the same
+cells.
+"""
 
 import math
 from collections import Counter, defaultdict
