@@ -1,4 +1,10 @@
-"""Prometheus Alertmanager: its webhooks, and the alerts that it lists at `/api/v2/alerts`."""
+"""Prometheus Alertmanager: its webhooks, and the alerts that it lists at `/api/v2/alerts`.
+
+- Each alert's own `status` decides, not the group's. The `endsAt` of a firing alert is ignored.
+- A resolved alert gives both its start and its end, so it may arrive alone, or before its firing.
+- One that is resolved with no `endsAt`, or the year 1, ends when it is received. A file has no such time:
+  there the alert lasts no time, and is listed among the rejected so that you know.
+"""
 
 import hashlib
 import re

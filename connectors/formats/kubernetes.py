@@ -1,4 +1,18 @@
-"""Kubernetes pods and nodes: alone, in lists, or in watch events."""
+"""Kubernetes pods and nodes: alone, in lists, or in watch events.
+
+- The `Ready` condition decides, whatever the phase, and `Unknown` is down. `resourceVersion` serves as `seq`.
+  Old events that come again after a reconnect change nothing.
+- A pod leaves when its deletion is asked for, even while it is still Ready, or when its phase is Failed or
+  Succeeded. One that is already over when first seen says nothing. A deleted node is down.
+A list removes the pods that it lacks from each element that it has a pod of, and from each microservice whose
+names are all in its namespaces, so it must have no selector. One with `continue`, or an empty one, removes
+nothing. A later list brings back a pod that it has.
+
+The source knows what it asked for, so its lists settle more, even when empty. They remove pods from every
+element that has no name in an unwatched namespace. A slot with no pod is then down from the start, if the
+element's names are all `NAMESPACE/GLOB`, or it is a microservice with a pod in the list. The source stores
+only names, phases and readiness, and dates nothing before the start of the record.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

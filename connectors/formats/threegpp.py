@@ -1,4 +1,12 @@
-"""3GPP TS 28.532 notifications: alarms and heartbeats, bare or inside VES."""
+"""3GPP TS 28.532 notifications: alarms and heartbeats, bare or inside VES.
+
+- 3GPP new, changed and cleared alarms and heartbeats are read. CLEARED clears, in any case. A new alarm with
+  no severity is indeterminate. Acknowledgements and comments change nothing.
+- `notifyPotentialFaultyAlarmList` and `notifyAlarmListRebuilt` are listed by `railtwin rejected`, and make
+  the element unknown until it reports an alarm or a clear, and each alarm that holds it down is repeated or
+  cleared.
+- `sequence`, or a bare notification's `notificationId`, serves as `seq`.
+"""
 
 import re
 

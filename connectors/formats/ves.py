@@ -1,4 +1,12 @@
-"""ONAP VES 7: the fault, heartbeat, stateChange and stndDefined domains."""
+"""ONAP VES 7: the fault, heartbeat, stateChange and stndDefined domains.
+
+- `event` and `eventList` are read without the official schema, which real senders often break.
+- `fault`: NORMAL clears. `heartbeat`: the next is due after `heartbeatInterval`.
+- A clear with no `alarmCondition` clears the alarms of its `eventId`. So does any clear, for an alarm that
+  release 0.1.0 stored.
+- `stateChange`: `outOfService` and `maintenance` are down, and `inService` is up. Each `stateInterface` is
+  one alarm.
+"""
 
 from typing import Any
 

@@ -16,7 +16,7 @@ _INPUTS = {"scenario": scenario_schema, "event": event_schema}
 _COMMANDS = (
     *("check", "analyze", "simulate", "stress", "train", "explore", "optimize", "sensitivity"),
     *("ingest", "publish", "state", "kpis", "rejected", "incidents", "replay", "what-ifs", "calibrate"),
-    *("alarms", "amend", "prune", "coverage"),
+    *("alarms", "amend", "prune", "coverage", "impact"),
 )
 _PRINT_KPIS = ("live", "demo")
 NAMES = (*_INPUTS, "alert", "init", *_COMMANDS, *_PRINT_KPIS)
