@@ -6,7 +6,7 @@ Each part stands in its page between the two marks below. The rest of the page i
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from docs import scenario_keys
+from docs import commands, scenario_keys
 
 BEGIN, END = "<!-- generated -->\n", "<!-- end -->\n"
 
@@ -21,7 +21,10 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 
 
 # For each page, what writes its part.
-PARTS: dict[str, Callable[[], str]] = {"scenarios.md": scenario_keys.reference}
+PARTS: dict[str, Callable[[], str]] = {
+    "scenarios.md": scenario_keys.reference,
+    "commands.md": lambda: table(("Command", "Job", "Further flags"), commands.rows()),
+}
 
 
 def current(page: Path) -> str:

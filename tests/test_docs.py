@@ -128,10 +128,3 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-
-
-def test_the_reference_names_every_command_and_flag():
-    text = (ROOT / "docs/commands.md").read_text()
-    for name, command in get_command(app).commands.items():
-        flags = [flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")]
-        assert [word for word in (name, *flags) if not re.search(rf"`{word}[ `]", text)] == []

@@ -39,8 +39,8 @@ def amend(
         type: The type of the event to withdraw, where the subject has several at that time.
         twin: The twin's name in the database.
     """
-    moment = instant(at, "--at")
     with History(db, twin) as history:
+        moment = instant(at, "--at", history.scenario_at().timezone)
         number, amendment = enter(history, history.present(), action, subject, by, why, alarm, moment, type)
         deadline = time.monotonic() + _PATIENCE
         while (waits := number in read_amendments(history, applied=False)) and time.monotonic() < deadline:

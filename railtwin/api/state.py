@@ -11,11 +11,12 @@ def state(db: Address, *, at: GivenTime = None, twin: str = "default") -> StateR
 
     Args:
         db: The database: a URL, or the path of a SQLite file.
-        at: The moment, as a datetime or ISO 8601 text. By default, the latest event.
+        at: The moment, as a datetime or text, which is local unless it has a zone. By default, the latest
+            event.
         twin: The twin's name in the database.
     """
-    time = instant(at, "--at")
     with History(db, twin) as history:
-        result = history.state(time)
+        zone = history.scenario_at().timezone
+        result = history.state(instant(at, "--at", zone))
         result.record_inputs(None, "state", db=history.database.name, twin=twin, at=result.time)
-        return result._in_zone(history.scenario_at().timezone)
+        return result._in_zone(zone)

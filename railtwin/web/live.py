@@ -12,6 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from agents.live.alerts import Alert
+from agents.replay.record import instant
 from connectors.http import TooLarge, gunzip
 from railtwin.display.alarms import Action, AlarmsResult, AmendResult
 from railtwin.display.impact import ImpactResult
@@ -26,7 +27,6 @@ from storage.archive import Archive
 from storage.database import StorageError
 from storage.log import Message
 from twin.errors import InputError
-from twin.parsing.times import parse_time
 from twin.parsing.units import seconds
 from twin.results import Data
 
@@ -68,6 +68,8 @@ class Amending(Data):
 def live_routes(monitor: "Monitor") -> APIRouter:
     router, looking_back, room = APIRouter(), threading.Lock(), asyncio.Semaphore(_BODIES)
 
+    zone = monitor.scenario.timezone
+
     @router.get("/healthz", responses={503: {"model": Health}})
     async def health(response: Response) -> Health:
         """200 while the twin receives, stores and publishes. A quiet feed is still 200."""
@@ -78,11 +80,11 @@ def live_routes(monitor: "Monitor") -> APIRouter:
     @router.get("/api/state")
     def state(at: str | None = None) -> StateResult:
         """The twin at a moment, as `railtwin state` prints it. By default, at the latest event."""
-        if (instant := _instant(at, "at")) is None:
+        if (moment := instant(at, "at", zone)) is None:
             return monitor.state()
         # This runs the agents from a checkpoint, so telemetry must not have to wait for it.
         with looking_back, History(monitor.db, monitor.twin) as history:
-            return history.state(instant)
+            return history.state(moment)
 
     @router.get("/api/kpis")
     def kpis(
@@ -93,7 +95,7 @@ def live_routes(monitor: "Monitor") -> APIRouter:
         """Figures over a period, as `railtwin kpis` prints them. By default, over the whole record."""
         window = None if last is None else seconds(last, "last")
         with monitor.turn() as recorder:
-            return recorder.kpis(_instant(start, "from"), _instant(end, "to"), window)
+            return recorder.kpis(instant(start, "from", zone), instant(end, "to", zone), window)
 
     @router.get("/api/alerts")
     async def alerts() -> list[Alert]:
@@ -121,7 +123,7 @@ def live_routes(monitor: "Monitor") -> APIRouter:
     def amend(asked: Amending) -> AmendResult:
         """Acknowledges or clears alarms, or withdraws a bad event, as `railtwin amend` does."""
         options = asked.model_dump()
-        options["at"] = _instant(asked.at, "at")
+        options["at"] = instant(asked.at, "at", zone)
         with monitor.turn() as recorder:
             _, amendment = enter(recorder, recorder.observed, **options)
         try:
@@ -177,10 +179,3 @@ def _record(monitor: "Monitor", body: bytes, way: str, packed: bool) -> Receipt:
         waiting=done.waiting,
         problems=[*done.rejected[:_SHOWN], *unmapped],
     )
-
-
-def _instant(text: str | None, name: str) -> float | None:
-    try:
-        return None if text is None else parse_time(text)
-    except InputError as error:
-        raise error.at(name) from None

@@ -98,6 +98,11 @@ def test_a_run_with_no_start_has_the_train_that_left_before_midnight(line):
     assert usual.connection == midnight.connection
 
 
+def test_a_past_state_is_asked_for_in_local_time(line, tmp_path):
+    railtwin.simulate(line, faults_only=True, start="2026-03-02T07:00", duration="2 h", db=tmp_path / "a.db")
+    assert railtwin.state(tmp_path / "a.db", at="2026-03-02 08:05").time == "2026-03-02T07:05:00Z"
+
+
 def test_a_model_starts_where_it_is_told(line):
     model = railtwin.model(line, random=False, start="2026-03-03T00:04")
     model.advance("1 min")
