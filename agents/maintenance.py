@@ -116,14 +116,15 @@ class Maintenance(Agent):
     def inject_faults(self) -> None:
         """Schedules the scenario's `faults`, counting their times from now."""
         for index, fault in enumerate(self.spec.faults):
-            if fault.lasts is None and not self._of_pod(fault.element):
+            id = self.network.scenario.element_id(fault.element)
+            if fault.lasts is None and not self._of_pod(id):
                 try:
-                    self._usual_end(fault.element)
+                    self._usual_end(id)
                 except InputError as error:
                     raise ScenarioError(error.problem, ("faults", index)) from None
             start = self.clock.now + fault.at
             until = None if fault.lasts is None else start + fault.lasts
-            self.clock.at(start, self.inject, fault.element, until)
+            self.clock.at(start, self.inject, id, until)
 
     def inject(self, id: str, until: float | None = None) -> None:
         """Holds an element down from now until then or, by default, until it is repaired or replaced."""

@@ -10,6 +10,7 @@ from typing import IO, NamedTuple
 import orjson
 
 from twin.errors import InputError
+from twin.parsing.paths import suggest_path
 
 MESSAGE_BYTES = 16_000_000
 _CHUNK = 1 << 18
@@ -48,7 +49,7 @@ def read_messages(path: str | Path) -> Iterator[FileMessage]:
         with open(path, "rb") as file:
             yield from split_messages(file)
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.", str(path)) from None
+        raise InputError(f"cannot be read ({error.strerror}). {suggest_path(path)}", str(path)) from None
 
 
 def split_messages(stream: IO[bytes]) -> Iterator[FileMessage]:

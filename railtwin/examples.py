@@ -7,9 +7,9 @@ from typing import Any
 from twin import limits
 from twin.errors import InputError, suggest
 from twin.parsing.notes import note
+from twin.parsing.paths import suggest_path
 from twin.parsing.text import read_text
 from twin.parsing.yamltext import parse_yaml
-from twin.scenario.document import file_paths
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the folder inside the package; a checkout has it at the top.
@@ -26,6 +26,8 @@ def describe_examples() -> dict[str, str]:
 
 def example_files(name: str) -> dict[Path, Path]:
     """The files of an example, and of all that it extends or names, by their paths in a copy."""
+    from twin.scenario.document import file_paths  # which would slow the shell's completion of a name
+
     file = _example(name)
     if file is None:
         raise InputError(f'"{name[:200]}" is not a shipped example. {suggest(name, example_names())}')
@@ -50,6 +52,7 @@ def find_scenario(name: str, folder: Path = Path()) -> Path:
             note(f'"{name}" is the shipped example. For your own file, write "{copy.name}".')
         return example
     hint = "Check the path." if "/" in name else suggest(name, example_names())
+    hint = suggest_path(file, hint, (".yaml", ".yml", ".json", ".jsonl"))
     raise InputError(f'"{name[:200]}" is neither a file nor a shipped example. {hint}')
 
 

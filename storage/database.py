@@ -15,6 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from storage.tables import REVISION, VERSION_TABLE
 from storage.urls import Address, parse_url, shown
 from twin.errors import InputError
+from twin.parsing.paths import suggest_path
 
 LOCKS = 0x7261696C  # the class of our advisory locks in PostgreSQL; lock 0 is for setting up
 _PATIENCE = 30  # seconds to wait for another writer of a SQLite file
@@ -113,7 +114,7 @@ class Database:
         if file.is_dir():
             raise InputError("is a folder. Name a file in it, such as twin.db.", self.name)
         if not create and not file.exists():
-            raise InputError(_NO_HISTORY, self.name)
+            raise InputError(f"holds no history. {suggest_path(file, _RECORD_ONE)}", self.name)
         if not file.parent.is_dir():
             raise InputError("is in a folder that does not exist. Make the folder first.", self.name)
 
@@ -128,7 +129,7 @@ class Database:
             )
             raise InputError(problem, self.name)
         if revision is None and not create:
-            raise InputError(_NO_HISTORY, self.name)
+            raise InputError(f"holds no history. {_RECORD_ONE}", self.name)
         if revision and revision > REVISION:
             raise InputError("was written by a newer railtwin. Upgrade railtwin to open it.", self.name)
         if self.file and create:
@@ -156,7 +157,7 @@ class Database:
                     time.sleep(0.05)
 
 
-_NO_HISTORY = 'holds no history. Check --db, or record one with "railtwin ingest" or "railtwin live".'
+_RECORD_ONE = 'Check --db, or record one with "railtwin ingest" or "railtwin live".'
 
 
 def _revision(connection: Connection) -> str | None:

@@ -109,9 +109,10 @@ class Run(NetworkModel):
         """Holds an element down until `repair`. Saying it again changes nothing.
 
         Args:
-            element: The id of a part, function, link or hub, such as `du-5/server-1`.
+            element: The id of a part, function, link or hub, such as `du-5/server-1`, or its name in
+                `telemetry.names`.
         """
-        if self._known(element) not in self._told:
+        if (element := self.scenario.require_element(str(element))) not in self._told:
             self._told.add(element)
             self._maintenance.hold(element)
 
@@ -121,7 +122,7 @@ class Run(NetworkModel):
         Args:
             element: The id that was given to `fail`.
         """
-        if self._known(element) in self._told:
+        if (element := self.scenario.require_element(str(element))) in self._told:
             self._told.remove(element)
             self._maintenance.hold(element, -1)
 
@@ -166,11 +167,6 @@ class Run(NetworkModel):
         kpis.calendar = self.seconds
         kpis.end_batch()
         return kpis
-
-    def _known(self, element: str) -> str:
-        if not self.scenario.topology.element(str(element)):
-            raise InputError(self.scenario.not_an_element(str(element)))
-        return element
 
     def _observe(self, train: Train) -> None:
         if train.arrived or self._runner.stopping:

@@ -73,7 +73,7 @@ class Causes:
         self._switchovers = {item.outage[:2]: item for item in recorded_switchovers(recorded, in_force)}
         undone, self._working = set[FailureKey](), set[FailureKey]()
         for edit in request.without:  # a switchover that had not failed would have taken its usual time
-            works = edit.element.endswith(f"/{FAILOVER_FAILED}")
+            works = self._id(edit).endswith(f"/{FAILOVER_FAILED}")
             (self._working if works else undone).update(self._select(edit, "--without"))
         repairs = {key: edit.lasts for edit in request.repair for key in self._select(edit, "--repair")}
         self.shift = self._shift()
@@ -103,9 +103,17 @@ class Causes:
     def _note(self, key: str, text: str) -> None:
         self._noted[key].append(text)
 
+    def _id(self, edit: Edit) -> str:
+        """The id of what an edit names, in the recorded scenario or, for a new name, in the changed one."""
+        if any(failure.element == edit.element for failure in self._failures):
+            return edit.element
+        pair = self.designs.at(self.scope[0])
+        id = pair.old.element_id(edit.element)
+        return id if pair.old.topology.element(id) else pair.new.element_id(id)
+
     def _select(self, edit: Edit, flag: str) -> list[FailureKey]:
         """The failures that an edit names: the incident's own if any fit, and else the period's."""
-        name, time = edit.element, edit.when and edit.when.after(self.scope[0])
+        name, time = self._id(edit), edit.when and edit.when.after(self.scope[0])
 
         implied = {f[:2] for shared in self._shared if shared.source.id == name for f in shared.struck}
         for key, (function, _, _, succeeded) in self._switchovers.items():
@@ -236,7 +244,7 @@ class Causes:
         return counterpart._replace(repair=repair)
 
     def _added(self, edit: Edit, number: int) -> ReplayedFailure:
-        id, start = edit.element, edit.when.after(self.scope[0]) if edit.when else self.scope[0]
+        id, start = self._id(edit), edit.when.after(self.scope[0]) if edit.when else self.scope[0]
         if not self.period[0] <= start < self.period[1]:
             raise InputError(f"that is {self._outside(start)}", "--fail")
         pair, repair = self.designs.at(start), edit.lasts
@@ -247,8 +255,7 @@ class Causes:
                     f"the changed design has nothing in the place of {id}. Name another.", "--fail"
                 )
             id = counterpart.element
-        if not design.topology.element(id):
-            raise InputError(design.not_an_element(id), "--fail")
+        id = design.require_element(id, "--fail")
         if repair is None and kind_of(design.topology, id) != "pod":
             if (repair := usual_repair(design, id)) is None:
                 raise InputError(

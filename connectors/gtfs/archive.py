@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from twin import limits
 from twin.errors import InputError
 from twin.parsing.notes import listed
+from twin.parsing.paths import suggest_path
 
 # RuntimeError is what zipfile raises for a password, and for a method of compression that it lacks.
 UNREADABLE = (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
@@ -33,7 +34,8 @@ def open_zip(path: Path) -> zipfile.ZipFile:
     try:
         outer = zipfile.ZipFile(path)
     except OSError as error:
-        problem = f"cannot be read ({error.strerror or error}). Give the path of a GTFS zip or folder."
+        fix = suggest_path(path, "Give the path of a GTFS zip or folder.")
+        problem = f"cannot be read ({error.strerror or error}). {fix}"
         raise InputError(problem, str(path)) from None
     except (*UNREADABLE, ValueError):
         raise InputError(_what_it_is(path), str(path)) from None

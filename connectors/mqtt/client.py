@@ -15,6 +15,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from twin.errors import InputError
+from twin.parsing.paths import suggest_path
 
 KEEPALIVE = 30
 PATIENCE = 30.0  # seconds to wait for a broker that does not answer
@@ -98,7 +99,8 @@ def _tls_context() -> ssl.SSLContext:
         if certificate := os.environ.get(place := "RAILTWIN_MQTT_CERT"):
             context.load_cert_chain(certificate, os.environ.get("RAILTWIN_MQTT_KEY") or None, password="")
     except OSError as error:
-        problem = f"cannot be loaded ({error.strerror}). Name a PEM file; a key must have no passphrase."
+        fix = suggest_path(os.environ.get(place, ""), "Name a PEM file; a key must have no passphrase.")
+        problem = f"cannot be loaded ({error.strerror}). {fix}"
         raise InputError(problem, place) from None
     context.sslsocket_class = _TlsSocket
     return context

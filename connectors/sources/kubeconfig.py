@@ -14,6 +14,7 @@ import httpx
 from connectors.http import Endpoint, basic
 from twin import limits
 from twin.errors import InputError, suggest
+from twin.parsing.paths import suggest_path
 from twin.parsing.text import read_text
 from twin.parsing.yamltext import parse_yaml
 from twin.schema.remotes import check_url
@@ -34,7 +35,8 @@ def api_server(context: str | None, timeout: float) -> Endpoint:
         if files:
             return _endpoint(*_chosen(files, context), timeout)
         if named or context or not host:
-            raise InputError("there is no kubeconfig. Set KUBECONFIG to the file that kubectl uses.")
+            fix = "Set KUBECONFIG to the file that kubectl uses."
+            raise InputError(f"there is no kubeconfig. {suggest_path(named[0], fix) if named else fix}")
         server = httpx.URL(
             scheme="https", host=host, port=int(os.environ.get("KUBERNETES_SERVICE_PORT", 443))
         )

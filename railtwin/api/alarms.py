@@ -1,7 +1,7 @@
 """`alarms`: what holds each element down."""
 
 from railtwin.display.alarms import AlarmsResult
-from railtwin.history.mending import describe_alarms, open_alarms
+from railtwin.history.mending import describe_alarms, open_alarms, subject_named
 from railtwin.history.reader import History
 from storage.urls import Address
 
@@ -16,6 +16,7 @@ def alarms(db: Address, element: str | None = None, *, twin: str = "default") ->
     """
     with History(db, twin) as history, history.snapshot():
         present = history.present()
+        element = element and subject_named(present, element)
         return describe_alarms(history, open_alarms(present, element), element)._in_zone(
             present.scenario.timezone
         )

@@ -58,6 +58,7 @@ def impact(
     stored, outlook = (None, None) if db is None else _present(db, twin, length)
     loaded = load(stored if scenario is None and stored else scenario or "")
     loaded.require_network("impact")
+    ids = list(dict.fromkeys(map(loaded.element_id, ids)))
     if outlook and not ids:
         result = describe_ranking(loaded, outlook, length)
     else:

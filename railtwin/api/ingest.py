@@ -15,6 +15,7 @@ from railtwin.scenarios import Source, load
 from storage.log import LogEntry, Message
 from storage.urls import Address
 from twin.errors import InputError
+from twin.parsing.paths import suggest_path
 from twin.parsing.times import format_time
 
 
@@ -42,7 +43,7 @@ def ingest(
             problem = (
                 "is a folder. Name the files in it."
                 if Path(name).is_dir()
-                else "cannot be read. Check the path."
+                else f"cannot be read. {suggest_path(name)}"
             )
             raise InputError(problem, name)
     with Recorder(scenario, db, twin) as recorder:

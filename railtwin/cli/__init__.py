@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from railtwin.cli.databases import Command
 from twin.errors import InputError
 
 _MODULES = (
@@ -31,7 +32,6 @@ app = typer.Typer(
     help="The open digital twin of a railway's 5G (FRMCS) network.",
     epilog="Start with: railtwin demo",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
@@ -40,6 +40,7 @@ for _module in _MODULES:
     _commands = import_module(f"{__name__}.{_module}").app
     for _command in _commands.registered_commands:  # or the list of commands would cut these lines short
         _command.short_help = _command.callback.__doc__.partition("\n")[0]
+        _command.cls = Command
     app.add_typer(_commands)
 
 

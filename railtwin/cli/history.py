@@ -123,7 +123,11 @@ def alarms(
 def amend(
     action: Annotated[str, Argument(metavar="ACTION", help="acknowledge, clear or withdraw.")],
     subject: Annotated[
-        str, Argument(metavar="SUBJECT", help="The element or pod, or a withdrawn event's train or service.")
+        str,
+        Argument(
+            metavar="SUBJECT",
+            help="An element, its name in telemetry.names, a pod, or an event's train or service.",
+        ),
     ],
     db: Db,
     by: Annotated[str, Option(metavar="NAME", help="Who does it, for the log.")],

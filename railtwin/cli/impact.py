@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railtwin.cli.options import Csv, Json, Report, Set, Twin
+from railtwin.cli.options import Csv, Json, Report, Set, Twin, scenario_names
 from railtwin.cli.output import emit
 from twin.errors import InputError
 
@@ -13,10 +13,17 @@ app = typer.Typer()
 
 ScenarioFile = Annotated[
     str | None,
-    Argument(metavar="[SCENARIO]", help="A scenario file, or a shipped example. By default, the twin's own."),
+    Argument(
+        metavar="[SCENARIO]",
+        help="A scenario file, or a shipped example. By default, the twin's own.",
+        autocompletion=scenario_names,
+    ),
 ]
 Down = Annotated[
-    list[str] | None, Option("--down", metavar="ID", help="Take an element down. Repeat it for more.")
+    list[str] | None,
+    Option(
+        "--down", metavar="ID", help="An element to take down, or its name in telemetry.names. Repeat it."
+    ),
 ]
 From = Annotated[
     str | None, Option("--from", metavar="TIME", help='When, in local time: 01:00, or "2026-03-02 01:00".')

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railtwin.cli.options import Db, Json, ScenarioFile, Seed, Set, Twin
+from railtwin.cli.options import Db, Json, ScenarioFile, Seed, Set, Twin, scenario_names
 from railtwin.cli.output import emit
 
 app = typer.Typer()
@@ -38,6 +38,7 @@ def demo(
         Argument(
             metavar="[SCENARIO]",
             help="Simulate this railway, with no past. By default, demo-line with a month of history.",
+            autocompletion=scenario_names,
         ),
     ] = None,
     duration: For = None,

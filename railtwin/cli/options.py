@@ -25,8 +25,24 @@ def printable(file: Path | None) -> Path | None:
     return writable(file)
 
 
+def scenario_names(incomplete: str) -> list[str]:
+    """For the shell: the examples and this folder's scenarios, or nothing if it should complete a path."""
+    from railtwin.examples import example_names
+
+    here = sorted(file for file in Path().iterdir() if file.name.startswith(incomplete))
+    if incomplete and any(file.is_dir() for file in here):
+        return []
+    files = [file.name for file in here if file.suffix.lower() in (".yaml", ".yml", ".jsonl")]
+    return files + [name for name in example_names() if name.startswith(incomplete)]
+
+
 ScenarioFile = Annotated[
-    str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped example.")
+    str,
+    Argument(
+        metavar="SCENARIO",
+        help="A scenario file, or the name of a shipped example.",
+        autocompletion=scenario_names,
+    ),
 ]
 Set = Annotated[
     list[str] | None,
@@ -45,10 +61,8 @@ Csv = Annotated[
     Path | None, Option("--csv", metavar="FILE.csv", help="Also write the main table.", callback=writable)
 ]
 
-Db = Annotated[
-    str,
-    Option("--db", metavar="URL", help="The database: sqlite:///FILE, postgresql://..., or a file's path."),
-]
+DB_HELP = 'The database: a SQLite file, sqlite:///FILE or postgresql://... The word "--db" may be left out.'
+Db = Annotated[str, Option("--db", metavar="URL", help=DB_HELP)]
 Twin = Annotated[
     str, Option("--twin", metavar="NAME", help="The twin's name, in topics and in the database.")
 ]

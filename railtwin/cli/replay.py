@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railtwin.cli.options import Csv, Db, From, Json, Proven, Report, Seed, Set, Strict, To, Twin
+from railtwin.cli.options import DB_HELP, Csv, Db, From, Json, Proven, Report, Seed, Set, Strict, To, Twin
 from railtwin.cli.output import emit
 
 app = typer.Typer()
@@ -15,7 +15,7 @@ FileArgument = Annotated[
     str | None,
     Argument(metavar="[FILE]", help="In place of --db: an exported incident, or the name of a shipped one."),
 ]
-AnyDb = Annotated[str | None, Option("--db", metavar="URL", help="The database, or a SQLite file's path.")]
+AnyDb = Annotated[str | None, Option("--db", metavar="URL", help=DB_HELP)]
 IncidentOption = Annotated[
     str | None, Option("--incident", metavar="ID", help="One incident, in place of a period.")
 ]
@@ -58,7 +58,11 @@ def replay(
         Option("--scenario", metavar="SCENARIO", help="Another design, in place of the recorded one."),
     ] = None,
     without: Annotated[
-        list[str] | None, Option(metavar="ELEMENT[@WHEN]", help="Take an element's failures away.")
+        list[str] | None,
+        Option(
+            metavar="ELEMENT[@WHEN]",
+            help="Take an element's failures away. ELEMENT is an id, or a name in telemetry.names.",
+        ),
     ] = None,
     repair: Annotated[
         list[str] | None, Option(metavar="ELEMENT[@WHEN]=T", help="Have it back this long after it failed.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import PrivateAttr
 
 from railtwin.reports.blocks import Block
+from twin.parsing.times import is_formatted_time
 from twin.results import Data, Verdict
 
 if TYPE_CHECKING:
@@ -69,10 +70,19 @@ class Presented(Data):
         """The text of `to_json`, in parts, so that a very large result need not be held whole."""
         yield self.to_json()
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self, *, datetimes: bool = False) -> "pd.DataFrame":
+        """The main table.
+
+        Args:
+            datetimes: Whether to give instants as datetimes in UTC. By default they are ISO 8601 text.
+        """
         import pandas as pd
 
-        return pd.DataFrame(self.rows())
+        frame = pd.DataFrame(self.rows())
+        for name in frame if datetimes else ():
+            if len(given := frame[name].dropna()) and all(map(is_formatted_time, given)):
+                frame[name] = pd.to_datetime(frame[name], format="ISO8601", utc=True)
+        return frame
 
     def to_csv(self, file: str | os.PathLike[str]) -> None:
         """Writes the main table, safe to open in a spreadsheet."""

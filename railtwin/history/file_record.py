@@ -20,6 +20,7 @@ from twin.history.spans import Span, TimeRange
 from twin.history.versions import Version
 from twin.kpis.observed import RecordKpis, kpi_fields
 from twin.kpis.period import KINDS, Era, eras_of, sum_period
+from twin.parsing.paths import suggest_path
 from twin.scenario import Scenario
 from twin.traffic.demand import expected_loads
 
@@ -40,7 +41,7 @@ def find_incident(name: str | os.PathLike[str]) -> Path:
     if found := shipped.get(name.lower().removesuffix(".jsonl")):
         return found
     hint = "Check the path." if "/" in name else suggest(name, sorted(shipped))
-    raise InputError(f'"{name[:200]}" is neither a file nor a shipped incident. {hint}')
+    raise InputError(f'"{name[:200]}" is neither a file nor a shipped incident. {suggest_path(name, hint)}')
 
 
 class FileRecord:

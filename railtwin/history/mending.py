@@ -20,6 +20,13 @@ _SHOWN = 50
 _LONGEST = {"--by": 100, "--why": 1000}
 
 
+def subject_named(observed: Observed, name: str) -> str:
+    """The id that a name stands for. A pod with an open alarm, or an element that is gone, keeps its name."""
+    if any(name in (alarm.element, alarm.pod) for alarm in observed.alarms.open(observed.now)):
+        return name
+    return observed.scenario.element_id(name)
+
+
 def open_alarms(observed: Observed, element: str | None = None) -> list[OpenAlarm]:
     """The open alarms or, of one element, its own, its parts' and those that hold it down."""
     found, topology = observed.alarms.open(observed.now), observed.scenario.topology
@@ -29,7 +36,7 @@ def open_alarms(observed: Observed, element: str | None = None) -> list[OpenAlar
     causes |= {owner for id in causes if topology.microservice(owner := id.rpartition("-")[0])}
     own = [a for a in found if a.element in causes or a.element.startswith(f"{element}/") or a.pod == element]
     if not own and not topology.element(element) and not topology.microservice(element):
-        known = topology.ids()
+        known = [*topology.ids(), *observed.scenario.names.exact]
         raise InputError(f'there is no element "{element[:100]}". {suggest(element, known)}')
     return own
 
@@ -77,6 +84,8 @@ def enter(
         raise InputError("an acknowledgement is of the alarm as it stands. Leave this out.", "--at")
     if at is not None and (pruned := archive.counts().pruned) is not None and at <= pruned:
         raise InputError(f"the history is pruned until {format_time(pruned)}. Give a later time.", "--at")
+    if not (action == "withdraw" and at is not None and archive.origins(exact(at), subject)):  # as of a train
+        subject = subject_named(observed, subject)
     if action == "withdraw":
         events = _to_withdraw(archive, subject, alarm, at, type)
     else:

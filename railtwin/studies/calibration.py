@@ -148,7 +148,7 @@ class CalibratedScenario:
         dropped = ["availability"]
         if estimate.mttf_h:
             learnt |= _rescaled(life, estimate.mttf_h, "life", "mttf")
-            dropped += ["life", "mttf"]
+            dropped += ["life", "mttf", "mtbf"]
         # Periodic maintenance is a policy, and a pod without a repair is replaced by its orchestrator.
         if mttr is not None and (life is None or repair) and not isinstance(repair, PeriodicMaintenance):
             learnt |= _rescaled(repair, mttr, "repair", "mttr")

@@ -33,7 +33,8 @@ def sites_lost(scenario: Scenario, ids: Sequence[str]) -> frozenset[int]:
         elif (site := id if id in topology.site_index else id.removeprefix("site-")) in topology.site_index:
             lost.add(topology.site_index[site])
         else:
-            raise InputError(scenario.not_an_element(id), "--without")
+            named = scenario.require_element(id, "--without")
+            failed[named] = (named,)
     if failed:
         from agents.model import NetworkModel  # Mesa takes longer to import than all the rest takes to run
 

@@ -53,7 +53,8 @@ def random_scenario(seed):
 def _parts(pick):
     def part(lives, repairs):
         life, repair = pick.choice(lives), pick.choice(repairs)
-        lasts = [{"mttf": f"{life} h"}] * 3 + [{"life": {"weibull": {"shape": 1.5, "scale": f"{life} h"}}}]
+        lasts = [{key: f"{life} h"} for key in ("mttf", "mttf", "mtbf")]
+        lasts += [{"life": {"weibull": {"shape": 1.5, "scale": f"{life} h"}}}]
         times = [f"{repair} s", {"lognormal": {"mean": f"{repair} s", "sigma": 1}}]
         times += [{"uniform": ["0 s", f"{2 * repair} s"]}] + [{"every": f"{repair * 1.01:g} s"}] * (
             repair > 100

@@ -12,6 +12,7 @@ from typing import IO
 from twin import limits
 from twin.errors import InputError
 from twin.parsing.notes import note
+from twin.parsing.paths import suggest_path
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -95,7 +96,7 @@ def _opening(path: Path) -> Iterator[None]:
         yield
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
-        raise InputError(f"cannot be read ({reason}). Check the path.", str(path)) from None
+        raise InputError(f"cannot be read ({reason}). {suggest_path(path)}", str(path)) from None
 
 
 def stream_lines(file: IO[bytes], place: str) -> Iterator[str]:

@@ -145,6 +145,11 @@ def format_time(instant: float) -> str:
     return (text.rstrip("0") if "." in text else text) + "Z"
 
 
+def is_formatted_time(value: object) -> bool:
+    """Whether a value is text as `format_time` writes it."""
+    return isinstance(value, str) and bool(re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z", value))
+
+
 def _moment(value: str | datetime) -> datetime:
     try:
         return value if isinstance(value, datetime) else datetime.fromisoformat(value)

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import networkx as nx
 
+from twin.distributions import Distribution
 from twin.errors import InputError, ScenarioError, suggest
 from twin.parsing.notes import counted
 from twin.parsing.units import HOUR
@@ -17,6 +18,7 @@ from twin.railway.locator import Locator
 from twin.railway.running_times import RunningTimes
 from twin.railway.survey import Survey
 from twin.scenario.document import Document, file_paths, read_link_graph
+from twin.scenario.names import ElementNames
 from twin.scenario.overrides import assign
 from twin.scenario.railway import Railway, build_railway
 from twin.schema import Spec
@@ -83,6 +85,24 @@ class Scenario:
         """The one that all share, so that a reported position is searched for once."""
         trips = self.survey.track.trip_routes if self.survey.track else {}
         return Locator(self.railway.routes, self.railway.projection, trips)
+
+    @cached_property
+    def names(self) -> ElementNames:
+        return ElementNames(self.topology, self.spec.telemetry.names)
+
+    def element_id(self, name: str) -> str:
+        """The id of the element that a user means by an id, in any case, or a name from `telemetry.names`.
+
+        A name that stands for no element is given back. So is a pod's, which does not tell its slot.
+        """
+        found = self.names.find(name)
+        return found if found and self.topology.element(found) else name
+
+    def require_element(self, name: str, place: str | None = None) -> str:
+        """As `element_id`, but refuses a name that stands for no element."""
+        if not self.topology.element(id := self.element_id(name)):
+            raise InputError(self.not_an_element(name), place)
+        return id
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}>"
@@ -174,6 +194,16 @@ class Scenario:
     def _doubts(self) -> Iterator[str]:
         functions = self.spec.functions
         yield from dependence_warnings(self.spec, self.topology)
+        for name, part in self.spec.parts.items():
+            if (
+                part.mtbf
+                and isinstance(repair := part.repair_time, Distribution)
+                and repair.mean > part.mtbf / 100
+            ):
+                yield (
+                    f'"mtbf" of {name} is read as the mean time in service between failures, like "mttf". '
+                    "If your figure includes the repair, subtract that."
+                )
         relaying = self.spec.backhaul and self.spec.backhaul.relay
         if not relaying and (idle := self.railway.idle_sites):
             yield (
@@ -196,25 +226,24 @@ class Scenario:
 
     def _check_references(self) -> None:
         topology = self.topology
-        for index, fault in enumerate(self.spec.faults):
-            if not topology.element(fault.element):
-                raise self._unknown(fault.element, ("faults", index, "element"))
         for name, id in self.spec.telemetry.names.items():
             if not topology.element(id) and not topology.microservice(id):
-                raise self._unknown(id, ("telemetry", "names", name))
+                raise ScenarioError(self.not_an_element(id, named=False), ("telemetry", "names", name))
+        for index, fault in enumerate(self.spec.faults):
+            if not topology.element(self.element_id(fault.element)):
+                raise ScenarioError(self.not_an_element(fault.element), ("faults", index, "element"))
         for name, service in self.spec.services.items():
             for index, site in enumerate(service.sites or ()):
                 if site not in topology.site_ids:
                     problem = f'"{site}" is not a site. {suggest(site, topology.site_ids)}'
                     raise ScenarioError(problem, ("services", name, "sites", index))
 
-    def _unknown(self, id: str, path: tuple[str | int, ...]) -> ScenarioError:
-        return ScenarioError(self.not_an_element(id), path)
-
-    def not_an_element(self, id: str) -> str:
-        """The message for an id that names nothing, with the nearest one that does."""
+    def not_an_element(self, id: str, named: bool = True) -> str:
+        """The message for an id that names nothing, with the nearest id or, if `named`, outside name."""
         topology = self.topology
-        known = topology.ids()[:20_000]
+        known = [*topology.ids()[:20_000], *(list(self.names.exact)[:20_000] if named else ())]
+        if named and (pods := self.names.find(id)) and topology.microservice(pods):
+            return f'"{id}" is not an element, but any pod of {pods}. Name a slot, as in "{pods}-1".'
         for terminal in topology.terminals:
             if id.partition("/")[0] == terminal.id:
                 return f'each train has its own "{terminal.id}". Name the train, as in "{terminal.id}-1".'

@@ -19,11 +19,12 @@ _SETTING = re.compile(rf"({_SEGMENT}(?:\.{_SEGMENT})*)=(.*)", re.DOTALL)
 # Setting one of these keys removes the keys that it is an alternative to.
 _DISPLACES: dict[str, dict[str, tuple[str, ...]]] = {
     "parts": {
-        "life": ("mttf", "availability"),
-        "mttf": ("life", "availability"),
+        "life": ("mttf", "mtbf", "availability"),
+        "mttf": ("life", "mtbf", "availability"),
+        "mtbf": ("life", "mttf", "availability"),
         "repair": ("mttr", "availability"),
         "mttr": ("repair", "availability"),
-        "availability": ("life", "mttf", "repair", "mttr"),
+        "availability": ("life", "mttf", "mtbf", "repair", "mttr"),
     },
     "functions": {"count": ("serves",), "serves": ("count",)},
     "track": {

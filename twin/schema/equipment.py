@@ -39,6 +39,8 @@ class PartSpec(Section):
     """Short for an exponential life and an exponential repair."""
     mttr: Period | None = None
     """Short for an exponential life and an exponential repair."""
+    mtbf: Period | None = None
+    """Read as `mttf`: the mean time in service between failures, without the repair, as on a data sheet."""
     unavailability: Unavailability | None = Field(None, alias="availability")
     """In place of a life and a repair. Figures that need rates are then null."""
     cost: float = Field(0, ge=0)
@@ -56,7 +58,7 @@ class PartSpec(Section):
             return self
         if self.lifetime is None:
             raise InputError('has no life. Give "mttf", "life" or "availability".')
-        one_of(self, "life", "mttf")
+        one_of(self, "life", "mttf", "mtbf")
         if self.lifetime.mean == 0:
             raise InputError("has a life of 0 s. Give a longer one.")
         if self.repair_time:
@@ -67,7 +69,7 @@ class PartSpec(Section):
 
     @property
     def lifetime(self) -> Distribution | None:
-        return self.life if self.mttf is None else Exponential(self.mttf)
+        return Exponential(mean) if (mean := self.mttf or self.mtbf) else self.life
 
     @property
     def repair_time(self) -> Distribution | PeriodicMaintenance | None:
@@ -152,7 +154,7 @@ class FaultSpec(Section):
     """A failure to inject."""
 
     element: str
-    """The id of what fails."""
+    """The id of what fails, or its name in `telemetry.names`."""
     at: Seconds
     """From the start of the run."""
     lasts: Seconds | None = Field(None, alias="for")

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 HONOURED = {
     "": "parts functions clusters track sites radio trains backhaul detect reestablish restore services "
     "hazards crews handover",
-    "parts.*": "life repair mttf mttr availability common_cause",
+    "parts.*": "life repair mttf mtbf mttr availability common_cause",
     "parts.*.common_cause": "share across",
     "functions.*": "role plane count serves by needs needs_at cluster microservices uses failover backup",
     "functions.*.failover": "takes succeeds manual",
