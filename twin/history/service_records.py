@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
+from twin.events import SOURCE
 from twin.history.failures import CLOSE
 from twin.history.spans import Span, TimeRange
 from twin.topology import Topology
@@ -53,8 +54,8 @@ def service_records(
 
     A function made of one part stands for that part. Any other that failed as a whole has a record of its
     own, as its `whole_part`, of the failures that no report of its parts explains. A unit is not working
-    while it is down for any reason, or unknown; one on a train works only while that train runs. Being
-    down for planned work is no failure.
+    while it is down for any reason, or unknown; one on a train works only while that train runs. Nor is
+    any while a source of telemetry is lost. Being down for planned work is no failure.
     """
     start, end = eras[0].start, eras[-1].end
     failed: dict[str, list[TimeRange]] = defaultdict(list)
@@ -63,6 +64,7 @@ def service_records(
     of_whole: list[tuple[Function, TimeRange]] = []
     spans = list(spans)
     planned = {(span.subject, span.start) for span in spans if span.kind == "planned"}
+    blind = [(s.start, math.inf if s.open else s.end) for s in spans if s.subject.startswith(SOURCE)]
     for span in spans:
         stretch = (span.start, math.inf if span.open else span.end)
         if span.kind == "trip":
@@ -103,7 +105,7 @@ def service_records(
     records: dict[str, ServiceRecord] = defaultdict(ServiceRecord)
     for (type, id), stretches in watched.items():
         outages = _merged(failed.get(id, ()))
-        _add_unit(records[type], _merged(stretches), outages, idle.get(id, []), start, end)
+        _add_unit(records[type], _merged(stretches), outages, idle.get(id, []) + blind, start, end)
         records[type].own_share.append(shares[id])
         for (_, up), (down, _) in pairwise([(0.0, -math.inf), *outages]) if id in fixed else ():
             # What was down already may be reported all at once when monitoring begins.

@@ -15,6 +15,11 @@ def records(*spans, eras=None):
     )
 
 
+def test_time_in_which_a_source_was_lost_is_no_time_in_service():
+    found, _ = records([Span("unknown", "telemetry source oss", 120, 150)])
+    assert found["radio"].working == [70, 70, 70]
+
+
 def test_failures_at_the_edges_of_the_period():
     found, _ = records(
         failure("ru-1/radio-1", 50, 110),
