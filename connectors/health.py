@@ -6,7 +6,7 @@ import time
 LONGEST_WAIT = 30.0
 
 
-class Failure(Exception):
+class CallFailed(Exception):
     """A call that failed. Its text gives the cause and the fix, and `wait` the pause that was asked for."""
 
     def __init__(self, problem: str, wait: float = 0.0) -> None:
@@ -35,7 +35,7 @@ class Remote:
     def fail(self, failure: Exception) -> float:
         """Notes a failure, and returns the pause. It doubles each time, and is spread by up to a tenth."""
         unforeseen = f"railtwin failed ({type(failure).__name__}). Please report it."
-        self.problem = str(failure) if isinstance(failure, Failure | ConnectionError) else unforeseen
+        self.problem = str(failure) if isinstance(failure, CallFailed | ConnectionError) else unforeseen
         self.failures += 1
         wait, self._wait = self._wait, min(2 * self._wait, max(LONGEST_WAIT, 4 * self._first_wait))
         return max(wait * random.uniform(1, 1.1), getattr(failure, "wait", 0.0))

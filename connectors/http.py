@@ -15,7 +15,7 @@ from urllib.request import getproxies, proxy_bypass
 
 import httpx
 
-from connectors.health import Failure
+from connectors.health import CallFailed
 from connectors.messages import MESSAGE_BYTES
 from twin.errors import InputError, ScenarioError
 from twin.parsing.units import HOUR, show_duration
@@ -29,7 +29,7 @@ class TooLarge(InputError):
     """A body that unpacks to more than a message may hold."""
 
 
-class Refusal(Failure):
+class Refusal(CallFailed):
     """An answer whose status is not success."""
 
     def __init__(self, response: httpx.Response, fix: str) -> None:
@@ -180,7 +180,7 @@ class Endpoint:
     def _redirected(self, url: httpx.URL, response: httpx.Response, earlier: int) -> httpx.URL:
         target = url.join(response.headers["location"])
         if earlier >= _REDIRECTS or target.scheme not in ("https", url.scheme):
-            raise Failure("It redirects in a loop, or away from TLS. Give the URL that has the data.")
+            raise CallFailed("It redirects in a loop, or away from TLS. Give the URL that has the data.")
         for key, value in target.params.multi_items():
             if key in self._query or value in self._secrets:
                 target = target.copy_remove_param(key)
@@ -211,9 +211,9 @@ class Endpoint:
             yield
         except (TimeoutError, httpx.TimeoutException):
             wait = show_duration(self.timeout)
-            raise Failure(f'It did not answer within {wait}. Check it, or raise "timeout".') from None
+            raise CallFailed(f'It did not answer within {wait}. Check it, or raise "timeout".') from None
         except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError) as error:
-            raise Failure(_cause(error)) from None
+            raise CallFailed(_cause(error)) from None
 
 
 async def _whole(response: httpx.Response) -> bytes:
@@ -226,9 +226,9 @@ async def _whole(response: httpx.Response) -> bytes:
         packed = "gzip" in response.headers.get("content-encoding", "").lower() or body[:2] == b"\x1f\x8b"
         return await asyncio.to_thread(gunzip, bytes(body)) if packed else bytes(body)
     except TooLarge:
-        raise Failure(f"Its answer {TOO_LARGE}. Ask for less.") from None
+        raise CallFailed(f"Its answer {TOO_LARGE}. Ask for less.") from None
     except InputError as error:
-        raise Failure(error.problem) from None
+        raise CallFailed(error.problem) from None
 
 
 def _proxy_for(url: httpx.URL) -> str | None:

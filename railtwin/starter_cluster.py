@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 
-from connectors.files.workloads import Inventory, Probe, Workload
+from connectors.files.workloads import Inventory, ManifestWorkload, Probe
 from twin.errors import InputError
 from twin.parsing.notes import counted, listed, note
 from twin.parsing.yamltext import parse_yaml
@@ -40,7 +40,7 @@ class ClusterSections:
             raise InputError(f"The Kubernetes objects have no Deployment, StatefulSet or pod to use. {fix}")
         spread = (w.replicas or 0 for w in self._workloads if w.spread)
         self._nodes = max(len(inventory.nodes) or _NODES, *spread, 1)
-        self.functions: dict[str, dict[str, Workload]] = defaultdict(dict)
+        self.functions: dict[str, dict[str, ManifestWorkload]] = defaultdict(dict)
         names = Counter(w.source.name for w in self._workloads)
         for workload in self._workloads:
             kind, name, namespace = workload.source[:3]
@@ -142,7 +142,7 @@ class ClusterSections:
     def _has_sites(self, function: str) -> bool:
         return self._railway and _FUNCTIONS.get(function, ("core",))[0] != "core"
 
-    def _replicas(self, workload: Workload) -> int:
+    def _replicas(self, workload: ManifestWorkload) -> int:
         return workload.replicas or self._nodes
 
     def _fits(self, cpu: float) -> bool:
@@ -156,7 +156,7 @@ class ClusterSections:
         return True
 
 
-def _known_function(workload: Workload) -> str | None:
+def _known_function(workload: ManifestWorkload) -> str | None:
     """The function that a workload's name holds, as "open5gs-amf" and "oai-cucp" do."""
     name = re.sub(r"\bcu-?(up|cp)", r"cu_\1", workload.source.name.lower())
     words = (word.replace("_", "-") for word in re.findall(r"[a-z_]+", name))

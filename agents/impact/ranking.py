@@ -6,7 +6,7 @@ from contextlib import closing
 from agents.impact.figures import NOTHING, HarmMeter, Impact, Priority, in_order_hit, lost_redundancy
 from agents.impact.runs import TripRunner, by_movement, trips_between
 from agents.live.alerts import Alert
-from agents.live.outlook import Outlook, Projection
+from agents.live.outlook import Outlook, OutlookRun
 from agents.live.single_points import SinglePoints
 from agents.live.timetabled import live_trips
 from agents.trains.forecast import Coming
@@ -24,7 +24,7 @@ def rank_faults(scenario: Scenario, outlook: Outlook, ahead: float = AHEAD) -> I
     """The harm of the next `ahead` seconds if nothing is repaired, and what each repair would save of it."""
     now, until, faults = outlook.now, outlook.now + ahead, outlook.failures(scenario)
     meter, every = HarmMeter(scenario, now, until), frozenset(faults)
-    with closing(Projection(scenario, outlook, until)) as projection:
+    with closing(OutlookRun(scenario, outlook, until)) as projection:
         after_repair = projection.conditions
         as_it_is, repaired = after_repair(frozenset()), after_repair(every)
         # Each fault is weighed among the others, and then by itself.

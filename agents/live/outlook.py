@@ -45,7 +45,7 @@ class Outlook(NamedTuple):
         return sorted(filter(scenario.topology.element, self.journal["holds"]))
 
 
-class Projection:
+class OutlookRun:
     """Runs an outlook on, by the live twin's rules, on a model of its own."""
 
     def __init__(self, scenario: Scenario, outlook: Outlook, until: float) -> None:
@@ -95,6 +95,6 @@ class WorkForecast:
         if (
             key := (now // MINUTE, saved["holds"], saved.get("countdowns"), windows, under_work)
         ) != self._key:
-            with closing(Projection(self.scenario, outlook, now + 2 * HORIZON + MINUTE)) as projection:
+            with closing(OutlookRun(self.scenario, outlook, now + 2 * HORIZON + MINUTE)) as projection:
                 self._key, self._coming = key, projection.conditions()[1:]
         return [(max(time, now + SOON), down) for time, down in self._coming]

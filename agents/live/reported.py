@@ -1,12 +1,11 @@
 """Trains that follow their position reports."""
 
 import math
-from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
+from agents.live.dead_reckoning import DeadReckoning
 from agents.live.journal import Journal
 from agents.live.reported_trip import STRAY, ReportedTrip, Stop, TimedFix, run_name
 from agents.live.timeline import Timeline
@@ -14,27 +13,13 @@ from agents.live.train_states import Clone, compare, open_outages
 from agents.network.layout import Reach
 from agents.trains.train import Loss, Train
 from twin.events import Event, deciding
-from twin.history.spans import Span, exact
-from twin.outages import CONNECTION, Outage
-from twin.parsing.units import HOUR, YEAR
+from twin.history.spans import Span
+from twin.outages import Outage
 from twin.railway.locator import Locator
 
-BRIDGE = 2 * HOUR  # a trip goes on after a silence of up to this
-_ROUNDING = 5e-7  # times are whole microseconds, so a silence just at a limit stays within it
 _FASTEST = 170.0  # metres a second; no train has run faster
 _WITNESSES, _INSISTENCE = 3, 10.0  # so many fixes that agree, over so many seconds, make a jump true
-_LEEWAY = 30.0  # seconds by which word of a failure may trail the report that it cut off
 Runs = tuple[ReportedTrip, ...]  # those under way with one id: at most one for each day
-
-
-class _Inferred(NamedTuple):
-    """How a silent train is taken to have run on from its last report."""
-
-    speed: float
-    end: float
-    place: float
-    outages: list[Span]
-    going: bool
 
 
 class ReportedTrains:
@@ -46,18 +31,13 @@ class ReportedTrains:
     def __init__(self, journal: Journal, locator: Locator) -> None:
         self.journal, self.network, self.locator = journal, journal.network, locator
         scenario = self.network.scenario
-        self.stale_after = scenario.spec.telemetry.stale_after + _ROUNDING
-        self.bridge = max(BRIDGE + _ROUNDING, self.stale_after)
-        self._stabled_after = scenario.spec.telemetry.stabled_after + _ROUNDING
+        self._ahead = DeadReckoning(journal)
+        self.stale_after, self.bridge = self._ahead.stale_after, self._ahead.bridge
         self._routes = scenario.railway.routes
         self._fastest = max(_FASTEST, 1.5 * ((scenario.spec.trains and scenario.spec.trains.speed) or 0.0))
-        self._gap = max(view.gap or 0.0 for view in self.network.layout.profiles) + 1.0
         self._lines: dict[str, Timeline[Runs]] = {}
         self._agents: dict[str, tuple[Train, Any]] = {}  # each with the saved state that it is in
-        self._left: dict[str, ReportedTrip] = {}  # silent trips that were found not to be cut off
         self._outages: list[Outage] = []
-        self._sites = lru_cache(maxsize=20_000)(self._find_sites)
-        self._timetabled_speed = lru_cache(maxsize=None)(self._find_timetabled_speed)
 
     def resume(self, saved: Mapping[str, Any], same_layout: bool) -> set[str]:
         """Takes up the saved trips whose route is as it was, and returns their trains' names."""
@@ -77,8 +57,7 @@ class ReportedTrains:
             groups[event.train or ""].append(event)
         again = dict.fromkeys(self._passing(*revised), revised[0]) if revised else {}
         if revised:
-            since = revised[0] - self.stale_after
-            self._left = {name: trip for name, trip in self._left.items() if trip.reported < since}
+            self._ahead.doubt(revised[0])
         for name in groups.keys() | again.keys():
             if name not in self._lines:
                 self._lines[name] = Timeline(self._step, ())
@@ -112,7 +91,7 @@ class ReportedTrains:
         names = {trip.name for line in self._lines.values() for trip in line.state}
         for name in self._agents.keys() - names:
             self._dismiss(name)
-        self._left = {name: trip for name, trip in self._left.items() if name in names}
+        self._ahead.forget(names)
 
     def running(self, now: float) -> dict[str, ReportedTrip]:
         """The trips of the trains that are not stale, or that are silent because they are cut off."""
@@ -121,7 +100,7 @@ class ReportedTrains:
             for trip in line.state:
                 if now - trip.reported < self.stale_after:
                     found[trip.name] = trip
-                elif (inferred := self._run_on(trip, now)) and inferred.going:
+                elif (inferred := self._ahead.run_on(trip, now)) and inferred.going:
                     found[trip.name] = trip._replace(speed=inferred.speed)
         return found
 
@@ -133,9 +112,11 @@ class ReportedTrains:
         """
         for name, trip in self.running(now).items():
             ahead = self._next_fix(trip, following[name]) if name in following else None
-            train = self._copy(trip, *(ahead or self._dead_reckoning(trip, trip.speed)), reckoned=not ahead)
+            train = self._ahead.copy(
+                trip, *(ahead or self._ahead.arrival(trip, trip.speed)), reckoned=not ahead
+            )
             reached = train.leg.place(now - trip.departure)
-            self.journal.run(train, trip.reported, now, self._reach(trip.route, trip.place, reached))
+            self.journal.run(train, trip.reported, now, self._ahead.reach(trip.route, trip.place, reached))
             if train.arrived or not (train.slowed or train.leg.acceleration):
                 train.movement, train.now = None, now - trip.departure
             yield Clone(train, trip.reported, None if trip.stabled else trip.onward_speed)
@@ -232,7 +213,7 @@ class ReportedTrains:
             return ReportedTrip.begin(fix, name, trip.day)
         if trip.stands(fix):
             place, stop = trip.place, trip.stop or Stop(trip.reported, trip.losing)
-            if trip.stabled or time - stop.since > self._stabled_after:
+            if trip.stabled or time - stop.since > self._ahead.stabled_after:
                 if stop.since > trip.departure:
                     ran = trip._replace(
                         reported=stop.since, losing=stop.losing, stop=None, suspects=(), links=()
@@ -243,10 +224,10 @@ class ReportedTrains:
         train, saved = self._agents.get(name, (None, None))
         if train is None or saved is not trip.train:
             self._dismiss(name)
-            train = self._board(trip)
+            train = self._ahead.board(trip, self._outages.append)
         sites = trip.sites
         if not (sites and self.journal.is_still(sites, trip.reported) and train.coast_to(taken, place)):
-            sites = self._reach(route, trip.place, place)
+            sites = self._ahead.reach(route, trip.place, place)
             train.head_for(taken, place)
             self.journal.run(train, trip.reported, time, sites)
         saved, losing, silence = train.save(), open_outages(train), time - trip.reported
@@ -293,59 +274,8 @@ class ReportedTrains:
             return False
         if trip.is_at_end(length, self.stale_after):
             return True
-        inferred = self._run_on(trip, fix.time) if not trip.stands(fix) and trip.run else None
+        inferred = self._ahead.run_on(trip, fix.time) if not trip.stands(fix) and trip.run else None
         return bool(inferred and inferred.place in (0.0, length))
-
-    def _run_on(self, trip: ReportedTrip, until: float) -> _Inferred | None:
-        """How a silent train went on, if it was cut off when its next report was due.
-
-        It runs until it would have been connected again, and to its route's end at most.
-        """
-        if trip.stabled or until - trip.reported <= self.stale_after or self._left.get(trip.name) is trip:
-            return None
-        speed = trip.onward_speed
-        if trip.reported == trip.departure:
-            towards = 1 if trip.place <= self._routes[trip.route].length / 2 else -1
-            speed = towards * self._timetabled_speed(trip.route)
-        end, goal = self._dead_reckoning(trip, speed)
-        if goal == trip.place:
-            end = (
-                trip.reported
-                if speed
-                else (trip.stop.since if trip.stop else trip.reported) + self._stabled_after
-            )
-        outages: list[Outage] = []
-        train, sites, now = (
-            self._copy(trip, end, goal, reckoned=True),
-            self._reach(trip.route, trip.place, goal),
-            trip.reported,
-        )
-        train.report = outages.append
-        for wait in (trip.interval or _LEEWAY, (trip.interval or _LEEWAY) + _LEEWAY):
-            if now < (due := trip.reported + min(wait, self.stale_after)) < end:
-                self.journal.run(train, now, due, sites)
-                now = due
-                if train.losses[0]:
-                    break
-        else:
-            self._left[trip.name] = trip
-            return None
-        arrival = math.inf if train.movement else end  # one that may brake is run to find that out
-        known, last = len(outages), exact(min(arrival, trip.reported + self.bridge))
-        self.journal.run(train, now, min(until, last), sites)
-        over = next((outage for outage in outages[known:] if outage.view == CONNECTION), None)
-        last = exact(over.end) if over else exact(train.now + trip.departure) if train.arrived else last
-        going, end = until < last, min(until, last)
-        place = train.leg.place(end - trip.departure) if end < exact(train.leg.end + trip.departure) else goal
-        if train.movement:
-            place = over.end_place if over else train.place
-        spans = [Span.of(outage) for outage in outages] + list(open_outages(train))
-        clipped = [
-            span._replace(end=end, end_place=place, open=going) if span.open or span.end > end else span
-            for span in spans
-            if span.start < end
-        ]
-        return _Inferred(speed, end, place, clipped, going)
 
     def _spans(self, trip: ReportedTrip, time: float, open: bool = False) -> list[Span]:
         """The spans that a trip has not given yet, if nothing more is heard of it by `time`."""
@@ -355,7 +285,7 @@ class ReportedTrains:
             return ended
         links = [link for link in trip.links if link[0] == reported > departure]
         going = list(compare(name, links, trip.losing))
-        if inferred := self._run_on(trip, time):
+        if inferred := self._ahead.run_on(trip, time):
             going.append(Span("inferred", name, reported, inferred.end, (), "", route, place, inferred.place))
             ended += [span._replace(open=span.open and open) for span in inferred.outages]
             reported, place = inferred.end, inferred.place
@@ -389,44 +319,9 @@ class ReportedTrains:
             return None
         return fix.time, trip.place if trip.stands(fix) else fix.place
 
-    def _dead_reckoning(self, trip: ReportedTrip, speed: float) -> tuple[float, float]:
-        goal = self._routes[trip.route].length if speed > 0 else 0.0
-        if not speed or goal == trip.place:
-            return trip.reported + YEAR, trip.place
-        return trip.reported + (goal - trip.place) / speed, goal
-
-    def _find_timetabled_speed(self, route: str) -> float:
-        departures = self.network.scenario.railway.timetable.departures
-        runs = [departure.movement for departure in departures if departure.movement.route == route]
-        return sum(abs(run.places[-1] - run.places[0]) for run in runs) / (
-            sum(r.duration for r in runs) or 1.0
-        )
-
-    def _copy(self, trip: ReportedTrip, end: float, goal: float, reckoned: bool) -> Train:
-        """A train outside the model, which heads from the trip's last report for a goal.
-
-        If that is only `reckoned`, and not reported, the train brakes by rule 6 on its way.
-        """
-        train = self._board(trip)
-        train.remove()
-        train.report = lambda outage: None
-        train.head_for(end - trip.departure, goal)
-        if reckoned and train.reaction and goal != trip.place:
-            train.carry_on()
-        return train
-
-    def _board(self, trip: ReportedTrip) -> Train:
-        train = Train(self.network, trip.name, trip.route, trip.departure, self._outages.append)
-        if trip.train is None:
-            train.appear(trip.place)
-            train.now = trip.reported - trip.departure
-        else:
-            train.load(trip.train, trip.reported - trip.departure)
-        return train
-
     def _reattach(self, trip: ReportedTrip) -> ReportedTrip:
         """Attaches a train afresh, as on departing, after the sites have changed. Its outages go on."""
-        train = self._board(trip._replace(train=None))
+        train = self._ahead.board(trip._replace(train=None), self._outages.append)
         losses = {s.view: Loss(s.start - trip.departure, s.start_place or 0.0, s.cause) for s in trip.losing}
         train.losses = [losses.get(view) for view, _ in train.calls]
         train.remove()
@@ -438,17 +333,6 @@ class ReportedTrains:
     def _dismiss(self, name: str) -> None:
         if name in self._agents:
             self._agents.pop(name)[0].remove()
-
-    def _reach(self, route: str, origin: float, goal: float) -> frozenset[int]:
-        """The sites that a train, or a second one behind it, could turn to between two places."""
-        edges = self.network.layout.stretches(route).edges
-        low, high = (origin, goal) if origin < goal else (goal, origin)
-        return self._sites(
-            route, bisect_right(edges, low - self._gap) - 1, bisect_left(edges, high + self._gap)
-        )
-
-    def _find_sites(self, route: str, first: int, last: int) -> frozenset[int]:
-        return frozenset().union(*self.network.layout.stretches(route).ranks[first:last])
 
 
 def _wild(name: str, fixes: Iterable[TimedFix]) -> list[Span]:

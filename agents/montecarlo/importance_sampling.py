@@ -24,10 +24,11 @@ import numpy as np
 
 from agents.montecarlo.active_units import Blow, active_sets, ends_first
 from agents.montecarlo.cut_sets import CutSet, CutSetFinder, Switchover
+from agents.montecarlo.part_processes import PartProcesses, Spell
 from agents.network.continuity import Outcome
 from agents.network.layout import layout_of
 from agents.trains.trips import Trips
-from twin.distributions import Distribution, Exponential, Fixed, PeriodicMaintenance
+from twin.distributions import Distribution, Exponential, Fixed
 from twin.errors import InputError
 from twin.railway.timetable import Movement
 from twin.scenario import Scenario
@@ -41,23 +42,14 @@ _UNDER_TRAIN = 0.6
 _MOST_DOWN = 1.0  # parts down at once, on average, beyond which failures are not rare
 _FEW = 12  # things down at once, of which every subset can be tried
 
-Spell = tuple[float, float, str]  # a member of cuts is down from one time to another
 
-
-class History(NamedTuple):
+class Draw(NamedTuple):
     """One draw. Only where there are switchovers do its `spells` begin before the window."""
 
     spells: list[Spell]
     weight: float
     outcomes: dict[tuple[str, str, str, float], Outcome]
     """By function, unit, and the element whose failure starts the switchover and when that begins."""
-
-
-class _PartProcess(NamedTuple):
-    life: float
-    repair: Distribution
-    down: float  # the probability of being down at an instant
-    touched: float  # and of being down at some time in the window
 
 
 class _Choice:
@@ -90,14 +82,9 @@ class ImportanceSampler:
         on_board = self.trips.on_board(self.train)
         parts = [part for part in topology.parts.values() if part.owner not in patterns] + on_board
         _check(scenario)
-        self.scenario, self._process = scenario, cache(self._of_kind)
+        self.scenario, self._spells = scenario, PartProcesses(scenario, parts, self.window)
+        self.processes = self._spells.of
         self._active = cache(self._find_active)
-        self.processes = {
-            part.id: self._process(part.type, topology.own_share(part.id)) for part in parts if part.type
-        }
-        for source in (source for part in parts for source in topology.sources_of(part.id) if source.type):
-            self.processes[source.id] = self._process(source.type, source.share)
-        self.processes |= {id: self._alternating(h.every, h.lasts) for id, h in scenario.spec.hazards.items()}
         if sum(process.down for process in self.processes.values()) > _MOST_DOWN:
             raise InputError("does not apply: failures are common here. Leave it out.", "--rare")
         self._ids, self._touched = (
@@ -148,7 +135,7 @@ class ImportanceSampler:
         if not self._anytime.cuts:
             raise InputError("does not apply: no part here is ever down. Leave it out.", "--rare")
 
-    def draw(self, index: int, rng: np.random.Generator) -> History:
+    def draw(self, index: int, rng: np.random.Generator) -> Draw:
         """One history for a departure."""
         visits, exposures = self._visits[index], self._exposures[index]
         family, place, pick, when = rng.random(4).tolist()
@@ -165,13 +152,13 @@ class ImportanceSampler:
                 own, outcome = self._switching_at(switchover, instant, rng)
                 begun = [since for since, until, _ in own if since <= instant < until]
                 if not begun:  # its repair has ended the switchover already
-                    return History([], 0.0, {})
+                    return Draw([], 0.0, {})
                 outcomes[(*switchover[:3], begun[0])], id = outcome, switchover.trigger
-            spells += own if switchover else self._down_at(id, instant, rng)
+            spells += own if switchover else self._spells.down_at(id, instant, rng)
             forced.add(id)
         for position in (rng.random(len(self._ids)) < self._touched).nonzero()[0].tolist():
             if self._ids[position] not in forced:
-                spells += self._touched_by_nature(self._ids[position], rng)
+                spells += self._spells.touched_by_nature(self._ids[position], rng)
         for spell in spells[:] if self._marks else ():
             spells += self._marked(spell, cut if spell[0] <= instant < spell[1] else (), outcomes, rng)
         clipped = [(max(start, 0.0), min(end, self.window), id) for start, end, id in spells if end > 0]
@@ -180,7 +167,7 @@ class ImportanceSampler:
             clipped = [
                 (a, min(b, self.window), id) for a, b, id in spells if id not in self.finder.switchovers
             ]
-        return History(clipped, 1 / ratio if ratio else 0.0, outcomes)
+        return Draw(clipped, 1 / ratio if ratio else 0.0, outcomes)
 
     def failover(self, function: str) -> FailoverSpec:
         element = self.scenario.topology.element(function)
@@ -296,10 +283,10 @@ class ImportanceSampler:
         id, lasting = switchover.trigger, _lasting(self.failover(switchover.function), switchover.succeeds)
         outcome = Outcome(switchover.succeeds, float(lasting.draw_spanning(rng, 1)[0]))
         if outcome.lasts == math.inf:
-            return self._down_at(id, instant, rng), outcome
+            return self._spells.down_at(id, instant, rng), outcome
         start = instant - outcome.lasts * rng.random()
         end = start + float(self.processes[id].repair.draw(rng, 1)[0])
-        return self._around(id, start, end, rng) if end > instant else [], outcome
+        return self._spells.around(id, start, end, rng) if end > instant else [], outcome
 
     def _ratio(self, spells: list[Spell], visits: list[_Visit], exposure: float) -> float:
         under_train = anytime = 0.0
@@ -324,46 +311,6 @@ class ImportanceSampler:
 
     def _by_frequency(self, cuts: _Choice) -> _Choice:
         return _Choice({cut: self.frequency(cut) for cut in cuts.cuts})
-
-    def _of_kind(self, type: str, share: float) -> _PartProcess:
-        """The process of a unit or a common cause that has this share of a kind's failure rate."""
-        life, repair = self.scenario.spec.parts[type].lifetime, self.scenario.spec.parts[type].repair_time
-        if not isinstance(life, Exponential) or repair is None or isinstance(repair, PeriodicMaintenance):
-            raise InputError(
-                f'does not apply: it needs an exponential life and a repair of its own, which "{type}" '
-                'lacks. Give it "mttf" and "mttr", or use analyze.',
-                "--rare",
-            )
-        return self._alternating(life.mean / share if share else math.inf, repair)
-
-    def _alternating(self, life: float, repair: Distribution) -> _PartProcess:
-        down = repair.mean / (life + repair.mean)
-        return _PartProcess(life, repair, down, down - (1 - down) * math.expm1(-self.window / life))
-
-    def _down_at(self, id: str, instant: float, rng: np.random.Generator) -> list[Spell]:
-        length = float(self.processes[id].repair.draw_spanning(rng, 1)[0])
-        start = instant - length * rng.random()
-        return self._around(id, start, start + length, rng)
-
-    def _around(self, id: str, start: float, end: float, rng: np.random.Generator) -> list[Spell]:
-        """One spell, with those that come before and after it in the window."""
-        earlier = [(-until, -since, id) for since, until, _ in self._onwards(id, -start, 0.0, rng)]
-        return [*earlier, (start, end, id), *self._onwards(id, end, self.window, rng)]
-
-    def _touched_by_nature(self, id: str, rng: np.random.Generator) -> list[Spell]:
-        process = self.processes[id]
-        if rng.random() * process.touched < process.down:
-            return self._down_at(id, 0.0, rng)
-        start = -process.life * math.log1p(rng.random() * math.expm1(-self.window / process.life))
-        end = start + float(process.repair.draw(rng, 1)[0])
-        return [(start, end, id), *self._onwards(id, end, self.window, rng)]
-
-    def _onwards(self, id: str, time: float, limit: float, rng: np.random.Generator) -> Iterator[Spell]:
-        """The spells that follow a repair at `time`. The process is the same with time reversed."""
-        process = self.processes[id]
-        while time < limit and (start := time + process.life * rng.standard_exponential()) < limit:
-            time = start + float(process.repair.draw(rng, 1)[0])
-            yield start, time, id
 
 
 def _lasting(spec: FailoverSpec, succeeds: bool) -> Distribution:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from agents.model import NetworkModel
-from agents.montecarlo.importance_sampling import History, ImportanceSampler
+from agents.montecarlo.importance_sampling import Draw, ImportanceSampler
 from agents.montecarlo.run import NetworkMeter
 from agents.montecarlo.scheduler import TripScheduler
 from agents.network.continuity import Continuity, Outcome
@@ -34,7 +34,7 @@ class _Playing:
         self,
         network: NetworkModel,
         sampler: ImportanceSampler,
-        history: History,
+        history: Draw,
         departure: float,
         aboard: dict[str, str],
         rng: np.random.Generator,

@@ -28,7 +28,7 @@ class Probe(NamedTuple):
 
 
 @dataclass
-class Workload:
+class ManifestWorkload:
     """Pods that do one job. What its objects do not state is None."""
 
     source: Manifest
@@ -59,7 +59,7 @@ class Workload:
 
 @dataclass
 class Inventory:
-    workloads: list[Workload] = field(default_factory=list)
+    workloads: list[ManifestWorkload] = field(default_factory=list)
     nodes: dict[str, float | None] = field(default_factory=dict)
     """The CPU that each can give to pods."""
     unused: dict[str, list[Manifest]] = field(default_factory=lambda: defaultdict(list))
@@ -107,7 +107,7 @@ def _only_unwell(node: Manifest) -> bool:
 
 def _gather(found: Inventory, controllers: list[Manifest], pods: list[Manifest]) -> None:
     """A workload for each controller. Where only its pods are given, they stand for it."""
-    workloads: dict[tuple[str, str, str | None], Workload] = {}
+    workloads: dict[tuple[str, str, str | None], ManifestWorkload] = {}
     for item in controllers:
         replicas = 1 if (given := item.get("spec.replicas", int)) is None else given
         if item.kind == "ReplicaSet" and _owner(item).kind == "Deployment":
@@ -146,7 +146,9 @@ def _owner(item: Manifest) -> Manifest:
     return item
 
 
-def _workload(source: Manifest, item: Manifest, pod: dict[str, Any], replicas: int | None) -> Workload:
+def _workload(
+    source: Manifest, item: Manifest, pod: dict[str, Any], replicas: int | None
+) -> ManifestWorkload:
     containers = item.get("spec.containers", list, pod)
     if not containers:
         raise item.error("containers", "is missing")
@@ -173,7 +175,7 @@ def _workload(source: Manifest, item: Manifest, pod: dict[str, Any], replicas: i
         for rule in item.get(rules, list, pod) or ()
     )
     grace = item.get("spec.terminationGracePeriodSeconds", int, pod)
-    return Workload(
+    return ManifestWorkload(
         source,
         labels,
         replicas,

@@ -11,7 +11,7 @@ import orjson
 
 from connectors.formats.kubernetes import essentials, fills_a_slot
 from connectors.formats.reading import JsonObject
-from connectors.health import Failure
+from connectors.health import CallFailed
 from connectors.http import TOO_LARGE, Endpoint, Refusal
 from connectors.messages import MESSAGE_BYTES
 from connectors.mqtt.client import Received
@@ -82,12 +82,12 @@ class Watch(HttpSource):
                 await self._sign_in()
             elif refusal.status in (401, 403):
                 fix = f"Check the kubeconfig's user, whose role must allow list and watch on {self._path}."
-                raise Failure(f"It answers {refusal.status}. {fix}") from None
+                raise CallFailed(f"It answers {refusal.status}. {fix}") from None
             else:
                 raise
         except (AttributeError, KeyError, TypeError, ValueError):
             self._version = None
-            raise Failure(
+            raise CallFailed(
                 "Its answer is not that of a Kubernetes API server. Check the kubeconfig."
             ) from None
         return max(began + _PAUSE - time.monotonic(), 0.0)
@@ -97,12 +97,14 @@ class Watch(HttpSource):
         try:
             self._server = await asyncio.to_thread(api_server, self._context, self._server.timeout)
         except InputError as error:
-            raise Failure(f"Its credentials cannot be read: {error}") from None
+            raise CallFailed(f"Its credentials cannot be read: {error}") from None
 
     def _expire(self) -> None:
         self._version, again, self._relisted = None, self._relisted, True
         if again:
-            raise Failure("It refuses to go on from a list that it has just given (410). Check the server.")
+            raise CallFailed(
+                "It refuses to go on from a list that it has just given (410). Check the server."
+            )
 
     def _url(self, **query: Any) -> httpx.URL:
         url = self._server.url
@@ -117,7 +119,7 @@ class Watch(HttpSource):
             if not (more := {"continue": page["metadata"].get("continue")})["continue"]:
                 break
         else:
-            raise Failure(f'It lists over {_OBJECTS:,} objects. Name the "namespaces" that matter.')
+            raise CallFailed(f'It lists over {_OBJECTS:,} objects. Name the "namespaces" that matter.')
         version, self._accepted = page["metadata"]["resourceVersion"], True
         gone = [_deleted(item) for key, item in self._known.items() if key not in found]
         changed = [item for key, item in found.items() if _differs(item, self._known.get(key))]
@@ -136,7 +138,7 @@ class Watch(HttpSource):
                 *lines, rest = (rest + chunk).split(b"\n")
                 if len(rest) > MESSAGE_BYTES:
                     self._version = None
-                    raise Failure(f"One of its events {TOO_LARGE}. Check the server.")
+                    raise CallFailed(f"One of its events {TOO_LARGE}. Check the server.")
                 if not await self._take(lines):
                     return self._expire()
             if not await self._take([rest]):
@@ -166,7 +168,7 @@ class Watch(HttpSource):
                 await self._record(news)
         if error not in (None, _GONE):
             self._version = None
-            raise Failure(f"Its watch ended with the error {error!s:.20}. Check the server.")
+            raise CallFailed(f"Its watch ended with the error {error!s:.20}. Check the server.")
         if error is None and any(lines):
             await self.heard(now)
         return error is None

@@ -11,7 +11,7 @@ from connectors.http import secret_in
 from connectors.mqtt.client import LOGIN, Broker, Received, parse_broker, unanswered
 from connectors.mqtt.subscriber import Subscriber
 from connectors.mqtt.topics import Topics
-from connectors.sources.source import Source, Store, mark
+from connectors.sources.source import Store, TelemetrySource, mark
 from twin.errors import InputError, ScenarioError
 from twin.events import EventType
 from twin.schema.remotes import SourceSpec
@@ -19,7 +19,7 @@ from twin.schema.remotes import SourceSpec
 _RETRY = 0.5
 
 
-class BrokerSource(Source):
+class BrokerSource(TelemetrySource):
     """A subscription that publishes nothing, and has no login but its own.
 
     The broker may queue for a twin that is stopped, so only the time in which it is lost counts as blind.

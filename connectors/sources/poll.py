@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from connectors.decoding import Decoded, Decoder
-from connectors.health import Failure
+from connectors.health import CallFailed
 from connectors.http import Endpoint
 from connectors.mqtt.client import Received
 from connectors.sources.source import HttpSource
@@ -31,7 +31,7 @@ class AlertLists(dict[str, list[str] | None]):
         except (ValueError, TypeError, KeyError):
             self[name] = None
         if self[name] is None:
-            raise Failure("Its answer is not Alertmanager's list of alerts. Check the URL.")
+            raise CallFailed("Its answer is not Alertmanager's list of alerts. Check the URL.")
         others = [listed for other, listed in self.items() if other != name]
         if None in others:
             return orjson.dumps({"alerts": alerts, "partial": True})
@@ -62,20 +62,20 @@ class PolledSource(HttpSource):
         began = time.monotonic()
         body, now = await self._endpoint.get(follow=True), round(time.time(), 6)
         if not body.strip():
-            raise Failure("Its answer is empty. Check the URL.")
+            raise CallFailed("Its answer is empty. Check the URL.")
         if body != self._body:
             self._body, self._body_since = body, now
         payload = self._alert_lists.message(self.name, body) if self._alert_lists else body
         decoded = await asyncio.to_thread(self._decoder.decode, payload, self.topic, now)
         if decoded.rejected and not (decoded.events or decoded.unmapped):
-            raise Failure(f"Its answer cannot be used: {decoded.rejected[0]}")
+            raise CallFailed(f"Its answer cannot be used: {decoded.rejected[0]}")
         if self._is_due(decoded, now):
             await self.keep(Received(self.topic, payload, now))
             self._stored = now
         newest = max((event.time for event in decoded.events if event.type == "position"), default=None)
         if newest is not None and now - self._body_since > self._stale_after:
             limit = show_duration(self._stale_after)
-            raise Failure(f"It has given the same positions for over {limit}. Check what feeds it.")
+            raise CallFailed(f"It has given the same positions for over {limit}. Check what feeds it.")
         await self.heard(now, newest if newest and newest < now - DAY else None)
         return max(began + self._every - time.monotonic(), 0.0)
 

@@ -25,7 +25,7 @@ def mark(name: str, type: EventType, when: float, interval: float | None = None)
     return Received(SOURCE + name, orjson.dumps(event.to_json()), time.time())
 
 
-class Source(Remote):
+class TelemetrySource(Remote):
     """A source of telemetry. It is not healthy until it has answered."""
 
     limits: Sequence[str] = ()
@@ -36,7 +36,7 @@ class Source(Remote):
         self.problem, self.topic = UNHEARD, SOURCE + name
 
 
-class HttpSource(Source):
+class HttpSource(TelemetrySource):
     """A source that is asked again and again, and keeps nothing for a twin that is away.
 
     So it leaves a heartbeat in the record while it works, and all other time counts as blind.

@@ -9,7 +9,7 @@ from itertools import pairwise, repeat
 import pytest
 
 import railtwin
-from connectors.health import Failure, Remote
+from connectors.health import CallFailed, Remote
 from connectors.http import Endpoint
 from railtwin import load
 from railtwin.history.reader import History
@@ -39,7 +39,7 @@ def fetch(url, **options):
 
 
 def fails(url, **options):
-    with pytest.raises(Failure) as failure:
+    with pytest.raises(CallFailed) as failure:
         fetch(url, **options)
     return str(failure.value)
 
@@ -187,9 +187,9 @@ def test_limits_on_time_size_and_redirects(tmp_path):
 
 def test_the_pause_doubles_up_to_a_limit_and_heeds_the_server():
     remote = Remote("a", "poll", 10)
-    assert [remote.fail(Failure("No.")) for _ in range(4)] == pytest.approx([10.5, 21, 42, 42], rel=0.05)
+    assert [remote.fail(CallFailed("No.")) for _ in range(4)] == pytest.approx([10.5, 21, 42, 42], rel=0.05)
     remote.recover()
-    assert remote.fail(Failure("No.")) <= 11 and remote.fail(Failure("Later.", 600)) == 600
+    assert remote.fail(CallFailed("No.")) <= 11 and remote.fail(CallFailed("Later.", 600)) == 600
 
 
 def test_a_failing_source_is_called_less_and_less(tmp_path):

@@ -15,11 +15,10 @@ from twin.exact.switching.call import Call
 from twin.exact.switching.clusters import cluster_modes
 from twin.exact.switching.cuts import single_cuts
 from twin.exact.switching.dependent import DependentModes
+from twin.exact.switching.doubts import DOUBTS, LIMITS
 from twin.exact.switching.journeys import Journey, journeys
 from twin.exact.switching.modes import Mode, part_modes
 from twin.exact.switching.terms import (
-    DOUBTS,
-    LIMITS,
     ROUTINE,
     TERMS,
     Case,

@@ -1,21 +1,19 @@
 """The terms whose sum is `with_switching`. Each gives the loss on a mean trip, with the mode that causes it.
 
 To add one, write a function of a `Case` and list it in `TERMS`, or in `ROUTINE` if it needs nothing to be
-down. What can be bounded but not estimated goes in `DOUBTS`, and what puts the method out of its range in
-`LIMITS`.
+down.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.arrays import Floats, Integers
-from twin.distributions import Fixed
 from twin.exact.durations import Duration, mixture
 from twin.exact.switching.braking import lag
 from twin.exact.switching.call import Call
@@ -295,112 +293,4 @@ TERMS: dict[str, Callable[[Case], Losses]] = {
     "blocked handovers": blocked_handovers,
     "blocked re-establishment": blocked_reestablishment,
     "coincident failures": coincident_failures,
-}
-
-
-def silent_neighbours(case: Case) -> Losses:
-    """Neighbouring sites that all fail at once, some of them only in their own control plane."""
-    call, traffic, either = case.call, defaultdict[int, float](float), defaultdict[int, float](float)
-    single = [(effect, modes) for effect, modes in call.modes.items() if len(effect.signalling) == 1]
-    if all(effect.traffic for effect, _ in single):
-        return Losses()
-    beyond = cache(lambda lasts: lasts.mean - lasts.capped(case.survival))
-    for effect, modes in single:
-        (site,), spells = effect.signalling, [mode.spell for mode in modes if mode.spell]
-        lasting = sum(rate * beyond(lasts) for rate, lasts in spells)
-        either[site] += lasting
-        traffic[site] += lasting * bool(effect.traffic)
-    outages, down = [], []
-    for share, (passage, *_) in call.journeys:
-        for cover, start, end in zip(passage.covers, passage.crawl, passage.crawl[1:], strict=False):
-            if len(cover) > 1:
-                chance = math.prod(either[site] for site in cover) - math.prod(
-                    traffic[site] for site in cover
-                )
-                outages.append(share * chance / len(cover))
-                down.append(share * chance * (end - start))
-    return Losses((), outages, down)
-
-
-def rough_dependence(case: Case) -> Losses:
-    """What may be wrong in the losses through queues for crews, batteries and switchovers."""
-    reckoning = case.reckoning
-    if not case.call.topology.dependent:
-        return Losses()
-    terms = lost_sites, lost_core, blocked_handovers, blocked_reestablishment
-    rows = [
-        (mode.doubt * outages, mode.doubt * down)
-        for term in terms
-        for mode, outages, down in zip(*term(case), strict=True)
-    ]
-    _, *together = coincident_failures(case)
-    rows += [
-        (reckoning.doubt * outages, reckoning.doubt * down) for outages, down in zip(*together, strict=True)
-    ]
-    return Losses((), [outages for outages, _ in rows], [down for _, down in rows])
-
-
-def extra_handovers(case: Case) -> Losses:
-    """The interruption as a train goes back to a site that has been repaired."""
-    lost = downtime(case.call.spec.handover.interruption, case.survival)
-    count = case.reckoning.detachments - case.call.spec.handover.fails * case.call.handovers if lost else 0.0
-    return Losses((), [count], [count * lost])
-
-
-def slowed_first(case: Case) -> Losses:
-    """Blocked handovers, where the same failure may brake the train before it reaches its cell's edge."""
-    followed = case.call.followed
-    return blocked_handovers(case) if followed and followed != case.call.crossed else Losses()
-
-
-DOUBTS: dict[str, Callable[[Case], Losses]] = {
-    'trains brake for a service with another "via"': slowed_first,
-    "failures cause many of the handovers": extra_handovers,
-    "too much hangs on queues for crews, on overlapping switchovers, or on failures that drain a battery "
-    "only together": rough_dependence,
-    "neighbouring sites often lose their control planes together": silent_neighbours,
-}
-
-
-def _in_step(case: Case) -> bool:
-    used = {part.type for part in case.call.topology.parts.values()}
-    return any(isinstance(own.lifetime, Fixed) for name, own in case.call.spec.parts.items() if name in used)
-
-
-def _time_in_a_cell(call: Call) -> float:
-    return min(walk.clock[-1] / len(set(walk.usual)) for walk, *_ in call.walks)
-
-
-def _slow_to_switch(case: Case) -> bool:
-    cell, trip, spec = _time_in_a_cell(case.call), case.call.duration, case.call.spec
-    detached = spec.detect + spec.reestablish
-    handover = max(spec.handover.interruption, detached if spec.handover.fails else 0.0)
-    return (
-        spec.reestablish > cell / 2 or detached > trip / 4 or spec.restore > trip / 3 or handover > cell / 3
-    )
-
-
-def _slow_to_set_up(case: Case) -> bool:
-    call, interruption = case.call, case.call.spec.handover.interruption
-    if case.session and case.session.setup * len(call.walks[0]) > _time_in_a_cell(call) / 3:
-        return True
-    routine = interruption and interruption + setup_time(interruption, case.session)
-    return bool(routine) and routine * call.handovers > call.duration / 10
-
-
-def _near_the_timeout(case: Case) -> bool:
-    """Like trips are averaged, which would hide that only the slower ones lose their session."""
-    trains, losing = case.call.spec.trains, thresholds(case.survival, case.session)[1]
-    lengths = (item.end - item.start for breaks in case.call.planned for item in breaks)
-    return bool(case.session and trains and trains.timetable) and any(
-        losing / 2 < length < 2 * losing for length in lengths
-    )
-
-
-LIMITS: dict[str, Callable[[Case], bool]] = {
-    "parts with a fixed life fail together": _in_step,
-    "switching takes about as long as a train spends in a cell, or on its trip": _slow_to_switch,
-    "interruptions, or setting up a session, take much of the time in a cell": _slow_to_set_up,
-    "only some trips may lose their session in a gap": _near_the_timeout,
-    'trains brake for a service with another "via" or "call"': lambda case: not case.call.brakes_for_itself,
 }
