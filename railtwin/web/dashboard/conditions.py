@@ -19,8 +19,13 @@ class ShownCondition(Data):
 
     elements: dict[str, ShownState]
     sites: dict[int, ShownState]
+    cells: dict[int, Literal["dark", "closed"]]
+    """The sites that give no service, whether they or the core are at fault, or that take no new train."""
     dark: list[tuple[int, float, float]]
     """The stretches that failures leave without service: a route's index, and two distances in km."""
+
+    def unserved(self) -> set[int]:
+        return {site for site, state in self.cells.items() if state == "dark"}
 
 
 class Conditions:
@@ -63,13 +68,17 @@ class Conditions:
         for id, state in elements.items():
             if (function := topology.functions.get(id)) and function.role not in ("cu", "core"):
                 sites |= dict.fromkeys(function.sites, "unknown" if state == "unknown" else "degraded")
-        unserved = set()
+        cells: dict[int, Literal["dark", "closed"]] = {}
         for site, demands in enumerate(network.layout.profiles[0].sites if network.down else ()):
             if causes(network.down, demands.signal):
                 sites[site] = "down" if causes(network.down, demands.carry) else "mute"
             if sites.get(site) == "down" or causes(network.down, demands.core_user):
-                unserved.add(site)
-        return ShownCondition(elements=elements, sites=sites, dark=self._holes(unserved))
+                cells[site] = "dark"
+            elif causes(network.down, demands.signal + demands.core):
+                cells[site] = "closed"
+        shown = ShownCondition(elements=elements, sites=sites, cells=cells, dark=[])
+        shown.dark = self._holes(shown.unserved())
+        return shown
 
     def _holes(self, unserved: set[int]) -> list[tuple[int, float, float]]:
         dark: list[tuple[int, float, float]] = []

@@ -4,14 +4,16 @@ import threading
 from typing import Any, NamedTuple
 
 from agents.live.alerts import Alert
-from railtwin.display.state import PlannedWork
+from railtwin.display.state import PlannedWork, StateResult, TrainState
 from railtwin.monitoring.snapshot import Health, Snapshot
 from railtwin.web.dashboard.conditions import Conditions, ShownCondition
 from railtwin.web.dashboard.lead import Headline, repair_first, state_now, trains_at_risk
 from railtwin.web.dashboard.tiles import Tile, kpi_tiles
+from twin.outages import GAP
 from twin.parsing.times import parse_time
 from twin.results import Data
 from twin.scenario import Scenario
+from twin.topology import on_train
 
 _MOST_ALERTS = 60
 _MOST_EVENTS = 50
@@ -103,13 +105,13 @@ class Frames:
 
     def frame(self, snapshot: Snapshot) -> Frame:
         state = snapshot.state
-        alerts = _worth_listing(snapshot.alerts)
+        alerts, down = _worth_listing(snapshot.alerts), set(state.down)
         return Frame(
             plan=self._scenario.fingerprint,
             time=parse_time(state.time) if state.time else None,
             pace=snapshot.pace,
-            headline=state_now(state, self._scenario.railway.stationary),
-            at_risk=trains_at_risk(snapshot),
+            headline=state_now(state, self._scenario.railway),
+            at_risk=trains_at_risk(snapshot, self._scenario.railway),
             repair=repair_first(snapshot),
             trains=[
                 TrainMarker(
@@ -119,13 +121,13 @@ class Frames:
                     t.speed_kmh,
                     t.site,
                     t.connected,
-                    t.train_number,
+                    t.train_number + _excuse(self._scenario, t, down),
                     t.place.text if t.place else "",
                 )
                 for t in state.trains
                 if t.route in self._routes
             ],
-            condition=self._conditions.of(state.down, state.degraded, state.unknown),
+            condition=self.condition(state),
             tiles={
                 name: kpi_tiles(kpis, state)
                 for name, kpis in {"all": snapshot.kpis, **snapshot.windows}.items()
@@ -150,17 +152,35 @@ class Frames:
             health=snapshot.health,
         )
 
+    def condition(self, state: StateResult) -> ShownCondition:
+        return self._conditions.of(state.down, state.degraded, state.unknown)
+
     def _battery(self, alert: Alert) -> tuple[float, float] | None:
         if alert.kind != "on_battery":
             return None
         return alert.in_s or 0.0, self._scenario.topology.functions[alert.element or ""].backup or 0.0
 
 
+def _excuse(scenario: Scenario, train: TrainState, down: set[str]) -> str:
+    """What is added to the number of a train that is cut off, though the track under it may be working."""
+    if train.connected or GAP in train.cause:
+        return ""
+    own = tuple(f"{on_train(terminal, train.train).id}/" for terminal in scenario.topology.terminals)
+    if any(f"{id}/".startswith(own) for id in train.cause):
+        return " (fault on board)"
+    return " (reconnecting)" if down.isdisjoint(train.cause) else ""
+
+
 def _worth_listing(alerts: list[Alert]) -> list[Alert]:
-    """The alerts that the page lists. A missed requirement has its tile, and a failed part has its alarm."""
-    return [
-        a for a in alerts if a.kind != "requirement_missed" and (a.kind != "down" or a.severity == "critical")
-    ]
+    """The alerts that the page lists. A missed requirement has its tile, and a failed part has its alarm.
+
+    One cut can leave dozens of single points, so they come last.
+    """
+    listed = (alert for alert in alerts if alert.kind != "down" or alert.severity == "critical")
+    return sorted(
+        (alert for alert in listed if alert.kind != "requirement_missed"),
+        key=lambda alert: {"down": 1, "single_point_of_failure": 2}.get(alert.kind, 0),
+    )
 
 
 def _entry(scenario: Scenario, event: dict[str, Any]) -> FeedEntry:

@@ -10,7 +10,9 @@ from railtwin.monitoring.snapshot import Snapshot
 from railtwin.web.dashboard.tiles import rounded
 from twin.outages import GAP
 from twin.parsing.notes import counted
+from twin.railway.places import Place
 from twin.results import Data
+from twin.scenario.railway import Railway
 
 _MOST_LINES = 3
 
@@ -35,7 +37,8 @@ def show_cause(ids: list[str] | tuple[str, ...]) -> str:
     return ", ".join(names[:2]) + (f" and {len(names) - 2:,} more" if len(names) > 2 else "")
 
 
-def state_now(state: StateResult, stationary: bool) -> Headline:
+def state_now(state: StateResult, railway: Railway) -> Headline:
+    stationary = railway.stationary
     if state.time is None:
         return Headline(tone="plain", value="No telemetry yet", detail="Nothing is known")
     running = "The user is" if stationary else counted(len(state.trains), "train")
@@ -46,38 +49,46 @@ def state_now(state: StateResult, stationary: bool) -> Headline:
             value="The user is cut off" if stationary else f"{len(lost):,} of {running} cut off",
             detail=f"By {cause}" if cause else "Re-establishing",
             items=[
-                HeadlineItem(text=f"{train.train_number} at {train.place.text}", train=train.train)
+                HeadlineItem(text=f"{train.train_number}{_at(railway, train.place)}", train=train.train)
                 for train in lost[: _MOST_LINES - 1]
                 if train.place
             ],
         )
     value = f"{running} connected" if state.trains else "No train is running"
-    for word, ids in (("Down", state.down), ("Unknown", state.unknown), ("Degraded", state.degraded)):
+    for word, ids in (
+        ("Down", _innermost(state.down)),
+        ("Unknown", state.unknown),
+        ("Degraded", state.degraded),
+    ):
         if ids:
             return Headline(tone="warning", value=value, detail=f"{word}: {show_cause(ids)}")
     return Headline(tone="good", value=value, detail="Nothing is down")
 
 
-def trains_at_risk(snapshot: Snapshot) -> Headline:
-    """The trains that are forecast to lose service, through a failure or a flat battery, soonest first."""
+def trains_at_risk(snapshot: Snapshot, railway: Railway) -> Headline:
+    """The trains that are heading for an outage, soonest first, and those that a flat battery cuts off."""
     if snapshot.state.time is None:
         return Headline(tone="plain", value="Not known")
-    risks: dict[str, HeadlineItem] = {}
+    ahead: dict[str, HeadlineItem] = {}
+    batteries, later = [], set[str]()
     for alert in sorted(snapshot.alerts, key=lambda alert: alert.in_s or 0.0):
         when = f"in {roughly(alert.in_s or 0.0)}"
         if alert.kind == "outage_ahead" and alert.train:
-            text = f"{alert.train_number} {when}" + (f", at {alert.place.text}" if alert.place else "")
-            risks.setdefault(alert.train, HeadlineItem(text=text, train=alert.train))
-        elif alert.kind == "on_battery":
-            text = f"The battery of {alert.element} runs out {when}"
-            risks = dict.fromkeys(alert.trains, HeadlineItem(text=text, element=alert.element)) | risks
-    if not risks:
-        if not all(train.connected for train in snapshot.state.trains):
-            return Headline(tone="plain", value="No more", detail="No other outage is forecast")
+            who = "The user" if railway.stationary else alert.train_number
+            text = f"{who} {when}{_at(railway, alert.place)}"
+            ahead.setdefault(alert.train, HeadlineItem(text=text, train=alert.train))
+        elif alert.kind == "on_battery" and alert.trains:
+            text = f"Battery of {alert.element} flat {when}"
+            batteries.append(HeadlineItem(text=text, element=alert.element))
+            later.update(alert.trains)
+    if ahead or later:
+        later -= ahead.keys()
+        value = counted(len(ahead or later), "train")
+        value += (f", and {len(later):,} later" if ahead else " later") if later else ""
+        return Headline(tone="warning", value=value, items=[*ahead.values(), *batteries][:_MOST_LINES])
+    if all(train.connected for train in snapshot.state.trains):
         return Headline(tone="good", value="None", detail="No train is heading for an outage")
-    items = list({item.text: item for item in risks.values()}.values())
-    items.sort(key=lambda item: item.train is None)
-    return Headline(tone="warning", value=counted(len(risks), "train"), items=items[:_MOST_LINES])
+    return Headline(tone="plain", value="No more", detail="No other outage is forecast")
 
 
 def repair_first(snapshot: Snapshot) -> Headline:
@@ -89,10 +100,12 @@ def repair_first(snapshot: Snapshot) -> Headline:
         return Headline(tone="good", value="Nothing", detail="No fault is open")
     down = set(state.down)
     if not (ranked := [item for item in snapshot.priorities if item.element in down]):
-        return Headline(tone="plain", value="Not ranked yet", detail=f"Down: {show_cause(state.down)}")
+        return Headline(
+            tone="plain", value="Not ranked yet", detail=f"Down: {show_cause(_innermost(state.down))}"
+        )
     first, *others = ranked[:_MOST_LINES]
     then = [HeadlineItem(text=f"Then {item.element}: {_gain(item)}", element=item.element) for item in others]
-    gain = _gain(first) + f" in the next {rounded(AHEAD)}" * (first.saved_s > 0)
+    gain = _gain(first) + f" of downtime in {rounded(AHEAD)}" * (first.saved_s > 0)
     return Headline(
         tone="warning",
         value=first.element,
@@ -100,11 +113,24 @@ def repair_first(snapshot: Snapshot) -> Headline:
     )
 
 
+def _innermost(down: list[str]) -> list[str]:
+    """Leaves out each function of which a part is named too."""
+    owners = {id.rpartition("/")[0] for id in down}
+    return [id for id in down if id not in owners]
+
+
+def _at(railway: Railway, place: Place | None) -> str:
+    """A place in few words, since a card has one line for it."""
+    if place is None:
+        return ""
+    return f" at km {place.km:.1f}" + f" of {place.line}" * (len(railway.places.lines) > 1)
+
+
 def _gain(item: Priority) -> str:
     if item.saved_s > 0:
-        return f"saves {roughly(item.saved_s)} of train downtime"
+        return f"saves {roughly(item.saved_s)}"
     if (saved := max(item.saved_services.values(), default=0.0)) > 0:
-        return f"saves {roughly(saved)} of a service's downtime"
+        return f"saves {roughly(saved)} for a service"
     if item.masked_by:
-        return f"helps only together with {show_cause(item.masked_by)}"
-    return f"restores the stand-in for {show_cause(item.exposes)}" if item.exposes else "no train is hit yet"
+        return f"helps only with {show_cause(item.masked_by)}"
+    return "restores redundancy" if item.exposes else "no train is hit yet"

@@ -91,8 +91,6 @@ def _service_tile(name: str, service: ServiceKpis, now: str) -> Tile:
         tile.budget = f"No budget until {rounded(needed)} of running"
     elif service.budget_s is not None and (left := service.budget_left_s) is not None:
         budget = rounded(service.budget_s)
-        tile.budget = (
-            f"Budget of {budget} overspent" if left < 0 else f"{rounded(left)} left of {budget} budget"
-        )
+        tile.budget = f"Budget of {budget} overspent" if left < 0 else f"Budget: {rounded(left)} left"
         tile.spent = spent(service.downtime_s, service.budget_s)
     return tile

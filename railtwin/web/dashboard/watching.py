@@ -15,6 +15,7 @@ from railtwin.web.dashboard.details import Detail, Subject, describe
 from railtwin.web.dashboard.faults import fault_routes
 from railtwin.web.dashboard.frames import Frame, Frames
 from railtwin.web.dashboard.jobs import Jobs, JobStatus
+from railtwin.web.dashboard.layers import BackhaulGraph, SignalLevels, backhaul_graph, signal_levels
 from railtwin.web.dashboard.plan import RailwayPlan, draw_plan
 from railtwin.web.dashboard.source import TwinSource
 from railtwin.web.dashboard.works import WindowRequest, best_window
@@ -36,6 +37,8 @@ class Opening(Data):
     reads_only: bool
     """Whether this page's token only reads."""
     introduction: list[str]
+    has_backhaul: bool
+    has_signal: bool
     plan: RailwayPlan
 
 
@@ -59,6 +62,8 @@ def watching_routes(source: TwinSource, jobs: Jobs, closing: threading.Event) ->
             timezone=scenario.timezone.key,
             reads_only=reading,
             introduction=source.simulated.introduction if source.simulated else [],
+            has_backhaul=scenario.spec.backhaul is not None,
+            has_signal=scenario.railway.coverage.signal is not None,
             plan=draw_plan(scenario),
         ).model_dump_json()
 
@@ -92,6 +97,16 @@ def watching_routes(source: TwinSource, jobs: Jobs, closing: threading.Event) ->
     def alarms() -> AlarmListing:
         """The alarms that most need an operator."""
         return list_alarms(source)
+
+    @router.get("/backhaul")
+    def backhaul() -> BackhaulGraph:
+        """The backhaul's nodes and links. A frame says which are down."""
+        return backhaul_graph(scenario)
+
+    @router.get("/signal")
+    def signal(route: Annotated[int, Query(ge=0)]) -> SignalLevels:
+        """The level along one of the plan's routes."""
+        return signal_levels(scenario, route, frames().condition(source.snapshot().state).unserved())
 
     @router.post("/windows", status_code=202)
     async def windows(asked: WindowRequest) -> JobStatus:

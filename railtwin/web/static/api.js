@@ -3,7 +3,7 @@
 /**
  * What each route answers.
  * @typedef {{ opening: Server.Opening, knobs: Server.Parameter[], incidents: Server.Listing, detail: Server.Detail,
- *   alarms: Server.AlarmListing }
+ *   alarms: Server.AlarmListing, backhaul: Server.BackhaulGraph, signal: Server.SignalLevels }
  *   & Record<`jobs/${string}`, Server.JobStatus>} Gets
  * @typedef {{ exact: Server.ExactFigures, faults: Server.Fault, repairs: Server.Fault,
  *   "../api/amendments": { applied: boolean } } & Record<keyof Results, Server.JobStatus>} Posts

@@ -8,16 +8,24 @@ import numpy as np
 import pytest
 
 from agents.live.observed import Observed
-from railtwin import analyze, load
+from railtwin import analyze, coverage, load
 from railtwin.display.state import StateResult
+from railtwin.history.recorder import Recorder
+from railtwin.monitoring.monitor import Monitor
 from railtwin.web.dashboard.conditions import Conditions
 from railtwin.web.dashboard.designs import exact_figures
+from railtwin.web.dashboard.frames import Frames
+from railtwin.web.dashboard.layers import signal_levels
 from railtwin.web.dashboard.plan import draw_plan
 from railtwin.web.dashboard.tiles import kpi_tiles, rounded
 from railtwin.web.dashboard.workers import Context
+from railtwin.web.dashboard.works import best_window
+from storage.log import Message
 from tests.support.histories import measure
+from tests.support.live import START, event
 from twin.events import Event
 from twin.history.spans import Span
+from twin.parsing.times import format_time
 
 CALM = StateResult.model_construct(trains=[], network_up=True)
 
@@ -55,8 +63,43 @@ def test_each_kind_of_trouble_has_its_state():
     assert found.sites == {1: "down", 4: "degraded", 5: "unknown"} | dict.fromkeys(range(8, 12), "mute")
     assert [found.elements[id] for id in ("upf", "cu-cp-3", "ru-5")] == ["degraded", "down", "degraded"]
     assert found.dark == [(0, 5.0, pytest.approx(200 / 11 - 5, abs=1e-3))]
+    assert found.cells == {1: "dark"} | dict.fromkeys(range(8, 12), "closed")
     assert conditions.of(["upf"]).dark == [(0, 0.0, 100.0)]
-    assert conditions.of([]).model_dump() == {"elements": {}, "sites": {}, "dark": []}
+    assert conditions.of(["upf"]).cells == dict.fromkeys(range(12), "dark")
+    assert conditions.of(["amf"]).cells == dict.fromkeys(range(12), "closed")
+    assert conditions.of([]).model_dump() == {"elements": {}, "sites": {}, "cells": {}, "dark": []}
+
+
+def test_the_signal_is_that_of_coverage_with_the_same_sites_out():
+    scenario = load("demo-line")
+    found, study = signal_levels(scenario, 0, {7}), coverage(scenario, without="8")
+    assert min(found.now) == pytest.approx(study.least_level_dbm, abs=0.3)
+    assert min(found.now) < found.required < min(found.designed)
+    assert found.tunnels == [pytest.approx((22, 24), abs=0.06)]
+
+
+def test_a_train_that_is_cut_off_on_working_track_says_why(tmp_path):
+    settings = {"functions.cab": {"role": "terminal", "needs": {"radio": 1}}}
+    scenario = load("reference-line", settings)
+    events = [event(0, "position", train=name, km=1) for name in "78"]
+    with Recorder(scenario, tmp_path / "twin.db") as recorder, closing(Monitor(recorder, "")) as monitor:
+        monitor.record([*map(Message, [*events, event(1, "down", element="cab-7/radio-1")])])
+        monitor.compute(force=True)
+        monitor.refresh()
+        trains = Frames(scenario).frame(monitor.snapshot).trains
+    assert [train.number for train in trains] == ["7 (fault on board)", "8"]
+
+
+def test_the_best_window_is_sought_around_the_announced_one(tmp_path):
+    scenario, hour = load("reference-line", {"trains.every": "3 h"}), 3600
+    times = {"start": format_time(START + hour), "end": format_time(START + 1.5 * hour)}
+    with Recorder(scenario, db := tmp_path / "twin.db") as recorder:
+        recorder.record([Message(event(0, "planned", element="du-5", work="Swap", **times))])
+        (work,) = recorder.state().works
+    found = json.loads(best_window(work, START, Context(scenario, db, "default"), None).json)
+    announced, best = (block["text"] for block in found["blocks"][:2])
+    assert announced == "As announced, it hits 1 train, with 147.3 s of downtime in all."
+    assert "from Mon 2026-03-02 08:00 to 08:30. In it, no train is hit." in best
 
 
 def test_a_train_on_any_route_has_its_place_on_a_strip():
@@ -84,7 +127,7 @@ def test_the_plan_has_every_part_of_the_network_once(name):
 def test_a_tile_shows_how_much_of_the_budget_is_spent():
     spans = [Span("trip", "1", 0, 1e5), Span("outage", "1", 10, 17, start_place=0, end_place=1)]
     *_, control, voice = kpi_tiles(measure(load("reference-line"), spans, 0, 1e5), CALM)
-    assert (voice.budget, voice.spent) == ("5 s left of 10 s budget", pytest.approx(0.5))
+    assert (voice.budget, voice.spent) == ("Budget: 5 s left", pytest.approx(0.5))
     assert (voice.verdict, voice.detail) == ("Meets where judged", "1 outage, 5 s down")
     assert (control.budget, control.spent) == ("Budget of 1 s overspent", 1)
     assert control.verdict == "Misses availability, MTTF"

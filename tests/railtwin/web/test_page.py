@@ -96,10 +96,8 @@ def test_live_shows_the_twin_and_names_stay_text(tab, twin):
     expect(tab.locator(".headline")).to_have_text(
         f"Now1 of 3 trains cut offBy du-5/server-1{SCRIPT} at km 35.0"
     )
-    expect(tab.locator(".at-risk")).to_have_text(
-        f"Trains at risk1 train{FORMULA} in 281 s, at km 32.3 to 40.5"
-    )
-    expect(tab.locator(".repair")).to_contain_text(re.compile(r"du-5/server-1Saves .* in the next 4 h"))
+    expect(tab.locator(".at-risk")).to_have_text(f"Trains at risk1 train{FORMULA} in 281 s at km 32.3")
+    expect(tab.locator(".repair")).to_contain_text(re.compile(r"du-5/server-1Saves .* in 4 h"))
     expect(tab.get_by_role("heading", level=1)).to_have_text(MARKUP)
     control = web.read("/api/kpis")["services"]["train-control"]
     expect(tile(tab, "train-control")).to_contain_text(show_availability(control["unavailability"]))
@@ -236,9 +234,17 @@ def test_the_page_says_when_it_is_empty_or_stale_and_reconnects(tab, errors, tmp
     errors[:] = [text for text in errors if "net::ERR_" not in text]
 
 
+GREEN = """canvas => {
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  let count = 0;
+  for (let i = 0; i < data.length; i += 4) count += data[i + 3] === 0x24 && data[i + 1] > data[i] + 60;
+  return count;
+}"""
+
+
 def test_in_the_demo_a_click_inspects_and_buttons_fail_and_repair(tab, tmp_path, monkeypatch):
     monkeypatch.setattr(SimulatedRailway, "_bad_day", lambda *_: iter([Mishap(math.inf, "upf")]))
-    scenario = load("cloud-line")
+    scenario = load("demo-line")
     with (
         closing(SimulatedRailway(scenario, 5, 0)) as railway,
         Service(scenario, tmp_path / "demo.db", port=0, simulated=railway) as service,
@@ -250,12 +256,33 @@ def test_in_the_demo_a_click_inspects_and_buttons_fail_and_repair(tab, tmp_path,
         before = picture(trains)
         eventually(lambda: picture(trains) != before)
 
-        press(tab, "amf/mobility-1: working")
-        press(tab, "Fail central/node-4")
-        expect(tab.locator(".inspector")).to_contain_text("central/node-4 down for")
-        press(tab, "Repair central/node-4")
-        expect(tab.locator(".events")).to_contain_text("central/node-4 is working")
-        expect(tab.locator(".events")).not_to_contain_text("amf/mobility-1 failed")
+        expect(tab.get_by_role("region", name="Introduction")).to_contain_text("A simulation feeds the twin")
+
+        scenery = tab.locator(".stage canvas").first
+        assert scenery.evaluate(GREEN) > 5000
+        press(tab, "upf: working")
+        press(tab, "Fail upf")
+        expect(tab.locator(".headline")).to_contain_text("cut off")
+        eventually(lambda: scenery.evaluate(GREEN) < 50)  # what is left is the edge of a mark
+        press(tab, "Repair upf")
+        expect(tab.locator(".events li")).to_contain_text(["upf is working", "upf failed"])
+        assert tab.locator(".events").inner_text().count("failed") == 1
+
+        tab.get_by_label("Find").fill("power-1/mains-1")
+        tab.keyboard.press("Enter")
+        press(tab, "Fail power-1/mains-1")
+        expect(tab.locator(".alerts")).to_contain_text("left of 4 h")
+        press(tab, "Backhaul")
+        tab.get_by_label("Find").fill("link-1-2")
+        tab.keyboard.press("Enter")
+        press(tab, "Fail link-1-2")
+        expect(tab.locator(".alarms")).to_contain_text("link-1-2")
+        tab.locator(".stage").focus()
+        walk_to(tab, "ArrowRight", "Site 1")
+        walk_to(tab, "ArrowUp", "link-1-2: down")
+        with tab.expect_response("**/ui/signal?route=0") as levels:
+            press(tab, "Signal")
+        assert levels.value.json()["tunnels"]
         tab.goto("about:blank")
 
 

@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { button, fill, h, problem, setText } from "../dom.js";
-import { moment, number } from "../format.js";
+import { moment, number, roughly } from "../format.js";
 import { MARKS, mark } from "../marks.js";
 
 /** @import { Child } from "../dom.js" */
@@ -94,10 +94,13 @@ export function inspector({ onClose, act }) {
   function showStates() {
     for (const [id, place] of states) {
       const state = frame.condition.elements[id] ?? "ok";
+      const battery = frame.alerts.find(
+        (alert) => alert.battery && id === `${alert.element}/battery`,
+      )?.battery;
+      setText(place.word, battery ? `${roughly(battery[0])} left` : MARKS[state].label);
       if (state === place.state) continue;
       place.state = state;
       fill(place.shape, mark(state, true));
-      setText(place.word, MARKS[state].label);
       if (!place.control) continue;
       const verb = state === "down" ? "Repair" : "Fail";
       setText(place.control, verb);
@@ -138,6 +141,7 @@ export function inspector({ onClose, act }) {
   /** @param {Subject} chosen */
   function open(chosen) {
     if (!element.contains(document.activeElement)) opener = document.activeElement;
+    body.scrollTop = 0;
     [subject, detail, element.hidden] = [chosen, null, false];
     setText(title, chosen.id);
     setText(summary, "Loading…");

@@ -1,20 +1,22 @@
 // The Live view.
 
-import { post } from "../api.js";
-import { button, choice, empty, fill, h, panel, select, setText } from "../dom.js";
+import { get, post } from "../api.js";
+import { button, choice, empty, fill, h, panel, problem, select, setText } from "../dom.js";
 import { moment } from "../format.js";
 import { showTiles } from "../tiles.js";
 import { legend, Track } from "../track/track.js";
 import { alarmList } from "./alarms.js";
+import { BackhaulMap, BackhaulStrip } from "./backhaul.js";
 import { inspector } from "./inspector.js";
 import { leadCard } from "./lead.js";
 import { alertList, eventList, healthBar } from "./lists.js";
 import { Motion } from "./motion.js";
 import { rack } from "./rack.js";
 import { search } from "./search.js";
+import { SignalStrip } from "./signal.js";
 import { workList } from "./works.js";
 
-/** @import { Subject } from "../track/track.js" */
+/** @import { Layer, Subject } from "../track/track.js" */
 
 const PERIODS = [
   ["all", "the whole record"],
@@ -26,6 +28,23 @@ const LEAST_MOVE = 0.1; // pixels; a wall display would otherwise repaint all da
 const LAGGING = 10; // seconds of the wall clock by which the figures may trail the state without a word
 
 const wall = () => performance.now() / 1000;
+
+/** @param {Server.Opening} opening @param {() => unknown} repaint @returns {Layer[]} */
+function layersOf({ plan, has_backhaul: hasBackhaul, has_signal: hasSignal }, repaint) {
+  const onMap = plan.geographic && plan.lines.length > 1;
+  /** @type {Layer} */
+  const backhaul = {
+    name: "Backhaul",
+    onMap,
+    async make(line) {
+      const graph = await get("backhaul");
+      return onMap ? new BackhaulMap(plan, graph) : new BackhaulStrip(plan, line, graph);
+    },
+  };
+  /** @type {Layer} */
+  const signal = { name: "Signal", onMap: false, make: async (line) => new SignalStrip(plan, line, repaint) };
+  return [...(hasBackhaul ? [backhaul] : []), ...(hasSignal ? [signal] : [])];
+}
 
 /** @param {string[]} paragraphs */
 function introduce(paragraphs) {
@@ -40,7 +59,8 @@ function introduce(paragraphs) {
 }
 
 /** @param {Server.Opening} opening */
-export function liveView({ mode, plan, twin, reads_only: readsOnly, introduction }) {
+export function liveView(opening) {
+  const { mode, plan, twin, reads_only: readsOnly, introduction } = opening;
   /** @type {Server.Frame | null} */
   let frame = null;
   let animation = 0;
@@ -52,10 +72,15 @@ export function liveView({ mode, plan, twin, reads_only: readsOnly, introduction
     act: mode === "demo" && !readsOnly && ((route, element) => post(route, { element })),
   });
   const racks = [rack(plan, "core", "Core", pick), rack(plan, "cu", "CUs", pick)];
+  const trouble = h("div");
   const scene = h("div.scene");
   const track = new Track(plan, {
+    line: plan.geographic && plan.lines.length > 1 ? null : 0,
     onPick: pick,
-    onLayout: (isStrip) => scene.classList.toggle("as-strip", isStrip),
+    onLayout(isStrip) {
+      scene.classList.toggle("as-strip", isStrip);
+      fill(trouble);
+    },
   });
   const waiting = empty(
     mode === "record" ? "Nothing has been recorded yet" : "Waiting for telemetry",
@@ -100,7 +125,14 @@ export function liveView({ mode, plan, twin, reads_only: readsOnly, introduction
     },
   );
   diary.lastElementChild?.append(works.count);
-  const tools = [search(plan, () => frame?.trains.map(([name]) => name) ?? [], open), track.tools()];
+  const tools = [
+    mode === "demo" && !readsOnly && h("span.chip", {}, "Click a site to inspect or fail it"),
+    search(plan, () => frame?.trains.map(([name]) => name) ?? [], open),
+    track.tools(
+      layersOf(opening, () => track.repaint()),
+      (error) => fill(trouble, problem(error)),
+    ),
+  ];
   const element = h(
     "div.view.live",
     {},
@@ -120,8 +152,9 @@ export function liveView({ mode, plan, twin, reads_only: readsOnly, introduction
           "railway",
           "Railway",
           tools,
+          trouble,
           scene,
-          legend(["ok", "degraded", "mute", "down", "unknown", "train", "lost"]),
+          legend(["ok", "degraded", "mute", "down", "unknown", "train", "lost"], ["closed", "dark", "gap"]),
         ),
         details.element,
       ),

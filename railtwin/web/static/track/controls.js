@@ -31,7 +31,7 @@ function under(targets, x, y) {
 function step(targets, from, [dx, dy], inRows) {
   const stops = targets.filter((target) => target.kind !== "element" || target.behind);
   /** @param {Target} target */
-  const rowOf = (target) => (inRows ? target.y : target.kind === "site" ? 0 : 1);
+  const rowOf = (target) => (inRows ? (target.row ?? target.y) : target.kind === "site" ? 0 : 1);
   /** @param {Target[]} found */
   const nearest = (found) => found.sort((a, b) => Math.abs(a.x - from.x) - Math.abs(b.x - from.x))[0];
   if (dx) {

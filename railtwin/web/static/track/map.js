@@ -4,7 +4,7 @@ import { clamp, roundStep, segment, square, stroke, write } from "../canvas.js";
 import { number } from "../format.js";
 import { palette } from "../theme.js";
 import { pointAt, pointsBetween } from "./geometry.js";
-import { drawBreaks, drawSites } from "./scenery.js";
+import { cellColour, drawBreaks, drawSites } from "./scenery.js";
 import { nameStations } from "./stations.js";
 
 /** @import { Box, Context } from "../canvas.js" */
@@ -147,16 +147,22 @@ export class MapView {
       context.arc(x, y + mast, radius, 0, 2 * Math.PI);
     };
     /** @param {{ site: number }} spot */
-    const isDown = ({ site }) => condition.sites[site] === "down";
-    context.fillStyle = `${palette.good}20`;
+    const isDown = ({ site }) => condition.cells[site] === "dark";
     for (const spot of spots.length > MOST_CELLS
       ? []
       : spots.filter((spot) => !isDown(spot) && spot.radius > 0.6 * rem)) {
+      context.fillStyle = cellColour(condition, spot.site);
       context.beginPath();
       disc(spot);
       context.fill();
     }
-    stroke(context, palette.bad, 1, () => spots.filter(isDown).forEach(disc), [4, 4]);
+    stroke(
+      context,
+      palette.bad,
+      1,
+      () => spots.filter((spot) => isDown(spot) && spot.radius > 2).forEach(disc),
+      [4, 4],
+    );
 
     /** @param {Point[][]} lines */
     const trace = (lines) => () => {

@@ -65,3 +65,9 @@ export function drawBreaks(context, traceGaps, traceDark) {
   stroke(context, palette.badWash, 0.9 * rem, traceDark);
   stroke(context, palette.bad, 0.45 * rem, traceDark, [0.6 * rem, 0.25 * rem]);
 }
+
+/**
+ * The wash of a cell that gives service. It is green only if a train can join it.
+ * @param {Server.ShownCondition} condition @param {number} site
+ */
+export const cellColour = ({ cells }, site) => (cells[site] ? `${palette.warning}48` : `${palette.good}24`);

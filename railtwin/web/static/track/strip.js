@@ -5,7 +5,7 @@ import { number } from "../format.js";
 import { drawMark } from "../marks.js";
 import { palette } from "../theme.js";
 import { alongLine } from "./geometry.js";
-import { drawBreaks, drawSites } from "./scenery.js";
+import { cellColour, drawBreaks, drawSites } from "./scenery.js";
 
 /** @import { Context } from "../canvas.js" */
 /** @import { Point, Scene, Target, Train } from "./track.js" */
@@ -73,9 +73,11 @@ export class Strip {
   resize(width, height) {
     const { rem } = palette;
     const count = this.rows.length;
-    const rowHeight = count && clamp((height - 14 * rem) / count, 0.9 * rem, 2.8 * rem);
+    // Rows get room to be read before the cells grow, and then grow with them.
+    const readable = clamp((height - 11.5 * rem) / count, 0.9 * rem, 1.6 * rem);
+    const rowHeight = count && clamp((height - 16 * rem) / count, readable, 2.8 * rem);
     const cones = clamp(height - count * rowHeight - 8.4 * rem, 1.6 * rem, 11 * rem);
-    const top = Math.max((height - count * rowHeight - cones - 7.2 * rem) / 2, 0);
+    const top = Math.max((height - count * rowHeight - cones - 8 * rem) / 2, 0);
     const siteY = top + count * rowHeight + 2.4 * rem;
     const [left, right] = [(this.withUnits ? 8.2 : 5.4) * rem, width - 0.9 * rem];
     Object.assign(this, { height, left, right, rowHeight, top, siteY, trackY: siteY + cones });
@@ -190,13 +192,14 @@ export class Strip {
       }
     };
     /** @param {Server.Cell} cell */
-    const isDown = ({ site }) => condition.sites[site] === "down";
-    context.fillStyle = `${palette.good}24`;
-    if (room < 4)
-      context.fillRect(this.x(0), this.siteY, this.route.km * this.scale, this.trackY - this.siteY);
-    for (const cell of room < 4 ? [] : cells.filter((cell) => !isDown(cell))) {
+    const isDown = ({ site }) => condition.cells[site] === "dark";
+    for (const cell of cells.filter((cell) => !isDown(cell))) {
+      context.fillStyle = cellColour(condition, cell.site);
       context.beginPath();
-      trace(cell);
+      if (room >= 4) trace(cell);
+      else
+        for (const [from, to] of cell.covers)
+          context.rect(this.x(from), this.siteY, (to - from) * this.scale, this.trackY - this.siteY);
       context.fill();
     }
     stroke(context, palette.bad, 1, () => cells.filter(isDown).forEach(trace), [4, 4]);
@@ -227,7 +230,15 @@ export class Strip {
     marks.forEach((km) => write(context, number(km), this.x(km), y + rem));
     const labels = new Labels(context);
     for (const [name, km] of this.line.stations.filter(([, km]) => km >= this.from && km <= this.to)) {
-      if (labels.add(name, this.x(km), y + 2.1 * rem, palette.soft))
+      const places = [0, 1, -1].map((side) => [this.x(km) - 0.4 * rem * side, y + 2.1 * rem, side]);
+      if (
+        labels.place(
+          name,
+          places,
+          palette.ink,
+          (box) => box[0] > this.left - 0.6 * rem && box[2] < this.right + rem,
+        )
+      )
         stroke(context, palette.soft, 1, () => segment(context, this.x(km), y - 0.4 * rem, this.x(km), y));
     }
   }
@@ -267,7 +278,7 @@ export class Strip {
       const marked = isDownWhole || !unit.parts.length ? [unit.id] : unit.parts;
       const partsWidth = marked.length * step;
       const nameWidth = width > 3 * rem ? context.measureText(unit.id).width + 0.3 * rem : Infinity;
-      const named = nameWidth + partsWidth + 0.2 * rem < width;
+      const named = half > 0.5 * rem && nameWidth + partsWidth + 0.2 * rem < width;
       if (partsWidth + 0.2 * rem < width) {
         const first = x - partsWidth / 2 + (named ? nameWidth / 2 : 0);
         if (named) write(context, unit.id, first - 0.3 * rem, y, palette[tone ?? "ink"], "right");
@@ -289,5 +300,24 @@ export class Strip {
       });
     }
     return targets;
+  }
+}
+
+/** A strip without units at the foot of the stage, which leaves all above its `ceiling` for another drawing. */
+export class LowStrip extends Strip {
+  /** @param {Server.RailwayPlan} plan @param {Server.PlanLine} line */
+  constructor(plan, line) {
+    super(plan, line, false);
+  }
+
+  get ceiling() {
+    return this.siteY - 2.4 * palette.rem;
+  }
+
+  /** @param {number} width @param {number} height */
+  resize(width, height) {
+    super.resize(width, height);
+    this.trackY = height - 5.8 * palette.rem;
+    this.siteY = this.trackY - 2.4 * palette.rem;
   }
 }

@@ -26,12 +26,22 @@ import { Strip } from "./strip.js";
  */
 /**
  * Something drawn that can be pointed at, within `reach` pixels across and down. A unit is `behind` its parts.
- * @typedef {Subject & Point & { reach: number[], site?: number, train?: Train, behind?: boolean }} Target
+ * For the arrow keys, things of one `row` are side by side although their heights differ.
+ * @typedef {Subject & Point & { reach: number[], site?: number, train?: Train, behind?: boolean, row?: number }} Target
+ */
+/**
+ * Another drawing of the railway, which may take time to get. One that is not `onMap` is of a chosen line.
+ * @typedef {{ name: string, onMap: boolean, make: (line: Server.PlanLine) => Promise<Strip | MapView> }} Layer
  */
 
 const HELP =
   "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
-const STRETCHES = { outage: "Train's outage", dark: "No service", gap: "No coverage" };
+const STRETCHES = {
+  outage: "Train's outage",
+  closed: "Takes no new train",
+  dark: "No service",
+  gap: "No coverage",
+};
 const FEW_TRAINS = 60;
 const MANY_TRAINS = 250; // on a map, their arrows would hide the track, so each is a dot
 // Where a train's number may stand on the map, in rem from it, and on which side of that point.
@@ -70,7 +80,7 @@ export class Track {
   /** @type {Target | null} */
   pointed = null;
   /** @type {Server.ShownCondition} */
-  #condition = { elements: {}, sites: {}, dark: [] };
+  #condition = { elements: {}, sites: {}, cells: {}, dark: [] };
   /** @type {Train[]} */
   #trains = [];
   /** @type {Target[]} */
@@ -137,33 +147,57 @@ export class Track {
     return /** @type {Strip} */ (this.view);
   }
 
-  /** The buttons that switch and zoom it. */
-  tools() {
+  /**
+   * The buttons that switch and zoom it.
+   * @param {Layer[]} layers @param {(error: unknown) => unknown} onError
+   */
+  tools(layers, onError) {
     const { plan } = this;
-    const lines = select("Route", lineOptions(plan), (index) => this.show(+index));
-    lines.hidden = true;
+    /** @type {Layer[]} */
+    const plain = [
+      { name: "Map", onMap: true, make: async () => this.#viewOf(null) },
+      { name: "Strip", onMap: false, make: async (line) => this.#viewOf(plan.lines.indexOf(line)) },
+    ];
+    if (this.isStrip) plain.reverse();
+    const all = [...plain.filter(({ onMap }) => plan.geographic || !onMap), ...layers];
+    let [chosen] = all;
+    const show = async () => {
+      const [layer, line] = [chosen, lines.value];
+      lines.hidden = layer.onMap || plan.lines.length < 2;
+      const view = await layer.make(plan.lines[+line]);
+      if (layer === chosen && line === lines.value) this.#use(view);
+    };
+    const lines = select("Route", lineOptions(plan), () => show().catch(onError));
+    lines.hidden = chosen.onMap || plan.lines.length < 2;
     const layouts = choice(
       "Layout",
-      [
-        ["map", "Map"],
-        ["strip", "Strip"],
-      ],
-      (layout) => {
-        lines.hidden = layout === "map" || plan.lines.length < 2;
-        this.show(layout === "map" ? null : +lines.value);
+      all.map(({ name }, index) => [`${index}`, name]),
+      (index) => {
+        chosen = all[+index];
+        show().catch(onError);
       },
     );
-    return [lines, plan.geographic && layouts, !plan.stationary && zoomButtons(this)];
+    return [lines, all.length > 1 && layouts, !plan.stationary && zoomButtons(this)];
   }
 
   /**
-   * The strip of one of the plan's lines or, for null, the map.
-   * @param {number | null} line
+   * The strip of one of the plan's lines.
+   * @param {number} line
    */
   show(line) {
-    this.view = this.#viewOf(line);
+    this.#use(this.#viewOf(line));
+  }
+
+  /** @param {Strip | MapView} view */
+  #use(view) {
+    this.view = view;
     this.onLayout?.(this.isStrip);
     this.#resize();
+  }
+
+  /** Paints the scenery again, for a view that has learnt more. */
+  repaint() {
+    this.#redraw(true);
   }
 
   /** @param {Server.ShownCondition} condition */
