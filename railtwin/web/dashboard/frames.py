@@ -7,9 +7,8 @@ from agents.live.alerts import Alert
 from railtwin.display.state import PlannedWork, StateResult, TrainState
 from railtwin.monitoring.snapshot import Health, Snapshot
 from railtwin.web.dashboard.conditions import Conditions, ShownCondition
-from railtwin.web.dashboard.lead import Headline, repair_first, state_now, trains_at_risk
+from railtwin.web.dashboard.lead import Headline, repair_first, services_lost, state_now, trains_at_risk
 from railtwin.web.dashboard.tiles import Tile, kpi_tiles
-from twin.outages import GAP
 from twin.parsing.times import parse_time
 from twin.results import Data
 from twin.scenario import Scenario
@@ -41,6 +40,8 @@ class TrainMarker(NamedTuple):
     connected: bool
     number: str
     place: str
+    excuse: str
+    """For one that is cut off: what the page says of it if the track under it has service."""
 
 
 class Notice(Data):
@@ -105,12 +106,12 @@ class Frames:
 
     def frame(self, snapshot: Snapshot) -> Frame:
         state = snapshot.state
-        alerts, down = _worth_listing(snapshot.alerts), set(state.down)
+        alerts, without = _worth_listing(snapshot.alerts), services_lost(snapshot)
         return Frame(
             plan=self._scenario.fingerprint,
             time=parse_time(state.time) if state.time else None,
             pace=snapshot.pace,
-            headline=state_now(state, self._scenario.railway),
+            headline=state_now(state, self._scenario.railway, without),
             at_risk=trains_at_risk(snapshot, self._scenario.railway),
             repair=repair_first(snapshot),
             trains=[
@@ -121,15 +122,16 @@ class Frames:
                     t.speed_kmh,
                     t.site,
                     t.connected,
-                    t.train_number + _excuse(self._scenario, t, down),
+                    t.train_number,
                     t.place.text if t.place else "",
+                    _excuse(self._scenario, t),
                 )
                 for t in state.trains
                 if t.route in self._routes
             ],
             condition=self.condition(state),
             tiles={
-                name: kpi_tiles(kpis, state)
+                name: kpi_tiles(kpis, state, without)
                 for name, kpis in {"all": snapshot.kpis, **snapshot.windows}.items()
             },
             counted_to=parse_time(snapshot.kpis.end) if snapshot.kpis.end else None,
@@ -161,14 +163,11 @@ class Frames:
         return alert.in_s or 0.0, self._scenario.topology.functions[alert.element or ""].backup or 0.0
 
 
-def _excuse(scenario: Scenario, train: TrainState, down: set[str]) -> str:
-    """What is added to the number of a train that is cut off, though the track under it may be working."""
-    if train.connected or GAP in train.cause:
+def _excuse(scenario: Scenario, train: TrainState) -> str:
+    if train.connected:
         return ""
     own = tuple(f"{on_train(terminal, train.train).id}/" for terminal in scenario.topology.terminals)
-    if any(f"{id}/".startswith(own) for id in train.cause):
-        return " (fault on board)"
-    return " (reconnecting)" if down.isdisjoint(train.cause) else ""
+    return "fault on board" if any(f"{id}/".startswith(own) for id in train.cause) else "reconnecting"
 
 
 def _worth_listing(alerts: list[Alert]) -> list[Alert]:

@@ -9,7 +9,6 @@ from railtwin.web.dashboard.plan import km
 from twin.errors import InputError
 from twin.results import Data
 from twin.scenario import Scenario
-from twin.topology.transport import ELEMENT_KEYS
 
 _STEP = 50.0  # metres between the levels that are worked out, unless that gives too many
 _MOST_WORKED = 20_000
@@ -50,7 +49,7 @@ def backhaul_graph(scenario: Scenario) -> BackhaulGraph:
             name=name,
             site=topology.site_index.get(name),
             gateway=node["gateway"],
-            elements=[id for key in ELEMENT_KEYS if (id := node.get(key)) in topology.functions],
+            elements=[id for key in ("element", "element_b") if (id := node.get(key)) in topology.functions],
         )
         for name, node in graph.nodes.items()
     ]

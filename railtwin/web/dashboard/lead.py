@@ -1,5 +1,6 @@
 """What the Live view leads with: the state now, the trains at risk, and what to repair first."""
 
+from collections import Counter
 from typing import Literal
 
 from agents.impact.figures import Priority
@@ -37,7 +38,14 @@ def show_cause(ids: list[str] | tuple[str, ...]) -> str:
     return ", ".join(names[:2]) + (f" and {len(names) - 2:,} more" if len(names) > 2 else "")
 
 
-def state_now(state: StateResult, railway: Railway) -> Headline:
+def services_lost(snapshot: Snapshot) -> Counter[str]:
+    """For each service, how many trains have lost it although they are connected."""
+    connected = {train.train for train in snapshot.state.trains if train.connected}
+    now = (alert for alert in snapshot.alerts if alert.kind == "outage" and alert.train in connected)
+    return Counter(name for name, _ in sorted({(name, a.train) for a in now for name in a.services}))
+
+
+def state_now(state: StateResult, railway: Railway, without: Counter[str]) -> Headline:
     stationary = railway.stationary
     if state.time is None:
         return Headline(tone="plain", value="No telemetry yet", detail="Nothing is known")
@@ -55,6 +63,11 @@ def state_now(state: StateResult, railway: Railway) -> Headline:
             ],
         )
     value = f"{running} connected" if state.trains else "No train is running"
+    if without:
+        who = {name: "The user is" if stationary else f"{count:,}" for name, count in without.items()}
+        return Headline(
+            tone="bad", value=value, detail=", ".join(f"{who[name]} without {name}" for name in who)
+        )
     for word, ids in (
         ("Down", _innermost(state.down)),
         ("Unknown", state.unknown),

@@ -1,5 +1,7 @@
 """Figures as the page's tiles show them, already rounded and worded."""
 
+from collections.abc import Container
+
 from railtwin.display.state import StateResult
 from railtwin.reports.formatting import show_availability, show_number
 from railtwin.reports.tables import show_requirements
@@ -29,10 +31,11 @@ class Tile(Data):
     """The share of the downtime budget that is used, at most 1. Null in too short a record."""
 
 
-def kpi_tiles(kpis: Kpis, state: StateResult) -> list[Tile]:
+def kpi_tiles(kpis: Kpis, state: StateResult, without: Container[str]) -> list[Tile]:
     """The figures may be older than the state, and an outage that begins at the present has no length yet.
 
-    So a tile is told what is down now, and cannot claim a clean record meanwhile.
+    So a tile is told what is down now, and which services a connected train is `without`, and cannot
+    claim a clean record meanwhile.
     """
     lost = sum(not train.connected for train in state.trains)
     trains = f"{lost:,} cut off now" if lost else ""
@@ -40,7 +43,10 @@ def kpi_tiles(kpis: Kpis, state: StateResult) -> list[Tile]:
     scopes = [_tile(SCOPES[key], MEANINGS[key], getattr(kpis, key), now[key]) for key in SCOPES]
     if trains and not kpis.network.outages and not now["network"]:
         scopes[0].detail = "The network itself is up"
-    return scopes + [_service_tile(name, service, trains) for name, service in kpis.services.items()]
+    return scopes + [
+        _service_tile(name, service, trains or "lost now" * (name in without))
+        for name, service in kpis.services.items()
+    ]
 
 
 def rounded(seconds: float | None) -> str:

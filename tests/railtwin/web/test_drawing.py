@@ -78,16 +78,27 @@ def test_the_signal_is_that_of_coverage_with_the_same_sites_out():
     assert found.tunnels == [pytest.approx((22, 24), abs=0.06)]
 
 
-def test_a_train_that_is_cut_off_on_working_track_says_why(tmp_path):
-    settings = {"functions.cab": {"role": "terminal", "needs": {"radio": 1}}}
+def frame_after(folder, settings, element):
+    """Two trains report, and an element then fails."""
     scenario = load("reference-line", settings)
-    events = [event(0, "position", train=name, km=1) for name in "78"]
-    with Recorder(scenario, tmp_path / "twin.db") as recorder, closing(Monitor(recorder, "")) as monitor:
-        monitor.record([*map(Message, [*events, event(1, "down", element="cab-7/radio-1")])])
+    events = [*(event(0, "position", train=name, km=1) for name in "78"), event(1, "down", element=element)]
+    with Recorder(scenario, folder / "twin.db") as recorder, closing(Monitor(recorder, "")) as monitor:
+        monitor.record([*map(Message, events)])
         monitor.compute(force=True)
         monitor.refresh()
-        trains = Frames(scenario).frame(monitor.snapshot).trains
-    assert [train.number for train in trains] == ["7 (fault on board)", "8"]
+        return Frames(scenario).frame(monitor.snapshot)
+
+
+def test_a_train_that_is_cut_off_on_working_track_says_why(tmp_path):
+    settings = {"functions.cab": {"role": "terminal", "needs": {"radio": 1}}}
+    trains = frame_after(tmp_path, settings, "cab-7/radio-1").trains
+    assert [train.excuse for train in trains] == ["fault on board", ""]
+
+
+def test_a_service_that_connected_trains_have_lost_is_in_the_headline_and_its_tile(tmp_path):
+    frame = frame_after(tmp_path, {"services.emergency-voice.call": "ground-to-train"}, "amf")
+    assert (frame.headline.tone, frame.headline.detail) == ("bad", "2 without emergency-voice")
+    assert [tile.value for tile in frame.tiles["all"]] == ["Down now", "100 %", "100 %", "Lost now"]
 
 
 def test_the_best_window_is_sought_around_the_announced_one(tmp_path):
@@ -126,7 +137,7 @@ def test_the_plan_has_every_part_of_the_network_once(name):
 
 def test_a_tile_shows_how_much_of_the_budget_is_spent():
     spans = [Span("trip", "1", 0, 1e5), Span("outage", "1", 10, 17, start_place=0, end_place=1)]
-    *_, control, voice = kpi_tiles(measure(load("reference-line"), spans, 0, 1e5), CALM)
+    *_, control, voice = kpi_tiles(measure(load("reference-line"), spans, 0, 1e5), CALM, ())
     assert (voice.budget, voice.spent) == ("Budget: 5 s left", pytest.approx(0.5))
     assert (voice.verdict, voice.detail) == ("Meets where judged", "1 outage, 5 s down")
     assert (control.budget, control.spent) == ("Budget of 1 s overspent", 1)

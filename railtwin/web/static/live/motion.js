@@ -14,16 +14,16 @@ const MOST_AHEAD = 60;
 const INSIDE = 0.001; // km by which a train is kept from the edge of its stretch
 
 /**
- * The stretch around a train on which its state holds. One that is cut off on working track has only its place.
- * @param {number} km @param {boolean} connected @param {number[][]} breaks
+ * The working track around a place.
+ * @param {number} km @param {number[][]} breaks
  */
-function stretchOf(km, connected, breaks) {
+const between = (km, breaks) => {
   const edges = breaks.flat();
-  const [from, to] = connected
-    ? [Math.max(0, ...edges.filter((edge) => edge <= km)), Math.min(...edges.filter((edge) => edge >= km))]
-    : (breaks.find(([from, to]) => from <= km && km <= to) ?? [km, km]);
-  return [Math.min(from + INSIDE, km), Math.max(to - INSIDE, km)];
-}
+  return [
+    Math.max(0, ...edges.filter((edge) => edge <= km)),
+    Math.min(...edges.filter((edge) => edge >= km)),
+  ];
+};
 
 export class Motion {
   /** @type {Map<string, Moving>} */
@@ -65,10 +65,17 @@ export class Motion {
     const breaks = this.plan.routes.map((route) => [...route.gaps]);
     for (const [route, from, to] of frame.condition.dark) breaks[route].push([from, to]);
     this.#trains = new Map(
-      frame.trains.map(([name, route, km, kmh, site, connected, label]) => {
+      frame.trains.map(([name, route, km, kmh, site, connected, number, , excuse]) => {
         const old = before.get(name);
         const [speed, direction] = [kmh / 3600, Math.sign(kmh) || old?.direction || 1];
-        const [from, to] = stretchOf(km, connected, breaks[route]);
+        // It keeps to the stretch on which its state holds. Cut off on working track, it stands and says why.
+        const stretch = connected
+          ? between(km, breaks[route])
+          : breaks[route].find(([from, to]) => from <= km && km <= to);
+        const [from, to] = stretch
+          ? [Math.min(stretch[0] + INSIDE, km), Math.max(stretch[1] - INSIDE, km)]
+          : [km, km];
+        const label = stretch ? number : `${number} (${excuse})`;
         const reach = Math.abs(speed) * MOST_AHEAD;
         const bounds = [Math.max(from, km - reach), Math.min(to, km + reach, this.plan.routes[route].km)];
         const train = { name, label, route, km, site, connected, time, speed, direction, bounds, error: 0 };
