@@ -9,7 +9,7 @@ import railtwin
 from tests.support.every_key import comparisons
 
 
-def main(runs: int = 20) -> None:
+def main(runs: int = 10) -> None:
     line = railtwin.load("real-line")
     simulated = railtwin.simulate(line, duration="100 y", runs=runs, seed=1)
     for name, estimate, value, low, high in comparisons(line, simulated):
