@@ -98,7 +98,7 @@ def test_a_train_that_is_cut_off_on_working_track_says_why(tmp_path):
 def test_a_service_that_connected_trains_have_lost_is_in_the_headline_and_its_tile(tmp_path):
     frame = frame_after(tmp_path, {"services.emergency-voice.call": "ground-to-train"}, "amf")
     assert (frame.headline.tone, frame.headline.detail) == ("bad", "2 without emergency-voice")
-    assert [tile.value for tile in frame.tiles["all"]] == ["Down now", "100 %", "100 %", "Lost now"]
+    assert [tile.value for tile in frame.tiles["all"]] == ["Down now", "-", "-", "Lost now"]
 
 
 def test_the_best_window_is_sought_around_the_announced_one(tmp_path):
