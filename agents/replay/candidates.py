@@ -165,15 +165,18 @@ def _for_sites(design: Scenario) -> Iterator[Remedy]:
             settings = [f"{at}.{index}.radius={_km(radius * factor)}" for index, radius in own]
             settings += [f"sites.radius={_km(spec.radius * factor)}"] if spec.radius else []
             yield Remedy(f"Cells {(factor - 1) * 100:.0f} % wider", tuple(settings))
-    links = design.spec.backhaul and design.spec.backhaul.links
-    if links and (links.listed or links.file or links.graph):
-        return  # they would not join new sites, or would join the wrong ones
-    if radio and radio.levels:
-        return  # the table's rows would go to other sites
+    if tied_to_sites(design):
+        return
     if spec.count and spec.count > 1:
         yield Remedy("A new site between each two", (f"sites.count={2 * spec.count - 1}",))
     elif spec.spacing:
         yield Remedy("Sites at half the spacing", (f"sites.spacing={_km(spec.spacing / 2)}",))
+
+
+def tied_to_sites(design: Scenario) -> bool:
+    """Whether it has links or a table of levels, which with other sites would go to the wrong ones."""
+    links, radio = design.spec.backhaul and design.spec.backhaul.links, design.spec.radio
+    return bool((links and (links.listed or links.file or links.graph)) or (radio and radio.levels))
 
 
 def _for_backhaul(design: Scenario) -> Iterator[Remedy]:

@@ -21,7 +21,7 @@ from railtwin.web.dashboard.workers import Context, Download, JobOutput
 from twin.exact.figures import CallFigures
 from twin.parsing.notes import counted
 from twin.parsing.units import HOUR, MINUTE, YEAR
-from twin.results import Data, Figures, Verdict
+from twin.results import Data, Figures
 from twin.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -94,24 +94,30 @@ def _as_it_is(scenario: Scenario) -> "Analysis":
 
 
 def _tiles(design: Scenario, found: "Analysis", before: "Analysis") -> Iterator[Tile]:
-    for key, name in SCOPES.items():
-        yield _tile(name, MEANINGS[key], _shown(getattr(found, key)), _shown(getattr(before, key)))
+    """What trains get comes first. The network has no figures with switching."""
+    tile = _call_tile(SCOPES["connection"], MEANINGS["connection"], found.connection, before.connection)
+    if (delay := found.connection.with_switching.delay_a_year_min) is not None:
+        tile.detail += f"\nDelay {rounded(delay * MINUTE)} a year"
+    yield tile
     for name, own in found.services.items():
-        reason, service = own.with_switching.reason, _shown(own)
-        meaning = f"With ideal switching: {reason}." if reason else "With switching, and its survival time."
-        tile = _tile(name, meaning, service, _shown(before.services[name]))
-        allowed = design.spec.services[name].unavailability
-        if allowed is not None and service.unavailability is not None:
-            tile.budget = f"Budget: {rounded(allowed * YEAR)} a year"
-            tile.spent = spent(service.unavailability, allowed)
+        tile = _call_tile(name, "Outages count beyond its survival time.", own, before.services[name])
+        tile.verdict, tile.meets = verdict(own), own.meets
+        allowed, down = design.spec.services[name].unavailability, own.with_switching.unavailability
+        if allowed is not None and down is not None:
+            tile.budget, tile.spent = f"Budget: {rounded(allowed * YEAR)} a year", spent(down, allowed)
         yield tile
+    yield _tile(SCOPES["network"], MEANINGS["network"], found.network, before.network)
 
 
-def _shown(figures: Figures) -> Figures:
-    """The figures with switching, where there are any."""
-    if isinstance(figures, CallFigures) and not figures.with_switching.reason:
-        return figures.as_switched()
-    return figures
+def _call_tile(name: str, meaning: str, now: CallFigures, before: CallFigures) -> Tile:
+    """The figures with switching, where there are any. They are only ever compared with their like."""
+    if reason := now.with_switching.reason:
+        tile = _tile(name, f"With ideal switching: {reason}.", now, before)
+        tile.detail = f"With ideal switching only\n{tile.detail}"
+    else:
+        tile = _tile(name, meaning, now.as_switched(), before.as_switched())
+        tile.detail = f"With switching\n{tile.detail}\nIdeal: {show_availability(now.unavailability)}"
+    return tile
 
 
 def _tile(name: str, meaning: str, now: Figures, before: Figures) -> Tile:
@@ -119,12 +125,13 @@ def _tile(name: str, meaning: str, now: Figures, before: Figures) -> Tile:
     lines += [] if now.mttf_h is None else [f"MTTF {rounded(now.mttf_h * HOUR)}"]
     value, old = show_availability(now.unavailability), show_availability(before.unavailability)
     tile = Tile(name=name, meaning=meaning, value=value, detail="\n".join(lines) or "No figures")
-    tile.change = _UNCHANGED
-    if value != old and now.unavailability is not None and before.unavailability is not None:
+    if now.unavailability is None or before.unavailability is None:
+        tile.change = "Nothing to compare with"
+    elif value == old:
+        tile.change = _UNCHANGED
+    else:
         tile.better = now.unavailability < before.unavailability
         tile.change = f"{'▲' if tile.better else '▼'} was {old}"
-    if isinstance(now, Verdict):
-        tile.verdict, tile.meets = verdict(now), now.meets
     return tile
 
 

@@ -3,10 +3,12 @@
 import statistics
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from pydantic import Field, PrivateAttr
 
+from agents.replay.candidates import tied_to_sites
 from twin import distributions as durations
 from twin.errors import InputError
 from twin.parsing.units import DAY, HOUR, MINUTE, YEAR
@@ -59,7 +61,8 @@ class DesignRequest(Data):
 class Parameters:
     def __init__(self, scenario: Scenario) -> None:
         spec = scenario.spec
-        found = (*_sites(scenario), *_redundancy(scenario), *_trains(spec), *_parts(spec), *_healing(spec))
+        found = [*_sites(scenario), *_redundancy(scenario), *_fallbacks(spec), *_trains(spec), *_parts(spec)]
+        found += [*_shared_risks(spec), *_healing(spec)]
         self.all = {parameter.id: parameter for parameter in found if parameter.low < parameter.high}
 
     def find(self, id: str) -> Parameter:
@@ -106,8 +109,8 @@ def _sites(scenario: Scenario) -> Iterator[Parameter]:
     rows = [coverage.given(site) for site in range(len(placed))]
     masts = [row for site, row in enumerate(rows) if coverage.is_round(site)]
     radius = statistics.median([*filter(None, map(coverage.antenna_reach, range(len(placed))))] or [0]) / 1000
-    if radio and radio.levels:
-        pass  # with other sites, the table's rows would go to the wrong ones
+    if tied_to_sites(scenario):
+        pass
     elif sites.count:
         most = min(max(3 * sites.count, 20), max(sites.count, _MOST_SITES))
         yield _count("sites.count", "Sites", "Sites", sites.count, 1, most)
@@ -163,11 +166,72 @@ def _redundancy(scenario: Scenario) -> Iterator[Parameter]:
         yield _count("backhaul.paths", group, "Backhaul", spec.backhaul.paths, 1, 2, "paths")
 
 
+def _fallbacks(spec: Spec) -> Iterator[Parameter]:
+    group = "Batteries and crews"
+    for name, function in spec.functions.items():
+        if function.backup or function.backup_cost:
+            hours, key = function.backup / HOUR, join_path("functions", name, "backup")
+            bounds: dict[str, Any] = {"value": _short(hours, 6), "low": 0, "high": max(4 * _short(hours), 24)}
+            parameter = Parameter(id=key, group=group, label=f"{name} battery", unit="h", **bounds)
+            yield parameter.writing(lambda hours: f"{hours:.12g} h")
+    for name, crew in spec.crews.items():
+        id = partial(join_path, "crews", name)
+        yield _count(id("count"), group, f"{name} crews", crew.count, 1, 2 * crew.count + _MOST_SPARES)
+        if crew.travel.mean:
+            yield _mean(id("travel"), group, f"{name} travel", crew.travel)
+    for name, function in spec.functions.items():
+        if failover := function.failover:
+            id = partial(join_path, "functions", name, "failover")
+            yield _share(id("succeeds"), "Failover", f"{name} succeeds", failover.succeeds, 1)
+            if failover.takes.mean:
+                yield _mean(id("takes"), "Failover", f"{name} takes", failover.takes)
+            if failover.manual and failover.manual.mean:
+                yield _mean(id("manual"), "Failover", f"{name} by hand", failover.manual)
+
+
+def _shared_risks(spec: Spec) -> Iterator[Parameter]:
+    """A replay keeps the recorded failures, so none of these bears on it."""
+    group = "Shared risks"
+    for name, hazard in spec.hazards.items():
+        id, (unit, size) = partial(join_path, "hazards", name), _unit(hazard.every)
+        yield _around(id("every"), group, f"{name} every", hazard.every / size, unit, 30, replays=False)
+        yield _share(id("each"), group, f"{name} strikes each", hazard.each, 1, replays=False)
+    for name, part in spec.parts.items():
+        if common := part.common_cause:
+            id, label = partial(join_path, "parts", name), f"{name} common cause"
+            parameter = _share(id("common_cause"), group, label, common.share, 0.2, replays=False)
+            yield parameter.writing(partial(_common_cause, common.across))
+
+
+def _common_cause(across: str, percent: float) -> dict[str, str]:
+    return {"share": f"{percent:.12g} %", "across": across}
+
+
+def _share(id: str, group: str, label: str, share: float, most: float, **rest: Any) -> Parameter:
+    bounds = {"value": _short(100 * share, 9), "low": 0, "high": _short(100 * min(max(most, 2 * share), 1))}
+    parameter = Parameter(id=id, group=group, label=label, unit="%", **bounds, **rest)
+    return parameter.writing(lambda percent: f"{percent:.12g} %")
+
+
 def _trains(spec: Spec) -> Iterator[Parameter]:
     if spec.trains and spec.trains.speed and spec.trains.every:
         yield _around("trains.speed", "Trains", "Speed", spec.trains.speed * 3.6, "km/h", 3, replays=False)
         every = spec.trains.every / MINUTE
         yield _around("trains.every", "Trains", "A train every", every, "min", 12, replays=False)
+    if (handover := spec.handover) and handover.interruption:
+        yield _around(
+            "handover.interruption", "Handover", "Interruption", 1000 * handover.interruption, "ms", 10
+        )
+    if handover and handover.fails:
+        yield _around(
+            "handover.fails",
+            "Handover",
+            "Share that fail",
+            100 * handover.fails,
+            "%",
+            min(30, 1 / handover.fails),
+            replays=False,
+        )
 
 
 def _parts(spec: Spec) -> Iterator[Parameter]:

@@ -36,7 +36,7 @@ function control(parameter, onChange) {
     "aria-label": name,
   });
   const label = h(
-    "span.clip",
+    "span.name",
     { title: `${parameter.label}. The scenario has ${number(parameter.value)} ${parameter.unit}.` },
     parameter.label,
   );
@@ -94,9 +94,27 @@ export function parameterForm(parameters, { onChange = () => {}, isOpen }) {
           .filter(({ parameter, value }) => value !== parameter.value)
           .map(({ parameter, value }) => [parameter.id, value]),
       ),
+    /** @param {Record<string, number>} changes */
+    describe: (changes) => describeChanges(parameters, changes),
     reset: () => controls.forEach((item) => item.reset()),
   };
 }
+
+/**
+ * Each change in words, such as "Redundancy: du server, 1 → 2 fitted".
+ * @param {Parameter[]} parameters @param {Record<string, number>} changes
+ */
+export function describeChanges(parameters, changes) {
+  return parameters
+    .filter(({ id }) => id in changes)
+    .map((parameter) => {
+      const [from, to] = [parameter.value, changes[parameter.id]].map(number);
+      return `${nameOf(parameter)}, ${from}\u00a0→\u00a0${to}\u00a0${parameter.unit}`.trim();
+    });
+}
+
+/** @param {Parameter} parameter */
+export const nameOf = ({ group, label }) => (group === label ? label : `${group}: ${label}`);
 
 /** @param {string} label @param {Properties} properties @param {string} [unit] */
 export function numberField(label, properties, unit) {

@@ -3,17 +3,13 @@
 import { download } from "../api.js";
 import { showBlocks } from "../blocks.js";
 import { button, empty, fill, h, problem, select, setText, within } from "../dom.js";
-import { number } from "../format.js";
 import { jobRunner } from "../job.js";
-import { numberField } from "../parameters.js";
+import { describeChanges, nameOf, numberField } from "../parameters.js";
 
 /** @param {Server.Parameter[]} parameters */
 function sweepFields(parameters) {
   const [first, last] = [numberField("from", {}, " "), numberField("to", {}, " ")];
-  const named = parameters.map((parameter) => [
-    parameter.id,
-    parameter.group === parameter.label ? parameter.label : `${parameter.group}: ${parameter.label}`,
-  ]);
+  const named = parameters.map((parameter) => [parameter.id, nameOf(parameter)]);
   const input = select("Value to vary", named, choose);
   /** @param {string} id */
   function choose(id) {
@@ -78,9 +74,8 @@ export function studyPane(kind, parameters, changes) {
 
   /** @param {Record<string, number>} design */
   function describe(design) {
-    const moved = parameters.filter(({ id }) => id in design);
-    const words = moved.map(({ id, unit }) => `${id}: ${number(design[id])} ${unit}`.trim());
-    return moved.length ? `With ${words.join(", ")}.` : "For the scenario as it is.";
+    const words = describeChanges(parameters, design);
+    return words.length ? `With ${words.join("; ")}.` : "For the scenario as it is.";
   }
 
   /** @param {SubmitEvent} event */

@@ -8,6 +8,8 @@ import { parameterForm } from "../parameters.js";
 import { showTiles } from "../tiles.js";
 import { STUDIES, studyPane } from "./studies.js";
 
+const AS_IT_IS = "The scenario as it is. Move a value to try a change.";
+
 export async function exploreView() {
   loadCharts().catch(() => {}); // while the first figures are worked out; a chart reports any fault
   const parameters = await get("knobs");
@@ -22,6 +24,7 @@ export async function exploreView() {
     h("div"),
   ];
   const status = h("span.soft.small", { role: "status" });
+  const trial = h("p.trial", {}, AS_IT_IS);
   const weak = h("div", {}, empty("", "Working out the exact figures…"));
   /** @type {Record<string, HTMLElement>} */
   const panes = {
@@ -54,6 +57,7 @@ export async function exploreView() {
     h(
       "div.column",
       {},
+      trial,
       tiles,
       h(
         "section.panel.findings",
@@ -77,15 +81,18 @@ export async function exploreView() {
     working = true;
     const changes = form.changes();
     setText(status, "Working…");
-    [tiles, blocks].forEach((part) => part.classList.add("outdated"));
+    [trial, tiles, blocks].forEach((part) => part.classList.add("outdated"));
     const isLatest = () => JSON.stringify(changes) === JSON.stringify(form.changes());
     try {
       const found = await post("exact", { changes });
       if (!blocks.parentNode) fill(weak, blocks);
+      const tried = form.describe(changes);
+      trial.classList.toggle("moved", tried.length > 0);
+      fill(trial, tried.length ? [h("b", {}, "Trying "), tried.join("; ")] : AS_IT_IS);
       showTiles(tiles, found.tiles);
       showBlocks(blocks, found.blocks);
       fill(trouble);
-      [tiles, blocks].forEach((part) => part.classList.toggle("outdated", !isLatest()));
+      [trial, tiles, blocks].forEach((part) => part.classList.toggle("outdated", !isLatest()));
       setText(status, `${found.approximate ? "Approximate long-run" : "Long-run"} availability`);
     } catch (error) {
       if (!blocks.parentNode) fill(weak);

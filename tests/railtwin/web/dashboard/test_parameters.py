@@ -20,6 +20,8 @@ LISTED = {"sites": [{"at": f"{km} km", "radius": "12 km"} for km in range(0, 101
         ("cloud-line", {}),
         ("branch-line", {}),
         ("ring", {}),
+        ("shared-risks", {}),
+        ("real-line", {}),
     ],
 )
 def test_a_parameter_sets_just_the_value_that_it_shows(name, settings):
@@ -33,6 +35,13 @@ def test_a_parameter_sets_just_the_value_that_it_shows(name, settings):
         elif moved[id].unit == parameter.unit:
             assert moved.pop(id).value == pytest.approx(value, rel=1e-5)
             assert all(other.value == parameters.all[key].value for key, other in moved.items())
+
+
+def test_the_newer_keys_are_offered_but_not_other_sites_for_a_mesh():
+    offered = Parameters(load("real-line")).all.keys()
+    assert offered >= {"sites.height", "sites.eirp", "functions.power.backup", "crews.field.count"}
+    assert offered >= {"functions.core.failover.succeeds", "hazards.storm.every", "handover.fails"}
+    assert "sites.count" not in Parameters(load("shared-risks")).all
 
 
 def test_a_stretched_duration_keeps_its_shape():
