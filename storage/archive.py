@@ -88,6 +88,10 @@ class Archive:
             number, _, _, mark = [term for term in self._terms() if time is None or term[1] <= time][-1]
             return self._scenario(connection, number, mark)
 
+    def reuse(self, scenario: Scenario) -> None:
+        """Offers a scenario that is built already, so that a version equal to it is not built again."""
+        self._scenarios[scenario.fingerprint] = scenario
+
     def eras(self, start: float, end: float) -> list[Era]:
         return eras_of([version[1:] for version in self.versions(start, end)])
 

@@ -80,6 +80,8 @@ class Causes:
         self.causes: list[ReplayedFailure] = []
         self.own: set[str] = set()
         """The names of the causes that belong to the incident, or that were edited."""
+        self.foreign: set[str] = set()
+        """The names of those that belong to other incidents."""
         for failure in self._failures:
             key = failure[:2]
             if failure.lost and (key in undone or key in repairs or self._is_moved(failure)):
@@ -89,6 +91,8 @@ class Causes:
                 self.causes.append(cause)
                 if key in self._members or key in repairs:
                     self.own.add(cause.name)
+                if key not in self._members:
+                    self.foreign.add(cause.name)
         for number, edit in enumerate(request.fail):
             self.causes.append(self._added(edit, number))
             self.own.add(self.causes[-1].name)

@@ -7,7 +7,7 @@ from agents.replay import paths as diagram
 from agents.replay import surges
 from agents.replay.figures import TrainComparison, TrainFigures
 from agents.replay.incident_search import groups_in
-from agents.replay.replayer import Replayer, ReplayOutcome, ReplayRun
+from agents.replay.replayer import Replayer, ReplayOutcome
 from agents.replay.request import Request
 from agents.replay.summary import (
     ENOUGH_RUNS,
@@ -18,24 +18,16 @@ from agents.replay.summary import (
     recorded_side,
     replayed_side,
 )
-from twin.history.failures import Failure, flattened
 from twin.parsing.notes import listed
 
 
 def compare(
     replayer: Replayer, request: Request, outcome: ReplayOutcome, seed: int, paths: bool, traffic: bool
 ) -> tuple[dict[str, Any], dict[str, Scene]]:
-    """The fields of a replay's result, and the scene of each side.
-
-    The recorded side is read from the record, and never derived again.
-    """
+    """The fields of a replay's result, and the scene of each side."""
     record, period = replayer.record, outcome.period
     kpis, movements = replayer.recorded(period)
-    failures = flattened(map(Failure.of, record.spans(["reported"], *period)))
-    stored, median = (
-        ReplayRun(failures, record.spans(["trip", "outage", "network", "down"], *period)),
-        median_run(outcome),
-    )
+    stored, median = replayer.stored(period), median_run(outcome)
     measured = any(service.rate_per_s is not None for service in kpis.services.values())
     recorded = recorded_side(kpis, stored, period)
     what_if = replayed_side(outcome, kpis, record.rates(period[1]) if measured else {})
@@ -77,8 +69,8 @@ def compare(
         "assumptions": assumptions,
     }
     return fields, {
-        "recorded": Scene(old, *period, stored.spans),
-        "what_if": Scene(new, *period, median.spans),
+        "recorded": Scene(old, *period, stored.spans, stored.of_incident),
+        "what_if": Scene(new, *period, median.spans, median.of_incident),
     }
 
 

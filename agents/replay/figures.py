@@ -78,6 +78,8 @@ class Side(Data):
     network: ReplayedNetwork
     connection: ReplayedConnection
     services: dict[str, ReplayedService]
+    incident_downtime_s: float | None = None
+    """The connection's downtime in which the incident has a part, as in `incidents`. Null for a period."""
     bridged_s: float
     inferred_s: float = 0.0
     unheard_s: float = 0.0
@@ -117,7 +119,7 @@ class Suggestion(Data):
     set: list[str]
     """What to give to `--set`."""
     saved_s: float
-    """Downtime of the connection, summed over trains."""
+    """Downtime of the connection, summed over trains. For an incident, only its own counts."""
     saved_s_ci: Interval | None
     cost: float | None
     """Of the parts that it adds. It is null where the scenario gives no price."""

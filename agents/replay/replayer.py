@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+from agents.replay.attribution import Attribution
 from agents.replay.causes import Causes
 from agents.replay.dependence import NOTES
 from agents.replay.derivation import derive_each
@@ -16,7 +17,7 @@ from agents.replay.request import Request
 from agents.streams import Streams
 from twin.errors import InputError
 from twin.events import Event
-from twin.history.failures import CLOSE, Failure
+from twin.history.failures import CLOSE, Failure, flattened
 from twin.history.incidents import FailureGroup
 from twin.history.spans import Span, TimeRange
 from twin.history.versions import Term
@@ -32,6 +33,8 @@ class ReplayRun(NamedTuple):
 
     failures: list[Failure]
     spans: list[Span]
+    of_incident: list[Span] | None = None
+    """The outages that the incident has a part in. It is None where a period is replayed."""
 
 
 class ReplayOutcome(NamedTuple):
@@ -69,6 +72,12 @@ class Replayer:
             self._recorded[period] = kpis, recorded_movements(self.record, *period, kpis.events)
         return self._recorded[period]
 
+    def stored(self, period: TimeRange) -> ReplayRun:
+        """What the record holds of a period. It is read, and never derived again."""
+        failures = flattened(map(Failure.of, self.record.spans(["reported"], *period)))
+        spans = self.record.spans(["trip", "outage", "network", "down"], *period)
+        return ReplayRun(failures, spans, self.incident.outages if self.incident else None)
+
     def run(
         self,
         request: Request,
@@ -80,7 +89,7 @@ class Replayer:
 
         With `always_heal`, each pod is left to the orchestrator, even if no change bears on it.
         """
-        period = period or self._period(request)
+        period = period or self.period(request)
         designs = Designs(self.record, request, period)
         movements = self.recorded(period)[1]
         designs.check(movements.trips, only_change=not request.edits_events)
@@ -109,8 +118,10 @@ class Replayer:
             as_announcements(_passed_on(designs, s) for s in self.record.spans(["work"], first, tail))
         )
         each = derive_each(terms, reports, lead, tail, lists, works)
+        attribution = Attribution(chosen, causes.foreign) if self.incident else None
         for failures, derived in zip(lists, each, strict=True):
-            runs.append(ReplayRun(failures, derived + blind))
+            own = attribution.outages(failures, derived) if attribution else None
+            runs.append(ReplayRun(failures, derived + blind, own))
             if progress:
                 progress(len(runs) / len(draws))
         notes = [*designs.assumptions(), *causes.assumptions(), *_healing(draws)]
@@ -118,7 +129,7 @@ class Replayer:
         notes += self._of_trains(request, movements, period, changed)
         return ReplayOutcome(period, terms, movements, runs, drawn, changed, list(dict.fromkeys(notes)))
 
-    def _period(self, request: Request) -> TimeRange:
+    def period(self, request: Request) -> TimeRange:
         """The period to replay. An incident's grows to hold all its effects, as far as the record goes."""
         if self.incident is None:
             return self.scope
@@ -128,7 +139,8 @@ class Replayer:
         causes = Causes(spans, request, designs, self.incident, self.scope, whole)
         draws, _ = self._draws([cause for cause in causes.causes if cause.name in causes.own], causes.drawn)
         failures = [failure for each in draws for failure in each.failures]
-        start = min([self.scope[0], *(failure.start for failure in failures)])
+        begun = [span.start for span in self.incident.outages]  # in a gap, one may precede its failure
+        start = min([self.scope[0], *begun, *(failure.start for failure in failures)])
         end = max([self.scope[1], *(failure.end for failure in failures)])
         end += max(settling(scenario) for pair in designs.of_period for scenario in (pair.old, pair.new))
         return max(start, first), min(math.floor(min(end, last)) + 1.0, last)

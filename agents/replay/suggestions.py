@@ -28,10 +28,15 @@ def suggest(
     solve: DowntimeSolver,
     progress: Callable[[float], None] | None,
 ) -> list[Suggestion]:
-    """The single changes that save downtime on top of the request's own, best first."""
+    """The single changes that save downtime on top of the request's own, best first.
+
+    For an incident they aim at its own causes, and get no credit for what other incidents cost meanwhile.
+    """
     start, end = base.period
     design, lost = design_at(base, end), dict[str, float]()
-    for span in (span for run in base.runs for span in run.spans):
+    for span in (
+        span for run in base.runs for span in (run.spans if run.of_incident is None else run.of_incident)
+    ):
         if span.kind == "outage" and span.start < end and span.end > start:
             for id in span.cause:
                 lost[id] = lost.get(id, 0.0) + min(span.end, end) - max(span.start, start)
@@ -61,7 +66,7 @@ class _Trials:
         self.replayer, self.request, self.solve = replayer, request, solve
         self.design = design_at(base, base.period[1])
         self.long_run = solve(self.design)
-        self._baselines = {(base.period, False): downtimes(base)}
+        self._baselines = {(base.period, False): base}
 
     def judge(self, candidate: Remedy) -> Suggestion | None:
         """The suggestion for a change, or None if it does not fit the design or saves nothing."""
@@ -72,11 +77,10 @@ class _Trials:
                 return None
             settings = (*candidate.set, *candidate.fallback)
             return self.judge(Remedy(f"{candidate.change}, and a node for it", settings))
-        after = downtimes(outcome)
-        saved = self._saved(outcome, after, always_heal=False)
+        saved = self._saved(outcome, always_heal=False)
         if candidate.heals and outcome.drawn:
             # A recorded recovery may be far slower than the scenario's own, which is no merit of the change.
-            saved = min(saved, self._saved(outcome, after, always_heal=True), key=fmean)
+            saved = min(saved, self._saved(outcome, always_heal=True), key=fmean)
         if (mean := exact(fmean(saved))) <= 0:
             return None
         design = design_at(outcome, outcome.period[1])
@@ -91,11 +95,15 @@ class _Trials:
             long_run_saved_a_year_s=None if None in (long_run, self.long_run) else self.long_run - long_run,  # type: ignore[operator]
         )
 
-    def _saved(self, outcome: ReplayOutcome, after: list[float], always_heal: bool) -> list[float]:
-        """The downtime saved in each draw, over the outcome's own period."""
+    def _saved(self, outcome: ReplayOutcome, always_heal: bool) -> list[float]:
+        """The downtime saved in each draw, over the outcome's own period, less any harm done elsewhere."""
         key = outcome.period, always_heal
         if key not in self._baselines:
-            self._baselines[key] = downtimes(self.replayer.run(self.request, key[0], always_heal=always_heal))
-        before = self._baselines[key]
-        draws = range(max(len(before), len(after)))
-        return [exact(before[draw % len(before)] - after[draw % len(after)]) for draw in draws]
+            self._baselines[key] = self.replayer.run(self.request, key[0], always_heal=always_heal)
+
+        def saved(own: bool) -> list[float]:
+            before, after = downtimes(self._baselines[key], own), downtimes(outcome, own)
+            draws = range(max(len(before), len(after)))
+            return [exact(before[draw % len(before)] - after[draw % len(after)]) for draw in draws]
+
+        return min(saved(own=True), saved(own=False), key=fmean)

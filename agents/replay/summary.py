@@ -40,6 +40,7 @@ class Scene(NamedTuple):
     start: float
     end: float
     spans: list[Span]
+    of_incident: list[Span] | None
 
 
 def spread(values: Sequence[float]) -> Interval:
@@ -49,10 +50,17 @@ def spread(values: Sequence[float]) -> Interval:
     return min(ordered[beyond], mean), max(ordered[-1 - beyond], mean)
 
 
-def downtimes(outcome: ReplayOutcome) -> list[float]:
-    """The connection's downtime in each draw, in seconds."""
-    outages = ([span for span in run.spans if span.kind == "outage"] for run in outcome.runs)
-    return [sum_period([], spans, *outcome.period)["connection.down"] / 1e6 for spans in outages]
+def downtime(spans: Iterable[Span], period: TimeRange) -> float:
+    """The connection's downtime, in seconds."""
+    return sum_period([], (span for span in spans if span.kind == "outage"), *period)["connection.down"] / 1e6
+
+
+def downtimes(outcome: ReplayOutcome, own: bool = False) -> list[float]:
+    """The downtime in each draw: all of it or, if an incident is replayed, only its `own`."""
+    return [
+        downtime(run.of_incident if own and run.of_incident is not None else run.spans, outcome.period)
+        for run in outcome.runs
+    ]
 
 
 def median_run(outcome: ReplayOutcome) -> ReplayRun:
@@ -61,7 +69,9 @@ def median_run(outcome: ReplayOutcome) -> ReplayRun:
 
 
 def recorded_side(kpis: RecordKpis, run: ReplayRun, period: TimeRange) -> Side:
-    return Side(**kpis.model_dump(include={*RecordKpis.model_fields}), **_lists(run, period))
+    own = None if run.of_incident is None else downtime(run.of_incident, period)
+    fields = kpis.model_dump(include={*RecordKpis.model_fields})
+    return Side(**fields, incident_downtime_s=own, **_lists(run, period))
 
 
 def replayed_side(outcome: ReplayOutcome, kpis: RecordKpis, rates: MeasuredRates) -> Side:
@@ -82,6 +92,8 @@ def replayed_side(outcome: ReplayOutcome, kpis: RecordKpis, rates: MeasuredRates
                 name: _pooled([one["services"][name] for one in each]) for name in fields["services"]
             },
         }
+    if median.of_incident is not None:
+        fields["incident_downtime_s"] = exact(fmean(downtimes(outcome, own=True)))
     fields["wild_fixes"] = kpis.wild_fixes
     return Side(**fields, **kpis.model_dump(include=_OF_RECORD), **_lists(median, period))
 

@@ -3,6 +3,7 @@
 from agents.replay import suggestions
 from agents.replay.comparison import compare
 from agents.replay.incident_search import choose
+from agents.replay.incident_summary import describe
 from agents.replay.record import GivenTime, asked_period, covered
 from agents.replay.replayer import Replayer
 from agents.replay.request import Texts, read_request
@@ -89,6 +90,7 @@ def replay(
         fields, scenes = compare(replayer, request, outcome, seed, paths, traffic)
         result = ReplayResult(**fields)
         result.scenes.update(scenes)
+        result._incident = describe(record, chosen) if chosen else None
         if suggest:
             long_run = _LongRun()
             result.suggestions = suggestions.suggest(replayer, request, outcome, long_run, progress)

@@ -33,7 +33,7 @@ class IncidentsResult(Result, Dated):
         text = f"{counted(hit, 'incident')} that hit trains, and {near:,} near miss{'es' * (near != 1)}."
         blocks: list[Block] = [Note(f"{self.start} to {self.end}: {text}"), self._table()]
         if len(self.incidents) == 1:
-            blocks += _details(self.incidents[0], self._timezone)
+            blocks += incident_details(self.incidents[0], self._timezone)
         elif self.incidents:
             blocks.append(Note("Add --incident ID for the timeline of one.", "aside"))
         if self.other_outages:
@@ -81,7 +81,7 @@ def _so_far(time: float | None) -> str:
     return "not yet" if time is None else show_duration(time)
 
 
-def _details(incident: Incident, zone: ZoneInfo) -> list[Block]:
+def incident_details(incident: Incident, zone: ZoneInfo) -> list[Block]:
     figures = [
         ["Outages", f"{incident.outages:,}"],
         ["Downtime of trains", show_duration(incident.downtime_s)],

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import PrivateAttr
 
 from agents.replay.figures import Side, Suggestion, TrainComparison
+from agents.replay.incident_summary import Incident
 from agents.replay.summary import Scene
 from railtwin.display.dated import Dated
 from railtwin.display.replay_charts import diagrams, traffic_charts
@@ -48,6 +49,7 @@ class ReplayResult(Result, Dated):
     name: str | None = None
     """Under which it is saved."""
     _scenes: dict[str, Scene] = PrivateAttr(default_factory=dict)
+    _incident: Incident | None = None  # as of the same moment of the record
 
     @property
     def scenes(self) -> dict[str, Scene]:
@@ -92,7 +94,7 @@ def _blocks(result: ReplayResult) -> list[Block]:
     subject = f"Incident {result.incident}, " if result.incident else ""
     blocks: list[Block] = [*_of_packets(result)]
     if not blocks or result.recorded.outages or result.what_if.outages:
-        blocks += [*_braking(result), _verdict(result)]
+        blocks += [*_of_incident(result), *_braking(result), _verdict(result)]
     blocks.append(Note(f"{subject}{result.start} to {result.end}."))
     blocks += [Note(f"What if: {change}") for change in result.changes]
     if cost := result.added_cost:
@@ -133,6 +135,18 @@ def _braking(result: ReplayResult) -> Iterator[Note]:
     verb = "would have had" if result.changes else "had"
     against = f", against {show_times(before)}" if result.changes and before is not None else ""
     yield Note(f"Trains {verb} to brake for a lost link {show_times(after)}{against}.")
+
+
+def _of_incident(result: ReplayResult) -> Iterator[Note]:
+    """The incident's own downtime, where the period holds more."""
+    sides = result.recorded, result.what_if
+    own = [side.incident_downtime_s for side in sides]
+    if None not in own and any(
+        side.connection.downtime_s - (side.incident_downtime_s or 0.0) > 1e-3 for side in sides
+    ):
+        before, after = map(show_duration, own)
+        change = f", and would have for {'about ' * (result.runs > 1)}{after}" * bool(result.changes)
+        yield Note(f"This incident cut trains off for {before}{change}. Other causes add to its period.")
 
 
 def _verdict(result: ReplayResult) -> Note:

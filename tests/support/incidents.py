@@ -22,3 +22,7 @@ def down(element, start, end=None):
 def hole(radius=5.0, sites=1, spacing=SPACING, speed=SPEED):
     """Seconds without a link past so many dead sites in a row, re-establishment included."""
     return ((sites + 1) * spacing - 2 * radius) / speed + 0.04
+
+
+# A train that departs at 0 is in the hole of the first for 27 s, and then crosses the whole of the second's.
+TWO_INCIDENTS = [*down("du-3/server-1", 374, 1200), *down("du-5/app-1", 500, 1000)]

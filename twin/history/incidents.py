@@ -78,19 +78,9 @@ def group(spans: Iterable[Span], in_force: InForce) -> tuple[list[FailureGroup],
     """
     spans = in_order(spans)
     failures = [span for span in spans if span.kind == "reported"]
-    by_element: dict[str, list[Span]] = defaultdict(list)
-    for failure in failures:
-        by_element[failure.subject].append(failure)
-
-    def behind(span: Span) -> Iterator[Span]:
-        for id in span.cause:
-            own = by_element.get(id, [])
-            index = bisect_right(own, span.end, key=lambda failure: failure.start)
-            while (index := index - 1) >= 0 and own[index].end >= span.start:
-                yield own[index]
-
+    by_element = failures_by_element(failures)
     sets = UnionFind(failures)
-    effects = [(span, list(behind(span))) for span in spans if span.kind != "reported"]
+    effects = [(span, list(behind(span, by_element))) for span in spans if span.kind != "reported"]
     for span, causes in effects:
         if span.kind != "network":  # dead zones far apart are one span of the network
             sets.union(*causes)
@@ -106,6 +96,22 @@ def group(spans: Iterable[Span], in_force: InForce) -> tuple[list[FailureGroup],
             elif isinstance(in_force(span.start).topology.element(span.subject), Function):
                 found.functions.append(span)
     return list(groups.values()), [span for span, causes in effects if span.kind == "outage" and not causes]
+
+
+def failures_by_element(failures: Iterable[Span]) -> dict[str, list[Span]]:
+    by_element: dict[str, list[Span]] = defaultdict(list)
+    for failure in failures:
+        by_element[failure.subject].append(failure)
+    return by_element
+
+
+def behind(effect: Span, by_element: dict[str, list[Span]]) -> Iterator[Span]:
+    """The failures that an outage, or a function's loss, is blamed on. Each element's must be in order."""
+    for id in effect.cause:
+        own = by_element.get(id, [])
+        index = bisect_right(own, effect.end, key=lambda failure: failure.start)
+        while (index := index - 1) >= 0 and own[index].end >= effect.start:
+            yield own[index]
 
 
 def root_cause(found: FailureGroup, in_force: InForce) -> list[str]:

@@ -69,7 +69,10 @@ class Conditions:
             if (function := topology.functions.get(id)) and function.role not in ("cu", "core"):
                 sites |= dict.fromkeys(function.sites, "unknown" if state == "unknown" else "degraded")
         cells: dict[int, Literal["dark", "closed"]] = {}
-        for site, demands in enumerate(network.layout.profiles[0].sites if network.down else ()):
+        failed = set(network.down)
+        for site, demands in enumerate(network.layout.profiles[0].sites if failed else ()):
+            if failed.isdisjoint(demands.signal + demands.core_user + demands.core):
+                continue
             if causes(network.down, demands.signal):
                 sites[site] = "down" if causes(network.down, demands.carry) else "mute"
             if sites.get(site) == "down" or causes(network.down, demands.core_user):

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,20 +12,30 @@ from railtwin.web.dashboard.lead import show_cause
 from railtwin.web.dashboard.plan import RailwayPlan, draw_plan, km
 from railtwin.web.dashboard.tiles import rounded
 from twin.history.spans import Span
-from twin.outages import CONNECTION
+from twin.outages import CONNECTION, ROUTINE
 from twin.results import Data
 from twin.scenario import Scenario
 
 if TYPE_CHECKING:
-    from railtwin.display.replay import ReplayResult
+    from agents.replay.figures import TrainPath
+    from agents.replay.summary import Scene
 
 _MOST_OUTAGES = 5000
 _MOST_STAGES = 500
 _TOLERANCE = 0.005  # in km, and in seconds, by which a path may be straightened
 
 
+class Losses(NamedTuple):
+    """The connection's downtime in the period, and the incident's `own` if one is replayed."""
+
+    in_all: float
+    own: float | None
+
+
 class DrawnPath(Data):
     train: str
+    number: str
+    """What the public calls it."""
     route: int
     points: list[tuple[float, float]]
     """Seconds since 1970, and km."""
@@ -39,6 +49,8 @@ class DrawnOutage(Data):
     from_km: float
     to_km: float
     text: str
+    own: bool
+    """False if only other incidents, or a gap in coverage, are behind it."""
 
 
 class NetworkChange(Data):
@@ -50,10 +62,14 @@ class NetworkChange(Data):
 
 
 class Playback(Data):
-    plan: RailwayPlan
+    plan: RailwayPlan | None
+    """Null if it is the one that the page opened with."""
     start: float
     end: float
     summary: str
+    harmed: bool
+    besides: str
+    """What the period lost to other causes than the incident."""
     paths: list[DrawnPath]
     outages: list[DrawnOutage]
     stages: list[NetworkChange]
@@ -61,16 +77,25 @@ class Playback(Data):
     """How the drawing differs from the figures, if it does."""
 
 
-def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Playback:
-    (scenario, start, end, spans), figures = result.scenes[side], getattr(result, side)
+def playback(
+    scene: "Scene", paths: list["TrainPath"], lost_s: Losses, runs: int, shown: Scenario
+) -> Playback:
+    """Its losses are means over `runs` draws. The page has the plan of the scenario that is `shown`."""
+    scenario, start, end, spans, of_incident = scene
     routes = {id: index for index, id in enumerate(scenario.railway.routes)}
     lost = [
-        span for span in spans if span.kind == "outage" and span.view == CONNECTION and span.route in routes
+        span
+        for span in spans
+        if span.kind == "outage"
+        and span.view == CONNECTION
+        and span.route in routes
+        and span.cause != ROUTINE
     ]
+    own = set(lost if of_incident is None else of_incident)
     lost = sorted(
-        (s for s in lost if s.end > start and s.start < end), key=lambda span: span.start - span.end
+        (s for s in lost if s.end > start and s.start < end), key=lambda s: (s not in own, s.start - s.end)
     )
-    paths = [path for path in figures.paths if path.route in routes]
+    paths = [path for path in paths if path.route in routes]
     trips = sum(span.kind == "trip" and span.start < end and span.end > start for span in spans)
     conditions = Conditions(scenario)
     changes = list(_changes([span for span in spans if span.kind == "down"], start, end))
@@ -82,23 +107,23 @@ def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Pl
     if len(changes) > _MOST_STAGES:
         end = changes[_MOST_STAGES][0]
         left_out.append(f"the first {rounded(end - start)}")
-    downtime, is_drawn = figures.connection.downtime_s, side == "what_if" and result.runs > 1
     notes = [f"Only {' and '.join(left_out)} are drawn."] if left_out else []
-    notes += [f"The loss is the mean of {result.runs} draws, and the median one is shown."] * is_drawn
+    notes += [f"The loss is the mean of {runs} draws, and the median one is shown."] * (runs > 1)
     return Playback(
-        plan=draw_plan(scenario),
+        plan=None if scenario.fingerprint == shown.fingerprint else draw_plan(scenario),
         start=start,
         end=end,
-        summary=f"{'About ' * is_drawn}{rounded(downtime)} lost in this period"
-        if downtime
-        else "No service lost",
+        **_summary(lost_s, "about " * (runs > 1)),
         paths=[
             DrawnPath(
-                train=path.train, route=routes[path.route], points=_straightened(start, path.time_s, path.km)
+                train=path.train,
+                number=scenario.railway.train_number(path.train),
+                route=routes[path.route],
+                points=_straightened(start, path.time_s, path.km),
             )
             for path in paths
         ],
-        outages=[_loss(scenario, span, routes[span.route]) for span in lost[:_MOST_OUTAGES]],
+        outages=[_loss(scenario, span, routes[span.route], span in own) for span in lost[:_MOST_OUTAGES]],
         stages=[
             NetworkChange(
                 time=time,
@@ -109,6 +134,20 @@ def playback(result: "ReplayResult", side: Literal["recorded", "what_if"]) -> Pl
         ],
         note=" ".join(notes),
     )
+
+
+def _summary(lost_s: Losses, about: str) -> dict[str, Any]:
+    own = lost_s.in_all if lost_s.own is None else lost_s.own
+    rest, scope = (
+        round(lost_s.in_all - own, 3),
+        "in this period" if lost_s.own is None else "to this incident",
+    )
+    if own:
+        summary = f"{about.capitalize()}{rounded(own)} lost {scope}"
+    else:
+        summary = f"Nothing lost {scope}" if rest > 0 else "No service lost"
+    besides = f"{about}{rounded(rest)} {'more ' * bool(own)}to other causes" if rest > 0 else ""
+    return {"summary": summary, "harmed": bool(own), "besides": besides}
 
 
 def _changes(spans: list[Span], start: float, end: float) -> Iterator[tuple[float, list[str]]]:
@@ -139,7 +178,7 @@ def _straightened(start: float, times: list[float], places: list[float]) -> list
     return [(round(start + time, 3), round(place, 4)) for time, place in points.tolist()]
 
 
-def _loss(scenario: Scenario, span: Span, route: int) -> DrawnOutage:
+def _loss(scenario: Scenario, span: Span, route: int, own: bool) -> DrawnOutage:
     first, last = km(span.start_place or 0), km(span.end_place or 0)
     text = (
         f"Train {scenario.railway.train_number(span.subject)}: cut off for {rounded(span.end - span.start)}"
@@ -147,5 +186,12 @@ def _loss(scenario: Scenario, span: Span, route: int) -> DrawnOutage:
     text += f" from {place.text}" if (place := scenario.railway.where(span.route, span.start_place)) else ""
     text += f", by {show_cause(span.cause)}" * bool(span.cause)
     return DrawnOutage(
-        train=span.subject, route=route, start=span.start, end=span.end, from_km=first, to_km=last, text=text
+        train=span.subject,
+        route=route,
+        start=span.start,
+        end=span.end,
+        from_km=first,
+        to_km=last,
+        text=text,
+        own=own,
     )

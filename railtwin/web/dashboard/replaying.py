@@ -27,7 +27,7 @@ def replaying_routes(parameters: Parameters, jobs: Jobs) -> APIRouter:
         request: Request,
         days: Annotated[int | None, Query(ge=1, le=366, description="By default, the whole record.")] = None,
         near_misses: bool = False,
-        count: Annotated[int, Query(ge=1, le=5000)] = 100,
+        count: Annotated[int, Query(ge=0, le=5000)] = 100,
     ) -> Response:
         """The latest incidents of the last days of the record."""
         return as_json(

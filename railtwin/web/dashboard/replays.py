@@ -1,16 +1,18 @@
 """The Replay view's jobs: the incidents, a what-if beside the record, and suggested changes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
 from railtwin.parallel import Progress
-from railtwin.reports.blocks import Block, Chart, Table
+from railtwin.reports.blocks import Chart, Table
 from railtwin.reports.formatting import show_number
 from railtwin.web.dashboard.blocks import Shown, report, show
 from railtwin.web.dashboard.lead import show_cause
 from railtwin.web.dashboard.parameters import DesignRequest
-from railtwin.web.dashboard.playback import Playback, playback
+from railtwin.web.dashboard.playback import Losses, Playback, playback
 from railtwin.web.dashboard.tiles import rounded
 from railtwin.web.dashboard.workers import Context, JobOutput
 from twin.parsing.notes import counted
@@ -21,6 +23,7 @@ from twin.results import Data
 if TYPE_CHECKING:
     from agents.replay.figures import Suggestion
     from agents.replay.incident_summary import Incident
+    from railtwin.history.opening import StoredRecord
 
 Id = Annotated[str, Field(min_length=1, max_length=1000)]
 
@@ -67,6 +70,8 @@ class Listing(Data):
 
 
 class Comparison(Data):
+    incident: Listed | None
+    """As of the same moment as the rest. One that goes on has grown since it was listed."""
     recorded: Playback
     what_if: Playback | None
     blocks: list[Shown]
@@ -80,32 +85,55 @@ class Suggestions(Data):
 def list_incidents(
     days: int | None, near_misses: bool, count: int, context: Context, _: Progress
 ) -> JobOutput:
-    from railtwin.api.incidents import incidents
+    from agents.replay.incident_search import groups_in
+    from agents.replay.incident_summary import describe
 
-    found, start = [], None
-    if record := _extent(context):
-        start = None if days is None else format_time(max(record[1] - days * DAY, record[0]))
-        found = incidents(context.db, twin=context.twin, start=start).incidents[::-1]
-    wanted = [incident for incident in found if near_misses or not incident.near_miss]
-    listing = Listing(
-        recorded=record is not None,
-        incidents=[*map(_listed, wanted[:count])],
-        more=len(wanted) > count,
-        near_misses=sum(incident.near_miss for incident in found),
-    )
+    with _record(context) as record:
+        found, period = [], record.period()
+        if period:
+            start = period[0] if days is None else max(period[1] - days * DAY, period[0])
+            found = groups_in(record, start, period[1])[0][::-1]
+        wanted = [group for group in found if near_misses or group.outages]
+        listing = Listing(
+            recorded=period is not None,
+            incidents=[_listed(describe(record, group)) for group in wanted[:count]],
+            more=len(wanted) > count,
+            near_misses=sum(not group.outages for group in found),
+        )
     return JobOutput.of(listing)
 
 
-def play(period: PeriodRequest, context: Context, progress: Progress) -> JobOutput:
-    from railtwin.api.incidents import incidents
-    from railtwin.api.replay import replay
+def play(asked: PeriodRequest, context: Context, progress: Progress) -> JobOutput:
+    """The record as it stands. Nothing is changed, so nothing needs to be derived again."""
+    from agents.replay.incident_search import find_group
+    from agents.replay.incident_summary import describe
+    from agents.replay.movements import recorded_movements
+    from agents.replay.paths import paths
+    from agents.replay.record import covered, whole_period
+    from agents.replay.replayer import Replayer
+    from agents.replay.request import read_request
+    from agents.replay.summary import Scene, downtime
+    from railtwin.display.incidents import incident_details
+    from railtwin.scenarios import load
 
-    result = replay(**_where(period, context), progress=progress)
-    blocks = incidents(**_where(period, context)).blocks() if period.incident else []
-    tables: list[Block] = [
-        block for block in blocks if isinstance(block, Table) and block.title != "Incidents"
-    ]
-    return JobOutput.of(Comparison(recorded=playback(result, "recorded"), what_if=None, blocks=show(tables)))
+    with _record(context) as record:
+        group = find_group(record, asked.incident) if asked.incident else None
+        scope = covered(record, (group.start, group.end)) if group else _last_hour(whole_period(record))
+        replayer = Replayer(record, group, scope, runs=1, seed=0)
+        period = replayer.period(read_request(load, (), None, (), (), (), None, (), ()))
+        (_, spans, own), scenario = replayer.stored(period), record.in_force(period[1])
+        drawn = paths(scenario, spans, recorded_movements(record, *period).reports(), period)
+        incident = describe(record, group) if group else None
+    lost = Losses(downtime(spans, period), incident.downtime_s if incident else None)
+    details = incident_details(incident, scenario.timezone) if incident else []
+    return JobOutput.of(
+        Comparison(
+            incident=_listed(incident) if incident else None,
+            recorded=playback(Scene(scenario, *period, spans, own), drawn, lost, 1, context.scenario),
+            what_if=None,
+            blocks=show(block for block in details if isinstance(block, Table)),
+        )
+    )
 
 
 def compare(
@@ -125,19 +153,29 @@ def compare(
     blocks = show(
         block for block in result.blocks() if not isinstance(block, Chart)
     )  # the page draws its own
-    both = Comparison(
-        recorded=playback(result, "recorded"), what_if=playback(result, "what_if"), blocks=blocks
+    recorded, what_if = (
+        playback(
+            result.scenes[name],
+            side.paths,
+            Losses(side.connection.downtime_s, side.incident_downtime_s),
+            runs,
+            context.scenario,
+        )
+        for name, side, runs in (("recorded", result.recorded, 1), ("what_if", result.what_if, result.runs))
     )
+    incident = _listed(result._incident) if result._incident else None
+    both = Comparison(incident=incident, recorded=recorded, what_if=what_if, blocks=blocks)
     return JobOutput.of(both, file=report(result, "replay"))
 
 
 def suggest(period: PeriodRequest, context: Context, progress: Progress) -> JobOutput:
     from railtwin.api.replay import replay
 
-    found = replay(**_where(period, context), suggest=True, paths=False, progress=progress).suggestions or []
-    table = Suggestions(
-        columns=["Change", "Would have saved", "Cost", "In the long run"], rows=[*map(_row, found)]
-    )
+    result = replay(**_where(period, context), suggest=True, paths=False, progress=progress)
+    found, own = result.suggestions or [], result.recorded.incident_downtime_s
+    lost = rounded(result.recorded.connection.downtime_s if own is None else own)
+    columns = ["Change", f"Would have saved, of {lost}", "Cost", "In the long run"]
+    table = Suggestions(columns=columns, rows=[*map(_row, found)])
     return JobOutput.of(table, suggested=tuple(item.set for item in found))
 
 
@@ -150,17 +188,24 @@ def _row(item: "Suggestion") -> list[str]:
     return [item.change, saved, "no price" if item.cost is None else show_number(item.cost, 3), long_run]
 
 
-def _extent(context: Context) -> tuple[float, float] | None:
-    from railtwin.history.reader import History
+@contextmanager
+def _record(context: Context) -> Iterator["StoredRecord"]:
+    from railtwin.history.opening import StoredRecord
 
-    with History(context.db, context.twin) as history:
-        return history.period()
+    with StoredRecord(context.db, context.twin) as record, record.snapshot():
+        record.reuse(context.scenario)
+        yield record
+
+
+def _last_hour(record: tuple[float, float]) -> tuple[float, float]:
+    return max(record[1] - HOUR, record[0]), record[1]
 
 
 def _where(period: PeriodRequest, context: Context) -> dict[str, Any]:
     where: dict[str, Any] = {"db": context.db, "twin": context.twin}
-    if period.incident is None and (record := _extent(context)):
-        return where | {"start": format_time(max(record[1] - HOUR, record[0])), "end": format_time(record[1])}
+    with _record(context) as record:
+        if period.incident is None and (whole := record.period()):
+            return where | dict(zip(("start", "end"), map(format_time, _last_hour(whole)), strict=True))
     return where | {"incident": period.incident}
 
 

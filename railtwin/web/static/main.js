@@ -4,6 +4,7 @@ import { get } from "./api.js";
 import { empty, fill, h, messageOf, problem, setText, within } from "./dom.js";
 import { clockTime, dateTime, number, roughly, setTimeZone, zoneName } from "./format.js";
 import { liveView } from "./live/view.js";
+import { keepReplayReady } from "./replay/ready.js";
 import { listen } from "./stream.js";
 import { startTheme } from "./theme.js";
 
@@ -13,7 +14,7 @@ import { startTheme } from "./theme.js";
 const byId = (id) => within(document, `#${id}`);
 /** @type {Record<string, () => Promise<View>>} */
 const LATER = {
-  replay: async () => (await import("./replay/view.js")).replayView(),
+  replay: async () => (await import("./replay/view.js")).replayView(opening.plan),
   explore: async () => (await import("./explore/view.js")).exploreView(),
 };
 
@@ -92,6 +93,7 @@ if (mode === "record") setText(byId("to-live"), "Latest");
 
 const live = liveView(opening);
 switchViews(live);
+keepReplayReady();
 /** @type {number | null} */
 let heard = null;
 listen({

@@ -11,12 +11,13 @@ from agents.replay.recoveries import ReplayedFailure, draw
 from agents.replay.replayed import TIME, derive
 from agents.replay.summary import spread
 from agents.streams import Streams
+from railtwin.api.incidents import incidents
 from railtwin.api.kpis import kpis
 from railtwin.api.replay import replay
 from railtwin.history.recorder import Recorder
 from railtwin.scenarios import load
 from tests.support.histories import T0, at, busy_line, message, random_events
-from tests.support.incidents import DU_5, LINE, SPEED, down, hole, trip
+from tests.support.incidents import DU_5, LINE, SPEED, TWO_INCIDENTS, down, hole, trip
 from twin.distributions import Exponential
 from twin.errors import InputError
 from twin.history.failures import Failure, as_events
@@ -244,3 +245,45 @@ def test_a_trip_that_never_ends_is_taken_up_half_a_day_before(recorded):
 def test_a_change_that_cannot_apply_gets_a_message(changes, message):
     with pytest.raises(InputError, match=message):
         lost(**changes)
+
+
+def test_an_incident_is_not_charged_or_credited_for_another_in_its_period(recorded):
+    db = recorded(LINE, [*trip("A", 0), *TWO_INCIDENTS])
+    first, second = incidents(db).incidents
+    result = replay(db, incident=first.id, suggest=True)
+    assert result.recorded.connection.downtime_s == approx(first.downtime_s + second.downtime_s)
+    assert result.recorded.incident_downtime_s == result.what_if.incident_downtime_s == first.downtime_s
+    assert result.blocks()[0].text.startswith("This incident cut trains off for 26.95 s.")
+    assert result.suggestions[0].change == "One more server in du-3"
+    assert not [item for item in result.suggestions if "app" in item.change]
+    assert max(item.saved_s for item in result.suggestions) == approx(first.downtime_s)
+    assert replay(db).recorded.incident_downtime_s is None
+
+    def own(**changes):
+        return replay(db, incident=first.id, paths=False, **changes).what_if.incident_downtime_s
+
+    assert own(without="du-3") == 0
+    assert own(without="du-5") == first.downtime_s
+    assert own(fail="ru-9@0 s=1 h") == approx(first.downtime_s + hole())
+    assert own(shift="-200 s") == approx(hole())
+    assert own(set="sites.count=23") == 0
+
+
+def test_an_incidents_outage_counts_whole_though_it_began_in_a_gap(recorded):
+    gappy = load(LINE, {"sites.radius": "4 km"})
+    db = recorded(gappy, [*trip("A", 0), *down("du-2/app-1", 80, 400)])
+    (incident,) = incidents(db).incidents
+    result = replay(db, incident=incident.id)
+    assert incident.downtime_s == approx(hole(radius=4), abs=0.1)
+    assert result.recorded.incident_downtime_s == result.what_if.incident_downtime_s == incident.downtime_s
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_an_unchanged_replay_gives_each_incident_its_own_downtime(seed, recorded):
+    db = recorded(busy_line(), [event for event in random_events(seed, 80) if event.type != "link"])
+    found = [incident for incident in incidents(db).incidents if incident.downtime_s]
+    assert found
+    for incident in found[:4]:
+        result = replay(db, incident=incident.id, paths=False)
+        assert result.recorded.incident_downtime_s == approx(incident.downtime_s)
+        assert result.what_if.incident_downtime_s == approx(incident.downtime_s)

@@ -4,16 +4,18 @@ import json
 import math
 import re
 from contextlib import closing
+from itertools import combinations
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from railtwin import analyze, load, replay
+from railtwin import analyze, incidents, load, replay
 from railtwin.reports.formatting import show_availability
 from railtwin.service.demo import SimulatedRailway, _feed
 from railtwin.service.demo_railway import Mishap
 from railtwin.service.running import Service
+from railtwin.web.dashboard.plan import draw_plan
 from railtwin.web.dashboard.tiles import rounded
 from tests.support.live import START, event, serving
 from tests.support.servers import eventually
@@ -161,6 +163,32 @@ def test_states_differ_in_shape_and_both_themes_fit_every_screen(tab, twin):
         assert tab.locator("main").evaluate(
             "m => m.scrollWidth <= m.clientWidth && m.scrollHeight <= m.clientHeight"
         )
+
+
+# The text, left, right and height of each label on a map of a plan.
+LABELS = """async (plan) => {
+  const { MapView } = await import("/ui/static/track/map.js");
+  const [map, context, found] = [new MapView(plan), new OffscreenCanvas(1, 1).getContext("2d"), []];
+  context.fillText = (text, x, y) => {
+    const half = context.measureText(text).width / 2;
+    found.push([text, x - half, x + half, y]);
+  };
+  map.resize(900, 500);
+  map.paint(context, { plan, condition: { elements: {}, sites: { 3: "down" }, dark: [] } });
+  return found;
+}"""
+
+
+def test_the_map_names_the_first_stations_and_no_labels_touch(tab, twin):
+    plan = draw_plan(load("branch-line")).model_dump(mode="json")
+    places = [point for line in plan["track"] for point in np.linspace(line[0], line[-1], 200).tolist()]
+    plan["stations"] = [[f"Halt number {n}", *place] for n, place in enumerate(places)]
+    tab.goto(twin[0].web.url)
+    labels = tab.evaluate(LABELS, plan)
+    names = [text for text, *_ in labels if text.startswith("Halt")]
+    assert names[0] == "Halt number 0" and 5 < len(names) <= 30 and len(labels) > len(names) + 5
+    for (_, left, right, y), (_, start, end, other) in combinations(labels, 2):
+        assert right < start or end < left or abs(y - other) > 13
 
 
 GLIDE = """async ([pace, reports]) => {
@@ -341,6 +369,17 @@ def test_explore_follows_the_form_and_its_downloads_agree(tab, twin, errors):
     tab.get_by_label("Mean time to failure: app", exact=True).fill("520")
     found = shows(**{"sites.count": 13, "functions.du.needs.server": "1 of 2", "parts.app.mttf": "520 d"})
     expect(tile(tab, "train-control")).to_contain_text("Meets")
+    expect(tab.locator(".tile").first).to_contain_text(re.compile("Train connection.*With switching"))
+    expect(tab.locator(".trial")).to_contain_text(
+        "Trying Sites, 12 → 13; Redundancy: du server, 1 → 2 fitted"
+    )
+    for width in (360, 960, 1280):
+        tab.set_viewport_size({"width": width, "height": 768})
+        shown = tab.locator("main, .tile, .tile > *, .parameter > :not([type=range])")
+        assert (
+            shown.evaluate_all("all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.outerHTML)")
+            == []
+        )
     expect(tab.locator(".chart .trace")).to_have_count(2)
     assert analyze(saved(tab, "Download scenario")).connection == found
     assert show_availability(found.with_switching.unavailability) in saved(tab, "Download report").read_text()
@@ -385,10 +424,10 @@ def test_studies_run_with_progress_and_can_be_cancelled(tab, twin):
 
 
 def test_replay_plays_an_incident_beside_a_what_if(tab, twin):
-    service, _ = twin
+    service, web = twin
 
     def lost(**changes):
-        return f"{rounded(replay(service.db, **changes).what_if.connection.downtime_s)} lost in this period"
+        return f"{rounded(replay(service.db, **changes).what_if.connection.downtime_s)} lost to this incident"
 
     tab.goto(service.web.url)
     tab.get_by_role("link", name="Replay").press("Enter")
@@ -421,6 +460,23 @@ def test_replay_plays_an_incident_beside_a_what_if(tab, twin):
     tab.get_by_label("What happens to du-5/server-1").select_option("without")
     press(tab, "Compare")
     expect(what_if).to_contain_text("No service lostNothing is down")
+    expect(tab.locator(".trial")).to_have_text("What if: du-5/server-1 never fails; Sites: Radius, 5 → 7 km")
     tab.get_by_role("button", name="Try:").first.click()
     expect(tab.locator(".figures")).to_contain_text("functions.du")
     expect(what_if).to_contain_text("No service lost")
+
+    # The incident goes on after it was listed, and another begins. This changes the twin, so it comes last.
+    for payload in [
+        event(900, "down", element="du-3/app-1"),
+        run(SCRIPT, 270, 660)[-1],
+        run(FORMULA, 600, 330)[-1],
+    ]:
+        web.post("/api/telemetry", content=payload)
+    own, other = (rounded(incident.downtime_s) for incident in incidents(service.db).incidents)
+    row = tab.locator(".incidents [aria-current]")
+    assert own not in row.text_content()
+    row.click()
+    expect(recorded).to_contain_text(f"{own} lost to this incident{other} more to other causes")
+    assert f"2 trains cut off, {own}" in row.text_content()
+    expect(tab.locator(".suggestions")).to_contain_text(f"One more server in du-5{own}")
+    assert "app" not in tab.locator(".suggestions").text_content()

@@ -8,6 +8,7 @@ import { alongLine } from "../track/geometry.js";
 
 /** @import { Context } from "../canvas.js" */
 /** @import { Strip } from "../track/strip.js" */
+/** @import { Side } from "./player.js" */
 /** @import { Track } from "../track/track.js" */
 
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200];
@@ -32,7 +33,7 @@ export function between({ points }, start, end) {
 }
 
 export class Diagram {
-  /** @type {{ text: string, pieces: number[][][] }[]} */
+  /** @type {{ text: string, own: boolean, pieces: number[][][] }[]} */
   #marks = [];
   top = 0;
   bottom = 0;
@@ -43,7 +44,7 @@ export class Diagram {
 
   /**
    * `track` gives the scale of distance, and `period` that of time.
-   * @param {Server.Playback} side
+   * @param {Side} side
    * @param {Track} track
    * @param {{ start: number, end: number }} period
    * @param {{ onSeek: (time: number) => unknown, signal: AbortSignal }} options
@@ -114,7 +115,8 @@ export class Diagram {
     const times = ticks(start + ahead, end + ahead, step).map((time) => time - ahead);
     stroke(context, palette.line, 1, () => {
       for (const time of times) segment(context, strip.left, this.#y(time), strip.right, this.#y(time));
-      for (const km of strip.ticks()) segment(context, strip.x(km), this.top, strip.x(km), this.bottom);
+      for (const km of strip.namedStations.length ? strip.namedStations : strip.ticks())
+        segment(context, strip.x(km), this.top, strip.x(km), this.bottom);
     });
     for (const time of times) {
       const text =
@@ -194,15 +196,14 @@ export class Diagram {
             [start, outage.from_km],
             [end, outage.to_km],
           ];
-      return { text: outage.text, pieces: this.#pieces(strip, route, points) };
+      return { text: outage.text, own: outage.own, pieces: this.#pieces(strip, route, points) };
     });
     context.lineCap = context.lineJoin = "round";
-    stroke(
-      context,
-      palette.bad,
-      (seen.length > 80 ? 0.25 : 0.45) * rem,
-      trace(this.#marks.flatMap((mark) => mark.pieces)),
-    );
+    for (const own of [false, true]) {
+      const pieces = this.#marks.filter((mark) => mark.own === own).flatMap((mark) => mark.pieces);
+      const width = (seen.length > 80 ? 0.25 : 0.45) * (own ? 1 : 0.6) * rem;
+      stroke(context, own ? palette.bad : palette.warning, width, trace(pieces));
+    }
     context.lineCap = "butt";
 
     setFont(context, 0.85, 600);
@@ -215,7 +216,7 @@ export class Diagram {
       const [x, y] = [(x0 + x1) / 2, (y0 + y1) / 2];
       if (x < strip.left || x > strip.right) return;
       labels.add(
-        paths[index].train,
+        paths[index].number,
         clamp(x, strip.left + 1.5 * rem, strip.right - 1.5 * rem),
         clamp(y - 0.9 * rem, this.top + 0.6 * rem, this.bottom),
         palette.accent,

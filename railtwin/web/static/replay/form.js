@@ -28,7 +28,7 @@ function fateOf(id) {
 
 /**
  * @param {Server.Parameter[]} parameters
- * @param {{ onCompare: (request: Partial<Server.WhatIf>) => unknown, onClear: () => unknown }} handlers
+ * @param {{ onCompare: (request: Partial<Server.WhatIf>, words: string[]) => unknown, onClear: () => unknown }} handlers
  */
 export function whatIfForm(parameters, { onCompare, onClear }) {
   const design = parameterForm(
@@ -85,12 +85,22 @@ export function whatIfForm(parameters, { onCompare, onClear }) {
     event.preventDefault();
     /** @param {string} value */
     const having = (value) => fates.filter(({ fate }) => fate.value === value);
-    onCompare({
-      changes: design.changes(),
-      ...trains.changes(),
-      without: having("without").map(({ id }) => id),
-      repair_min: Object.fromEntries(having("repair").map(({ id, minutes }) => [id, minutes.valueAsNumber])),
-    });
+    const words = [
+      ...having("without").map(({ id }) => `${id} never fails`),
+      ...having("repair").map(({ id, minutes }) => `${id} is repaired after ${minutes.value} min`),
+      ...[design, trains].flatMap((part) => part.describe(part.changes())),
+    ];
+    onCompare(
+      {
+        changes: design.changes(),
+        ...trains.changes(),
+        without: having("without").map(({ id }) => id),
+        repair_min: Object.fromEntries(
+          having("repair").map(({ id, minutes }) => [id, minutes.valueAsNumber]),
+        ),
+      },
+      words,
+    );
   }
 
   const clear = button("Reset", () => {

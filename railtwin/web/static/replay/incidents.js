@@ -23,6 +23,10 @@ export function incidentList({ onChoose, onNothing }) {
   let count = PAGE;
   /** @type {string | null | undefined} */
   let chosen;
+  /** @type {Server.Listed | null} The chosen one as it is being played. Its row says the same, even if it goes on. */
+  let played = null;
+  /** @type {Entry[]} */
+  let entries = [];
   /** @type {AbortController | undefined} */
   let request;
   const [list, note, nearCount] = [h("ul"), h("div"), h("span")];
@@ -32,7 +36,7 @@ export function incidentList({ onChoose, onNothing }) {
   const element = panel(
     "incidents",
     "Incidents",
-    button("Refresh", refresh),
+    button("Refresh", renew),
     filters,
     h("div.scroll", {}, list, note),
   );
@@ -40,12 +44,36 @@ export function incidentList({ onChoose, onNothing }) {
   /** @param {Entry} incident */
   function choose(incident) {
     chosen = incident.id;
-    for (const row of list.querySelectorAll("button"))
-      row.ariaCurrent = row.value === (chosen ?? "") ? "true" : null;
+    played = null;
+    showRows();
     onChoose(incident);
   }
 
-  /** @param {HTMLElement} item @param {Entry} incident */
+  function showRows() {
+    const rows = entries.map((entry) =>
+      entry.id === chosen ? { ...entry, ...played, id: chosen, current: true } : { ...entry, current: false },
+    );
+    sync(list, rows, {
+      key: ({ id }) => id,
+      make: () => h("li", {}, h("button.row", { type: "button" })),
+      update,
+    });
+  }
+
+  /** @param {Server.Listed | null} incident */
+  function playing(incident) {
+    played = incident;
+    showRows();
+  }
+
+  /** Lists anew, and plays the chosen incident again if it has grown. */
+  async function renew() {
+    await refresh();
+    const latest = entries.find(({ id }) => id === chosen);
+    if (latest && played && JSON.stringify(latest) !== JSON.stringify(played)) choose(latest);
+  }
+
+  /** @param {HTMLElement} item @param {Entry & { current: boolean }} incident */
   function update(item, incident) {
     const { id, start, open, near_miss: nearMiss, cause, effect } = incident;
     const row = within(item, "button");
@@ -54,7 +82,7 @@ export function incidentList({ onChoose, onNothing }) {
       start !== undefined && h("span.small.soft", {}, dateTime(start) + (open ? ", still going on" : ""));
     const shape = mark(id ? (nearMiss ? "degraded" : "lost") : "train", true);
     fill(row, shape, h("span.lines", {}, h("b", {}, cause), h("span", {}, effect), when));
-    row.ariaCurrent = id === chosen ? "true" : null;
+    row.ariaCurrent = incident.current ? "true" : null;
   }
 
   /** @param {Server.Listing} listing */
@@ -65,13 +93,8 @@ export function incidentList({ onChoose, onNothing }) {
       effect: "All that was recorded in it",
       elements: [],
     };
-    /** @type {Entry[]} */
-    const entries = recorded ? [...incidents, lastHour] : [];
-    sync(list, entries, {
-      key: (incident) => incident.id,
-      make: ({ id }) => h("li", {}, h("button.row", { type: "button", value: id })),
-      update,
-    });
+    entries = recorded ? [...incidents, lastHour] : [];
+    showRows();
     setText(nearCount, ` (${number(near)})`);
     const older = () => {
       count = Math.min(4 * count, 5000);
@@ -102,5 +125,5 @@ export function incidentList({ onChoose, onNothing }) {
     }
   }
 
-  return { element, refresh };
+  return { element, refresh, playing };
 }

@@ -7,11 +7,13 @@ import { lastUpTo } from "../track/geometry.js";
 import { lineOptions, Track, zoomButtons } from "../track/track.js";
 import { between, Diagram, ends } from "./diagram.js";
 
+/** @typedef {Server.Playback & { plan: Server.RailwayPlan }} Side */
+
 const SPEEDS = [1, 2, 5, 10, 30, 60, 300, 1800, 10800, 86400];
 const USUAL_LENGTH = 30; // seconds that a whole playback takes, at most, at the speed that is offered first
 const SLIDER_STEPS = 500;
 
-/** @param {Server.Playback} side @param {number} time */
+/** @param {Side} side @param {number} time */
 function trainsAt({ paths, outages }, time) {
   const lost = new Set(
     outages.filter(({ start, end }) => start <= time && time < end).map((outage) => outage.train),
@@ -20,6 +22,7 @@ function trainsAt({ paths, outages }, time) {
     .filter((path) => ends(path)[0][0] <= time && time <= ends(path)[1][0])
     .map((path) => ({
       name: path.train,
+      label: path.number,
       route: path.route,
       km: between(path, time, time)[0][1],
       direction: Math.sign(ends(path)[1][1] - path.points[0][1]) || 1,
@@ -29,14 +32,16 @@ function trainsAt({ paths, outages }, time) {
 
 /**
  * The line, and the stretch of it, that these failed elements serve or else on which trains were cut off.
- * @param {Server.Playback} side @param {string[]} elements
+ * @param {Side} side @param {string[]} elements
  */
 function scene({ plan, outages }, elements) {
   const failed = plan.units.filter((unit) =>
     elements.some((id) => id === unit.id || unit.parts.includes(id)),
   );
   const sites = new Set(failed.flatMap((unit) => unit.sites));
-  const stretches = sites.size ? [] : outages.map((outage) => [outage.route, outage.from_km, outage.to_km]);
+  const stretches = sites.size
+    ? []
+    : outages.filter(({ own }) => own).map((outage) => [outage.route, outage.from_km, outage.to_km]);
   const places = plan.lines.map((line) => [
     ...stretches.filter(([route]) => route === line.route).flatMap(([, ...places]) => places),
     ...line.cells.filter((cell) => sites.has(cell.site)).map((cell) => cell.km),
@@ -50,7 +55,7 @@ function scene({ plan, outages }, elements) {
   };
 }
 
-/** @param {[string, Server.Playback][]} sides @param {string[]} elements @param {AbortSignal} signal */
+/** @param {[string, Side][]} sides @param {string[]} elements @param {AbortSignal} signal */
 export function player(sides, elements, signal) {
   const period = {
     start: Math.min(...sides.map(([, side]) => side.start)),
@@ -71,9 +76,20 @@ export function player(sides, elements, signal) {
       onRescale: () => diagram.paint(),
     });
     const diagram = new Diagram(side, track, period, { onSeek: seek, signal });
-    const summary = h(`span.toned.${side.outages.length ? "bad" : "good"}`, {}, side.summary);
-    const heading = h("div.bar", {}, h("h3", {}, title), summary, now);
+    const summary = h(`span.toned.${side.harmed ? "bad" : "good"}`, {}, side.summary);
+    const heading = h(
+      "div.bar",
+      {},
+      h("h3", {}, title),
+      summary,
+      side.besides && h("span.soft.small", {}, side.besides),
+      now,
+    );
     const element = h("section.take", { "aria-label": title }, heading, track.element, diagram.element);
+    element.classList.toggle(
+      "with-stations",
+      side.plan.lines.some((line) => line.stations.length),
+    );
     return { side, now, track, diagram, element };
   });
 
@@ -166,7 +182,7 @@ export function player(sides, elements, signal) {
     sides.map(([title, { note }]) => note && h("p.small.soft.aside", {}, `${title}: ${note}`)),
   );
   // It opens on the first outage, which is what the incident is about.
-  const first = recorded.outages.reduce((a, b) => (b.start < a.start ? b : a), recorded.outages[0]);
+  const first = recorded.outages.filter(({ own }) => own).sort((a, b) => a.start - b.start)[0];
   seek(first ? (Math.max(first.start, period.start) + Math.min(first.end, period.end)) / 2 : period.start);
   return element;
 }

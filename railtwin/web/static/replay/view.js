@@ -10,8 +10,10 @@ import { incidentList } from "./incidents.js";
 import { player } from "./player.js";
 
 /** @import { Entry } from "./incidents.js" */
+/** @import { Side } from "./player.js" */
 
-export async function replayView() {
+/** @param {Server.RailwayPlan} plan */
+export async function replayView(plan) {
   const [replaying, advising] = [jobRunner(), jobRunner()];
   const [screen, advice, blocks, tools] = [h("div.screen"), h("div"), h("div.blocks"), h("span")];
   const form = whatIfForm(await get("knobs"), { onCompare: compare, onClear: () => incident && play() });
@@ -30,6 +32,7 @@ export async function replayView() {
   const element = h("div.view.replay", {}, h("div.column", {}, list.element, form.element), main);
   /** @type {Entry} */
   let incident;
+  let tried = "";
   let shown = new AbortController();
   suggestions.hidden = figures.hidden = true;
 
@@ -37,14 +40,23 @@ export async function replayView() {
   function show(result, job) {
     shown.abort();
     shown = new AbortController();
-    /** @type {[string, Server.Playback][]} */
-    const sides = [["Recorded", result.recorded]];
-    if (result.what_if) sides.push(["What if", result.what_if]);
+    /** @type {(title: string, side: Server.Playback) => [string, Side]} */
+    const titled = (title, side) => [title, { ...side, plan: side.plan ?? plan }];
+    const sides = [
+      titled("Recorded", result.recorded),
+      ...(result.what_if ? [titled("What if", result.what_if)] : []),
+    ];
+    const others = sides.some(([, side]) => side.outages.some((outage) => !outage.own));
+    list.playing(result.incident);
     screen.classList.remove("outdated");
     fill(
       screen,
+      result.what_if && h("p.trial.moved", {}, h("b", {}, "What if: "), tried),
       player(sides, incident.elements, shown.signal),
-      legend(["ok", "degraded", "mute", "down", "train", "lost"], ["outage", "dark", "gap"]),
+      legend(
+        ["ok", "degraded", "mute", "down", "train", "lost"],
+        ["outage", ...(others ? /** @type {const} */ (["other"]) : []), "dark", "gap"],
+      ),
     );
     const save = () =>
       download(`jobs/${job}/report`).catch((error) => fill(replaying.element, problem(error)));
@@ -52,6 +64,10 @@ export async function replayView() {
     setText(within(figures, "h2"), result.what_if ? "The record and the what-if" : "What happened");
     figures.hidden = !result.blocks.length;
     showBlocks(blocks, result.blocks);
+    if (suggestions.hidden && !result.incident?.near_miss) {
+      suggestions.hidden = false; // only now, so that it does not hold up the playback
+      advising.run("Trying changes", "suggestions", { incident: incident.id }, advise);
+    }
   }
 
   /** @param {string} doing @param {"playbacks" | "what-ifs"} path @param {Partial<Server.WhatIf>} request */
@@ -66,8 +82,9 @@ export async function replayView() {
     start("Reading the record", "playbacks", {});
   }
 
-  /** @param {Partial<Server.WhatIf>} request */
-  function compare(request) {
+  /** @param {Partial<Server.WhatIf>} request @param {string[]} words Each change that it asks for. */
+  function compare(request, words) {
+    tried = words.join("; ") || "nothing is changed";
     start("Replaying", "what-ifs", request);
   }
 
@@ -77,7 +94,7 @@ export async function replayView() {
     const trial = (change, index) => {
       const tryIt = () => {
         form.reset();
-        compare({ suggestion: { job, index } });
+        compare({ suggestion: { job, index } }, [change]);
       };
       return button("Try", tryIt, { "aria-label": `Try: ${change}` });
     };
@@ -103,9 +120,8 @@ export async function replayView() {
     fill(screen);
     fill(advice);
     play();
-    suggestions.hidden = Boolean(incident.near_miss);
-    if (incident.near_miss) advising.cancel();
-    else advising.run("Trying changes", "suggestions", { incident: incident.id }, advise);
+    suggestions.hidden = true;
+    advising.cancel();
   }
 
   return { element, shown: list.refresh };

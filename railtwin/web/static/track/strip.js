@@ -23,6 +23,8 @@ export class Strip {
   rowHeight = 0;
   siteY = 0;
   trackY = 0;
+  /** @type {number[]} The km of each station whose name had room, when it was last painted. */
+  namedStations = [];
 
   /** @param {Server.RailwayPlan} plan @param {Server.PlanLine} line @param {boolean} withUnits */
   constructor(plan, line, withUnits) {
@@ -229,6 +231,7 @@ export class Strip {
     });
     marks.forEach((km) => write(context, number(km), this.x(km), y + rem));
     const labels = new Labels(context);
+    this.namedStations = [];
     for (const [name, km] of this.line.stations.filter(([, km]) => km >= this.from && km <= this.to)) {
       const places = [0, 1, -1].map((side) => [this.x(km) - 0.4 * rem * side, y + 2.1 * rem, side]);
       if (
@@ -236,10 +239,12 @@ export class Strip {
           name,
           places,
           palette.ink,
-          (box) => box[0] > this.left - 0.6 * rem && box[2] < this.right + rem,
+          (box) => box[0] > this.left - 0.6 * rem && box[2] < this.right + 0.8 * rem,
         )
-      )
+      ) {
+        this.namedStations.push(km);
         stroke(context, palette.soft, 1, () => segment(context, this.x(km), y - 0.4 * rem, this.x(km), y));
+      }
     }
   }
 

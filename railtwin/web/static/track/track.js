@@ -38,6 +38,7 @@ const HELP =
   "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
 const STRETCHES = {
   outage: "Train's outage",
+  other: "Outage from another cause",
   closed: "Takes no new train",
   dark: "No service",
   gap: "No coverage",

@@ -1,0 +1,13 @@
+// Has the twin start the process that reads the record, which takes seconds, before Replay is asked for.
+
+import { get } from "../api.js";
+
+const FIRST_MS = 2000; // the Live view is drawn first
+const EVERY_MS = 300_000; // an idle process ends after twice as long
+
+export function keepReplayReady() {
+  const wake = () => document.hidden || get("incidents", { days: 1, count: 0 }).catch(() => {}); // Replay reports faults
+  setTimeout(wake, FIRST_MS);
+  setInterval(wake, EVERY_MS);
+  document.addEventListener("visibilitychange", wake);
+}
