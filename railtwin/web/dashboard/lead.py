@@ -57,7 +57,7 @@ def state_now(state: StateResult, railway: Railway, without: Counter[str]) -> He
             value="The user is cut off" if stationary else f"{len(lost):,} of {running} cut off",
             detail=f"By {cause}" if cause else "Re-establishing",
             items=[
-                HeadlineItem(text=f"{train.train_number}{_at(railway, train.place)}", train=train.train)
+                HeadlineItem(text=f"Train {train.train_number}{_at(railway, train.place)}", train=train.train)
                 for train in lost[: _MOST_LINES - 1]
                 if train.place
             ],
@@ -87,7 +87,7 @@ def trains_at_risk(snapshot: Snapshot, railway: Railway) -> Headline:
     for alert in sorted(snapshot.alerts, key=lambda alert: alert.in_s or 0.0):
         when = f"in {roughly(alert.in_s or 0.0)}"
         if alert.kind == "outage_ahead" and alert.train:
-            who = "The user" if railway.stationary else alert.train_number
+            who = "The user" if railway.stationary else f"Train {alert.train_number}"
             text = f"{who} {when}{_at(railway, alert.place)}"
             ahead.setdefault(alert.train, HeadlineItem(text=text, train=alert.train))
         elif alert.kind == "on_battery" and alert.trains:
@@ -118,7 +118,7 @@ def repair_first(snapshot: Snapshot) -> Headline:
         )
     first, *others = ranked[:_MOST_LINES]
     then = [HeadlineItem(text=f"Then {item.element}: {_gain(item)}", element=item.element) for item in others]
-    gain = _gain(first) + f" of downtime in {rounded(AHEAD)}" * (first.saved_s > 0)
+    gain = _gain(first) + f" over all trains in {rounded(AHEAD)}" * (first.saved_s > 0)
     return Headline(
         tone="warning",
         value=first.element,

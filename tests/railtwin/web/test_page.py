@@ -96,9 +96,9 @@ def test_live_shows_the_twin_and_names_stay_text(tab, twin):
     service, web = twin
     tab.goto(service.web.url)
     expect(tab.locator(".headline")).to_have_text(
-        f"Now1 of 3 trains cut offBy du-5/server-1{SCRIPT} at km 35.0"
+        f"Now1 of 3 trains cut offBy du-5/server-1Train {SCRIPT} at km 35.0"
     )
-    expect(tab.locator(".at-risk")).to_have_text(f"Trains at risk1 train{FORMULA} in 281 s at km 32.3")
+    expect(tab.locator(".at-risk")).to_have_text(f"Trains at risk1 trainTrain {FORMULA} in 281 s at km 32.3")
     expect(tab.locator(".repair")).to_contain_text(re.compile(r"du-5/server-1Saves .* in 4 h"))
     expect(tab.get_by_role("heading", level=1)).to_have_text(MARKUP)
     control = web.read("/api/kpis")["services"]["train-control"]

@@ -1,6 +1,6 @@
 // The backhaul's links and hubs, with its cuts: in arcs over the strip, or on the map.
 
-import { Labels, segment, setFont, stroke } from "../canvas.js";
+import { Labels, setFont, stroke } from "../canvas.js";
 import { drawMark } from "../marks.js";
 import { palette } from "../theme.js";
 import { MapView } from "../track/map.js";
@@ -97,8 +97,7 @@ function draw(context, { nodes, links }, spots, { elements }, bend, sees) {
     if (!spot || !sees(spot)) return;
     const { x, y } = spot;
     if (site !== null) {
-      if (gateway && labels.add("Gateway", x, y - 4.2 * rem, palette.ink))
-        stroke(context, palette.accent, 1.5, () => segment(context, x, y - 2 * rem, x, y - 3.5 * rem));
+      if (gateway) labels.add("Gateway", x, y - 2.7 * rem, palette.accent);
       return;
     }
     const half = (0.6 * Math.max(own.length, 1) + 0.3) * rem;
