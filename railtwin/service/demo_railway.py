@@ -94,8 +94,6 @@ class SimulatedRailway:
             if self._beats and until - self._beaten >= min(_REPORT_EVERY, self.speed / 2):
                 events.append(self._heartbeat())
             for event in events:
-                if stopping.is_set():
-                    return
                 publisher.send(topic, orjson.dumps(event.to_json()))
 
     def close(self) -> None:
