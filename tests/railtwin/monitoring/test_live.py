@@ -112,7 +112,7 @@ def test_bad_requests_name_the_parameter_and_a_future_event_moves_nothing(tmp_pa
         for path, place in (
             ("state?at=noon", "at: "),
             ("kpis?last=5", "last: "),
-            ("kpis?to=2026-03-02", "to: "),
+            ("kpis?to=02/03/2026", "to: "),
         ):
             response = web.get(f"/api/{path}")
             assert response.status_code == 400 and response.json()["detail"].startswith(place)
