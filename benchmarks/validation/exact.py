@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -285,6 +286,11 @@ def _calls() -> Source:
 SOURCES = (_seven_zones, _tele_action, _reference_line, _radio_only, _relay_chain, _dual_path, _calls)
 
 
+@cache
+def sources() -> list[Source]:
+    return [source() for source in SOURCES]
+
+
 def studies() -> list[Study]:
-    first, *others = (source().study() for source in SOURCES)
+    first, *others = (source.study() for source in sources())
     return [first, _redundancy(), *others]

@@ -49,7 +49,7 @@ class SimulatedRailway:
         simulated = load(scenario, {"trains": None}) if self._beats and scenario.spec.trains else scenario
         began = self.start - self._past
         self._feed = TelemetryFeed(simulated, seed, began, _REPORT_EVERY, begins=Start.at(began, zone))
-        self._mishaps = self._bad_day(random.Random(seed))
+        self._mishaps = self._draw_mishaps(random.Random(seed))
         self._next = next(self._mishaps)
         self._lock = threading.Lock()
         self._elapsed = self._beaten = 0.0
@@ -115,7 +115,7 @@ class SimulatedRailway:
         self._beaten, sender = self._elapsed, next(iter(self.scenario.topology.functions))
         return Event(self.now(), "heartbeat", element=sender, interval=DAY)
 
-    def _bad_day(self, draws: random.Random) -> Iterator[Mishap]:
+    def _draw_mishaps(self, draws: random.Random) -> Iterator[Mishap]:
         """The script's faults in order, and then one every few minutes, evenly among the types of part."""
         at = 0.0
         if script := self._script:

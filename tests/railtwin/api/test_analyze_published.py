@@ -7,13 +7,8 @@ from benchmarks.validation.table import Row, Study, written
 from railtwin import analyze, load
 
 
-@pytest.fixture(scope="module")
-def sources():
-    return [source() for source in exact.SOURCES]
-
-
-def test_each_figure_agrees_as_printed_or_has_a_reason(sources):
-    for figure in (figure for source in sources for figure in source.figures):
+def test_each_figure_agrees_as_printed_or_has_a_reason():
+    for figure in (figure for source in exact.sources() for figure in source.figures):
         agrees = abs(figure.ours - float(figure.published)) <= figure.slack * figure.last_place
         assert agrees != bool(figure.reason), figure
 

@@ -271,7 +271,7 @@ GREEN = """canvas => {
 
 
 def test_in_the_demo_a_click_inspects_and_buttons_fail_and_repair(tab, tmp_path, monkeypatch):
-    monkeypatch.setattr(SimulatedRailway, "_bad_day", lambda *_: iter([Mishap(math.inf, "upf")]))
+    monkeypatch.setattr(SimulatedRailway, "_draw_mishaps", lambda *_: iter([Mishap(math.inf, "upf")]))
     scenario = load("demo-line")
     with (
         closing(SimulatedRailway(scenario, 5, 0)) as railway,
