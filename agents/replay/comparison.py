@@ -18,6 +18,7 @@ from agents.replay.summary import (
     recorded_side,
     replayed_side,
 )
+from twin.parsing.money import one_currency
 from twin.parsing.notes import listed
 
 
@@ -53,6 +54,7 @@ def compare(
         "end": recorded.end,
         "changes": request.changes,
         "added_cost": new.cost - old.cost,
+        "currency": one_currency(old.spec.currency, new.spec.currency),
         "runs": len(outcome.runs),
         "seed": seed,
         "recorded": recorded,

@@ -44,6 +44,7 @@ def check(source: Source) -> ScenarioSummary:
         peak_trains=timetable.peak_trains,
         parts=sum(scenario.units.values()),
         cost=scenario.cost,
+        currency=scenario.spec.currency,
         by_line=[] if railway.stationary else _lines(railway.places),
         by_route=routes,
         by_function=list(functions.values()),

@@ -14,7 +14,7 @@ from railtwin.display.lines import line_rows, line_tables
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_braking, show_hours, show_number, show_percent
-from railtwin.reports.tables import figures_rows, figures_table, verdict_notes
+from railtwin.reports.tables import figures_rows, figures_table, line_said_once, verdict_notes
 from twin.exact.cut_sets import CutSets
 from twin.exact.figures import (
     CauseImportance,
@@ -30,6 +30,7 @@ from twin.exact.figures import (
 )
 from twin.exact.zone_table import ZoneTable
 from twin.kpis.lines import LineFigures
+from twin.parsing.money import show_cost
 from twin.parsing.units import HOUR, YEAR, show_duration
 from twin.results import Figures, Method, Result
 
@@ -46,6 +47,8 @@ class Analysis(Presented, Result):
     connection: ConnectionFigures
     services: dict[str, ServiceFigures]
     cost: float
+    currency: str | None = None
+    """That of the costs, if the scenario names one."""
     power_w: float
     energy_a_year_kwh: float
     assumptions: list[str]
@@ -156,25 +159,27 @@ class Analysis(Presented, Result):
     def _if_common_cause(self) -> Iterator[Block]:
         if (found := self.if_common_cause) and (down := self.connection.unavailability):
             parts = ", ".join(found.parts[:3]) + " and others" * (len(found.parts) > 3)
-            now, left = (f"{-math.log10(each):.1f}" for each in (down, found.unavailability))
+            now, left = (
+                f"{math.floor(-10 * math.log10(each)) / 10}" for each in (down, found.unavailability)
+            )
             yield Note(
-                f"The connection's {now} ideal nines rest on units that never fail together: "
-                f"a {100 * found.share:g} % common cause in {parts} would leave {left}.",
+                f"With ideal switching, the connection's availability has {now} nines only if spare units "
+                f"never fail together. A {100 * found.share:g} % common cause in {parts} would leave {left}.",
                 "warning",
             )
 
     def _cut_sets(self) -> Iterator[Block]:
         rows = [[" + ".join(cut.elements), show_percent(cut.downtime_share)] for cut in self.cut_sets]
         if rows:
-            title = f"Cut sets: what cuts trains off, with ideal switching{_of(rows, len(rows), 'sets')}"
-            yield Table(title, ["Down together", "Share of downtime"], rows[:_LISTED])
+            title = "Cut sets: what cuts trains off, with ideal switching"
+            yield _worst(title, ["Down together", "Share of downtime"], rows, f"{len(rows):,} sets")
         if isinstance(self.cut_sets, CutSets) and not self.cut_sets.complete:
             yield Note(
                 "Cut sets of two or three were sought only around the parts that matter most.", "aside"
             )
 
     def _bill(self) -> Iterator[Block]:
-        cost = [f"cost {show_number(self.cost)}"] * bool(self.cost)
+        cost = [f"cost {show_cost(self.cost, self.currency)}"] * bool(self.cost)
         energy = [f"use {show_number(self.energy_a_year_kwh)} kWh a year"] * bool(self.power_w)
         if cost or energy:
             yield Note(f"The parts {' and '.join(cost + energy)}.")
@@ -227,13 +232,13 @@ class Analysis(Presented, Result):
     def _causes(self) -> Iterator[Block]:
         if ranked := self.connection.with_switching.importance:
             rows = _joined(ranked, _share_cells, lambda part: part.element, _part_kind)
-            title = f"What to improve first{_of(rows, len(ranked), 'parts')}"
-            yield Table(title, ["Part", "Share of downtime, each", "Gain a year if perfect"], rows[:_LISTED])
+            columns = ["Part", "Share of downtime, each", "Gain a year if perfect"]
+            yield _worst("What to improve first", columns, rows, f"{len(ranked):,} parts")
         if not self.importance:
             return
         if self.connection.unavailability:
             shares = [(cause.part, cause.downtime_share or 0.0) for cause in self.causes[: 2 * _LISTED]]
-            title = "Ideal downtime that would go with each kind of failure"
+            title = "Downtime by kind of failure, with ideal switching"
             yield Note(f"{title}: {', '.join(f'{name} {show_percent(share)}' for name, share in shares)}.")
             bars = Series("Share", [name for name, _ in shares], [100 * share for _, share in shares])
             yield Chart(title, "bars", "Kind of failure", "% of train downtime", [bars])
@@ -246,8 +251,7 @@ class Analysis(Presented, Result):
                 "Gain a year if perfect",
                 "Single point",
             ]
-            title = f"What to improve first{_of(rows, len(self.importance), 'parts')}"
-            yield Table(title, columns, rows[:_LISTED])
+            yield _worst("What to improve first", columns, rows, f"{len(self.importance):,} parts")
         singles = [part.element for part in self.importance if part.single_point_of_failure]
         more = f" and {len(singles) - _LISTED:,} more" if len(singles) > _LISTED else ""
         yield Note(f"Single points of failure: {', '.join(singles[:_LISTED]) or 'none'}{more}.")
@@ -263,10 +267,9 @@ class Analysis(Presented, Result):
             lambda zone: repr([zone.place.line, zone.place.stations]),
         )
         columns = ["Zone", "Unavailability", "MTTF", "MTTR", "Share of downtime, each"]
-        title = (
-            f"Where trains lose most time, with ideal switching{_of(rows, len(self.weak_places), 'zones')}"
-        )
-        yield Table(title, columns, rows[:_LISTED])
+        title = "Where trains lose most time, with ideal switching"
+        table = _worst(title, columns, rows, f"{len(self.weak_places):,} zones")
+        yield line_said_once(table, (zone.place for zone in self.weak_places))
         line = max(self.by_line, key=attrgetter("time_share")).line
         edges, downtimes = self._along(line)
         if any(hours := [down / HOUR or None for down in (*downtimes, downtimes[-1])]):
@@ -297,7 +300,7 @@ def _joined(
     rows = []
     for (_, figures), alike in islice(groupby(items, lambda item: (kind(item), cells(item))), _LISTED + 1):
         first, *others = alike
-        rows.append([name(first) + f" and {len(others):,} alike" * bool(others), *figures])
+        rows.append([name(first) + f" and {len(others):,} like it" * bool(others), *figures])
     return rows
 
 
@@ -330,5 +333,5 @@ def _zone_cells(zone: PlaceFigures) -> list[str]:
     return [show_number(zone.unavailability), *times, show_percent(zone.downtime_share)]
 
 
-def _of(rows: list[list[str]], count: int, things: str) -> str:
-    return f" (--json has all {count:,} {things})" if len(rows) > _LISTED else ""
+def _worst(title: str, columns: list[str], rows: list[list[str]], whole: str) -> Table:
+    return Table(title, columns, rows[:_LISTED], remark=f"--json gives all {whole}." * (len(rows) > _LISTED))

@@ -4,7 +4,7 @@ from typing import Any
 
 from railtwin.display.dated import Dated
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.formatting import show_hours, show_number, show_percent, show_required
+from railtwin.reports.formatting import show_all_hours, show_hours, show_number, show_percent, show_required
 from railtwin.reports.tables import flatten
 from twin.parsing.notes import counted
 from twin.parsing.times import parse_time
@@ -166,9 +166,9 @@ def _reliability(name: str, failover: FailoverEstimate) -> list[Block]:
 
 
 def _cells(mean: float | None, interval: Interval, assumed: float | None) -> list[str]:
-    low, high = map(show_hours, interval)
+    (found, usual), (low, high) = show_all_hours(mean, assumed), show_all_hours(*interval)
     between = f"{low} to {high}" if interval[1] is not None else f"over {low}" if interval[0] else "-"
-    return [show_hours(mean), between, show_hours(assumed)]
+    return [found, between, usual]
 
 
 def _departure(name: str, figure: str, assumed: float | None, interval: Interval, worse: str) -> list[Block]:

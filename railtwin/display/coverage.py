@@ -10,6 +10,7 @@ from railtwin.display.presented import Presented
 from railtwin.display.track_map import track_map
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_percent
+from railtwin.reports.tables import rest_in
 from twin.parsing.notes import counted, listed
 from twin.parsing.units import show_duration
 from twin.railway.places import Place
@@ -243,9 +244,7 @@ class CoverageResult(Presented, Result):
 
 
 def _table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[Block]:
-    if len(rows) > _MOST_ROWS:
-        title += f": the first {_MOST_ROWS} of {len(rows):,}, and --json has all"
-    yield Table(title, columns, rows[:_MOST_ROWS])
+    yield Table(title, columns, rows[:_MOST_ROWS], remark=rest_in("--json", _MOST_ROWS, len(rows)))
 
 
 def _length(km: float) -> str:

@@ -56,6 +56,6 @@ def _in_local_time(blocks: list[Block], zone: ZoneInfo) -> list[Block]:
             return replace(
                 block, title=local(block.title), rows=[list(map(local, row)) for row in block.rows]
             )
-        return replace(block, x_label=local(block.x_label))
+        return block
 
     return blocks if zone.key == "UTC" else list(map(converted, blocks))

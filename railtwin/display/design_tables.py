@@ -6,9 +6,9 @@ from typing import Any
 
 from railtwin.display.designs import Design, front
 from railtwin.reports.blocks import Chart, Note, Series, Table
-from railtwin.reports.formatting import show_availability, show_hours, show_number
+from railtwin.reports.formatting import show_availability, show_number
 from railtwin.reports.tables import show_verdict
-from twin.parsing.units import MINUTE, YEAR, show_duration
+from twin.parsing.units import HOUR, MINUTE, YEAR, common_unit, show_duration
 from twin.results import BY_OUTAGES, BY_PACKETS
 from twin.scenario import Scenario
 
@@ -18,11 +18,6 @@ SCOPES = {"network": "network", "connection": "connection", "markov": "chain"}
 _MOST_POINTS = 3000
 
 Column = tuple[str, Callable[[Design], str]]
-
-
-def show_cost(cost: float | None) -> str:
-    """A cost with all its digits, since two designs may differ only in the last."""
-    return "-" if cost is None else f"{cost:,.2f}".removesuffix(".00") if cost >= 1 else f"{cost:.4g}"
 
 
 def short_paths(paths: Sequence[str]) -> list[str]:
@@ -82,15 +77,21 @@ def _columns(designs: Sequence[Design]) -> Iterator[Column]:
     def column(head: str, show: Callable[[Any], str], *keys: str) -> Column:
         return head, lambda design: _estimate(design, show, keys)
 
+    def durations(head: str, seconds: float, *keys: str) -> Column:
+        """A column in one unit. `seconds` is what 1 of its figure stands for."""
+        values = [(design.shown(*keys) or 0) * seconds for design in designs]
+        unit = common_unit(values)
+        return column(head, lambda value: show_duration(value * seconds, unit), *keys)
+
     if any(design.cost for design in designs):
-        yield column("Cost", show_cost, "cost")
+        yield "Cost", Design.price
     if any(design.power_w for design in designs):
         yield column("Energy a year", lambda kwh: f"{show_number(kwh)} kWh", "energy_a_year_kwh")
     scope = next((design.scope() for design in designs if not design.error), "network")
     estimated = any(design.figure(scope, "unavailability_ci") for design in designs)
     if not estimated:
         yield column("Availability", show_availability, scope, "unavailability")
-    yield column("Down a year", lambda share: show_duration(share * YEAR), scope, "unavailability")
+    yield durations("Down a year", YEAR, scope, "unavailability")
     names = list(dict.fromkeys(name for design in designs for name in design.services))
 
     def own_figure(name: str, key: str) -> bool:
@@ -101,20 +102,18 @@ def _columns(designs: Sequence[Design]) -> Iterator[Column]:
 
     own_mttf = [name for name in names if requires(name, "mttf") and own_figure(name, "mttf_h")]
     if not names or own_mttf != names:
-        yield column("MTTF", show_hours, scope, "mttf_h")
-    yield column("First failure", show_hours, "markov", "first_failure_h")
+        yield durations("MTTF", HOUR, scope, "mttf_h")
+    yield durations("First failure", HOUR, "markov", "first_failure_h")
     yield column("CPU-seconds", show_number, "cpu_seconds")
     for name in names:
         own = ("services", name)
         if own_figure(name, "unavailability"):
-            yield column(
-                f"{name} down a year", lambda share: show_duration(share * YEAR), *own, "unavailability"
-            )
+            yield durations(f"{name} down a year", YEAR, *own, "unavailability")
         if name in own_mttf:
-            yield column(f"{name} MTTF", show_hours, *own, "mttf_h")
+            yield durations(f"{name} MTTF", HOUR, *own, "mttf_h")
         if all(design.figure(*own, "meets") is None for design in designs):
             yield column(f"{name} dead stretch", show_number, *own, "dead_stretch_probability")
-        yield column(f"{name} latency", lambda ms: show_duration(ms / 1000), *own, "latency_ms")
+        yield durations(f"{name} latency", 1e-3, *own, "latency_ms")
         yield column(f"{name} on time", lambda share: show_availability(1 - share), *own, "reliability")
         yield name, _verdict(name)
     if any(design.error for design in designs):
@@ -169,8 +168,9 @@ def front_chart(
     series.append(points("Not judged", [design for design in priced if design.meets is None]))
     costs = [design.cost or 0 for design in priced]
     series += requirement_lines(scenario, priced, min(costs, default=0), max(costs, default=0))
+    across = next((f"Cost ({design.currency})" for design in designs if design.currency), "Cost")
     return Chart(
-        "Cost against downtime", "points", "Cost", "Minutes down a year", series, spans_decades(series)
+        "Cost against downtime", "points", across, "Minutes down a year", series, spans_decades(series)
     )
 
 

@@ -14,6 +14,7 @@ from twin.design.space import (
     show_settings,
     show_value,
 )
+from twin.parsing.money import show_cost
 from twin.results import BY_OUTAGES, BY_PACKETS, Data, Result, undecided
 from twin.scenario.overrides import parse_path, split_setting
 from twin.schema.services import ServiceSpec
@@ -58,6 +59,8 @@ class Design(Data):
     error: str | None = None
     """Why it has no figures."""
     cost: float | None = None
+    currency: str | None = None
+    """That of the costs, if the scenario names one."""
     power_w: float | None = None
     energy_a_year_kwh: float | None = None
     meets: bool | None = None
@@ -93,6 +96,9 @@ class Design(Data):
         if switched and switched["unavailability"] is not None and keys[-1] in switched:
             return switched[keys[-1]]
         return self.figure(*keys)
+
+    def price(self) -> str:
+        return show_cost(self.cost, self.currency)
 
     def scope(self) -> str:
         """What designs are compared on: the connection or, where no train runs, the network."""

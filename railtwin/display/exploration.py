@@ -1,6 +1,7 @@
 """The result of `explore`, with its verdict, table and charts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pydantic import Field, PrivateAttr
@@ -14,7 +15,6 @@ from railtwin.display.design_tables import (
     front_chart,
     requirement_lines,
     short_paths,
-    show_cost,
     spans_decades,
 )
 from railtwin.display.designs import (
@@ -28,6 +28,7 @@ from railtwin.display.designs import (
 )
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_number
+from railtwin.reports.tables import rest_in
 from twin.design.space import (
     Axis,
     on_one_scale,
@@ -119,7 +120,9 @@ def compare(result: Exploration) -> Iterator[Block]:
         yield table("The design to choose", [cheapest], summary=True)
     if len(designs) > _MOST_ROWS:
         yield table("The designs that no other beats on both cost and downtime", front(solved)[:_MOST_ROWS])
-        yield table(f"The first {_MOST_ROWS} designs; --csv and --json have them all", designs[:_MOST_ROWS])
+        yield replace(
+            table("Designs", designs[:_MOST_ROWS]), remark=rest_in("--csv", _MOST_ROWS, len(designs))
+        )
     else:
         yield table("Designs" + ", with 95 % intervals" * (result.engine != "analyze"), designs)
     measures = list(_measures(solved, result.engine))
@@ -143,7 +146,7 @@ def _verdict(solved: Sequence[Design], numbers: dict[int, int]) -> Note:
     meeting, missing = (sum(design.meets is outcome for design in solved) for outcome in (True, False))
     if best := _cheapest(solved):
         count = f"{meeting:,} of {len(solved):,} designs meet{'s' * (meeting == 1)} the requirements."
-        price = f", at a cost of {show_cost(best.cost)}" if best.cost else ""
+        price = f", at a cost of {best.price()}" if best.cost else ""
         rank = "cheapest" if best.cost or best.cpu_seconds else "best"
         return Note(f"{count} The {rank} is #{numbers[id(best)]} ({show_settings(best.set)}){price}.", "good")
     if missing == len(solved):
@@ -247,7 +250,9 @@ def _differences(
             others, series.y, series.low or blank, series.high or blank, strict=True
         ):
             if y is not None or low or high:
-                finding = "higher" if low and low > 0 else "lower" if high and high < 0 else "not told apart"
+                finding = (
+                    "higher" if low and low > 0 else "lower" if high and high < 0 else "no clear difference"
+                )
                 name, bounds = (
                     f"{measure.title} ({measure.label})",
                     f"{show_number(low)} to {show_number(high)}",

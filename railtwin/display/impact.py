@@ -12,10 +12,10 @@ from agents.live.outlook import Outlook
 from agents.trains.trips import Trips
 from railtwin.display.dated import Dated
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.tables import flatten
+from railtwin.reports.tables import flatten, line_said_once
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import local_time, parse_time, show_time, show_zone
-from twin.parsing.units import HOUR, MINUTE, show_duration
+from twin.parsing.units import MINUTE, show_duration
 from twin.railway.schedule import Start
 from twin.results import Result
 from twin.scenario import Scenario
@@ -44,8 +44,8 @@ class ImpactResult(Impact, Result, Dated):
                 [point.element, point.function, point.place.text if point.place else "-", listed(point.cause)]
                 for point in self.single_points
             ]
-            blocks.append(Table("With no stand-in meanwhile", ["Part", "Of", "Where", "Because of"], rows))
-        zone = f"Times are {show_zone(self._timezone)}."
+            blocks.append(Table("Parts with no spare meanwhile", ["Part", "Of", "Where", "Because of"], rows))
+        zone = f"Times are in {show_zone(self._timezone)}."
         return [*blocks, *(Note(text, "aside") for text in (zone, *self.assumptions))]
 
     def rows(self) -> list[dict[str, Any]]:
@@ -104,7 +104,8 @@ class ImpactResult(Impact, Result, Dated):
                 rows.append([train.train_number, self._clock(outage.start, True), where, lost, delay])
         width = 5 if self.delay_min else 4
         columns = ["Train", "Cut off at", "Where", "For", "Delay"]
-        return Table("Trains hit", columns[:width], [row[:width] for row in rows])
+        places = (outage.place for train in self.trains for outage in train.outages)
+        return line_said_once(Table("Trains hit", columns[:width], [row[:width] for row in rows]), places)
 
     def _priorities(self) -> Table:
         rows = [
@@ -130,13 +131,11 @@ class ImpactResult(Impact, Result, Dated):
 
     def _chart(self) -> Chart:
         windows = self._by_time()
-        first = parse_time(windows[0].start)
-        midnight = local_time(first, self._timezone).replace(hour=0, minute=0, second=0, microsecond=0)
 
         def series(name: str, shown: list[Window], values: list[float], kind: Any = None) -> Series:
-            hours = [(parse_time(window.start) - midnight.timestamp()) / HOUR for window in shown]
+            starts = [parse_time(window.start) for window in shown]
             labels = [f"{self._clock(w.start)}: {counted(w.trains, 'train')} hit" for w in shown]
-            return Series(name, hours, values, labels=labels, kind=kind)
+            return Series(name, starts, values, labels=labels, kind=kind)
 
         lines = [series("Downtime", windows, [window.downtime_s / MINUTE for window in windows])]
         for name in self.services:
@@ -145,8 +144,8 @@ class ImpactResult(Impact, Result, Dated):
         if any(window.delay_min for window in windows):
             lines.append(series("Delay", windows, [window.delay_min for window in windows]))
         lines.append(series("Best", self.windows[:1], [self.downtime_s / MINUTE], "choice"))
-        across = f"Start, in hours after midnight on {midnight:%Y-%m-%d} ({show_zone(self._timezone)})"
-        return Chart("Harm against starting time", "steps", across, "Minutes, over all trains", lines)
+        title, up = "Harm to trains, by when the work starts", "Minutes, over all trains"
+        return Chart(title, "steps", "Start of the work", up, lines, zone=self._timezone)
 
     def _by_time(self) -> list[Window]:
         return sorted(self.windows, key=lambda window: parse_time(window.start))

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from agents.replay.incident_summary import SPARED, Incident
 from railtwin.display.dated import Dated
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.tables import flatten
+from railtwin.reports.tables import flatten, line_said_once, rest_in
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import show_time, show_zone
 from twin.parsing.units import show_duration
@@ -100,11 +100,10 @@ def incident_details(incident: Incident, zone: ZoneInfo) -> list[Block]:
         ]
         for s in incident.timeline
     ]
-    more = f" (the first {_STEPS} of {len(steps):,} steps; --json has all)" if len(steps) > _STEPS else ""
+    columns, rest = ["Time", "What", "", "Where", "Cause"], rest_in("--json", _STEPS, len(steps))
+    timeline = Table(f"Timeline, in {show_zone(zone)}", columns, steps[:_STEPS], remark=rest)
     return [
         Note(f"{incident.title}.", "good" if incident.near_miss else "bad"),
         Table("Figures", ["", ""], figures),
-        Table(
-            f"Timeline, in {show_zone(zone)}{more}", ["Time", "What", "", "Where", "Cause"], steps[:_STEPS]
-        ),
+        line_said_once(timeline, (step.place for step in incident.timeline[:_STEPS])),
     ]

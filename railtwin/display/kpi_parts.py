@@ -40,7 +40,7 @@ def part_table(name: str, parts: Sequence[Part]) -> Table:
     groups += [(f"{len(rest):,} others", list(rest))] * bool(rest) + [("All", list(parts))] * (len(parts) > 1)
     columns: dict[str, Callable[[Sequence[Part]], str]] = {}
     if name != "cause":
-        columns["Running"] = lambda own: show_running(sum(part.running_s for part in own))
+        columns["Train-hours"] = lambda own: show_running(sum(part.running_s for part in own))
         columns["Availability"] = _availability
     columns |= harm_columns(parts)
     for service in parts[0].services if parts else ():
@@ -70,8 +70,8 @@ def show_cause(cause: Sequence[str]) -> str:
 
 
 def show_running(seconds: float) -> str:
-    """Running time in train-hours, which would mislead as days."""
-    return f"{seconds / HOUR:,.0f} h" if seconds >= 100 * HOUR else f"{seconds / HOUR:.3g} h"
+    """Running time as a number of train-hours, since it would mislead as days."""
+    return f"{seconds / HOUR:,.0f}" if seconds >= 100 * HOUR else f"{seconds / HOUR:.3g}"
 
 
 def show_time_lost(seconds: float) -> str:

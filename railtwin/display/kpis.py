@@ -7,7 +7,7 @@ from pydantic import PrivateAttr
 
 from railtwin.display.dated import Dated
 from railtwin.display.ingest import set_aside
-from railtwin.display.kpi_parts import part_rows, part_table
+from railtwin.display.kpi_parts import part_rows, part_table, show_running
 from railtwin.display.service_level import ServiceLevel
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number, show_times
@@ -49,7 +49,7 @@ class KpiResult(RecordKpis, Result, Dated):
                 first, last = map(format_time, self._record)
                 text = f"Nothing was recorded in that period. The record runs from {first} to {last}."
             return [Note(text, "warning"), *aside]
-        running = show_duration(self.connection.running_s)
+        running = show_running(self.connection.running_s)
         blocks = verdict_notes(self.services)
         if reactions := self.connection.reactions:
             blocks.insert(0, Note(f"Trains had to brake for a lost link {show_times(reactions)}."))
@@ -60,7 +60,7 @@ class KpiResult(RecordKpis, Result, Dated):
         if report := self._report():
             blocks += [*report.blocks(), *tables, figures_table(self), self._downtime()]
         else:
-            text = f"{self.start} to {self.end}: {counted(self.events, 'event')}, {running} of running."
+            text = f"{self.start} to {self.end}: {counted(self.events, 'event')}, {running} train-hours."
             blocks += [Note(text), figures_table(self), self._downtime(), *tables]
         if any(service.rate_per_s is not None for service in self.services.values()):
             blocks.append(self._load())
@@ -142,7 +142,7 @@ class KpiResult(RecordKpis, Result, Dated):
             notes.append(Note(text, "warning"))
         if self.unheard_s:
             text = (
-                f"The timetable had {show_duration(self.unheard_s)} of running while the network was down "
+                f"The timetable had {show_running(self.unheard_s)} train-hours while the network was down "
                 "and no train was heard. Those trains may have been unable to report."
             )
             notes.append(Note(text, "warning"))

@@ -5,6 +5,7 @@ from typing import Any
 
 from railtwin.reports.blocks import Block, Table
 from railtwin.reports.formatting import show_hours, show_number, show_percent
+from railtwin.reports.tables import rest_in
 from twin.kpis.lines import LineFigures
 
 _LISTED = 10
@@ -29,6 +30,10 @@ def line_tables(lines: Sequence[LineFigures]) -> Iterator[Block]:
             ]
             for line in worst
         ]
-        more = f" (the worst {_LISTED} of {len(lines):,}; --json has all)" if len(lines) > _LISTED else ""
-        columns = ["Line", "Unavailability", "MTTF", "Share of running", "Share of downtime"]
-        yield Table(f"The connection on each line{more}", columns, rows)
+        columns = ["Line", "Unavailability", "MTTF", "Share of train-hours", "Share of downtime"]
+        yield Table(
+            "The connection on each line",
+            columns,
+            rows,
+            remark=rest_in("--json", _LISTED, len(lines), "worst"),
+        )

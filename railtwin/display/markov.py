@@ -7,7 +7,7 @@ from typing import Any
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_availability, show_hours, show_number
-from railtwin.reports.tables import flatten
+from railtwin.reports.tables import flatten, rest_in
 from twin.exact.figures import MarkovFigures, MarkovMoment
 from twin.parsing.units import show_duration
 from twin.results import Method, Result
@@ -34,7 +34,7 @@ class MarkovAnalysis(Presented, Result):
             "First failure after": show_hours(chain.first_failure_h),
         }
         states = sorted(chain.states.items(), key=lambda item: -item[1])[:_LISTED]
-        some = f" ({_LISTED} of {len(chain.states):,}; --json has all)" if len(chain.states) > _LISTED else ""
+        rest = rest_in("--json", _LISTED, len(chain.states), "likeliest")
         bars = Series("Probability", [name for name, _ in states], [chance or None for _, chance in states])
         summary = f"In the long run it is available {figures['Availability']} of the time."
         if chain.first_failure_h:
@@ -42,7 +42,9 @@ class MarkovAnalysis(Presented, Result):
         return [
             Note(summary),
             Table("Steady state", list(figures), [list(figures.values())]),
-            Table(f"States{some}", ["State", "Probability"], [[s, show_number(p, 6)] for s, p in states]),
+            Table(
+                "States", ["State", "Probability"], [[s, show_number(p, 6)] for s, p in states], remark=rest
+            ),
             Chart("Steady probability of each state", "bars", "State", "Probability", [bars], log_y=True),
             *self._over_time(),
             Note(

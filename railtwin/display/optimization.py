@@ -7,11 +7,12 @@ from typing import Any, Literal
 
 from pydantic import Field, PrivateAttr
 
-from railtwin.display.design_tables import caveats, design_table, front_chart, show_cost
+from railtwin.display.design_tables import caveats, design_table, front_chart
 from railtwin.display.designs import Design, StudyResult, rounded, undecided_in, without_empty_columns
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_availability, show_hours, show_number, show_required
+from railtwin.reports.formatting import show_all_hours, show_availability, show_number, show_required
+from twin.parsing.money import show_cost
 from twin.parsing.notes import counted
 from twin.results import Data
 from twin.scenario import Scenario
@@ -119,7 +120,7 @@ def recommend(result: Optimization) -> Iterator[Block]:
     yield from _verdict(result, scenario)
     for design in result.refuted:
         yield Note(
-            f"A simulation refuted the design that costs {show_cost(design.cost)}: {_label(design)}.",
+            f"A simulation refuted the design that costs {design.price()}: {_label(design)}.",
             "warning",
         )
     yield from caveats([chosen], "analyze")
@@ -150,12 +151,11 @@ def _front(result: Optimization, scenario: Scenario) -> Iterator[Block]:
     if len(designs) > _MOST_ROWS:
         kept = {round(index * (len(designs) - 1) / (_MOST_ROWS - 1)) for index in range(_MOST_ROWS)}
         designs = [design for index, design in enumerate(designs) if index in kept or design is result.best]
-    title = "The front of cost against downtime"
-    title += f" ({len(designs)} of {len(result.front):,} designs; --csv has all)" * (
-        len(designs) < len(result.front)
-    )
+    title = "The designs that no other beats on both cost and downtime"
+    rest = f"These are {len(designs)} of {len(result.front):,}. --csv gives them all."
     cells = [["best" * (design is result.best), _label(design)] for design in designs]
-    yield design_table(title, ["", "Design"], cells, designs)
+    table = design_table(title, ["", "Design"], cells, designs)
+    yield replace(table, remark=rest * (len(designs) < len(result.front)))
     yield front_chart([d for d in result._found if not d.error], result.best, _label, scenario)
 
 
@@ -169,8 +169,12 @@ def _verdict(result: Optimization, scenario: Scenario) -> Iterator[Note]:
         yield from map(_limit, result.limits)
         return
     extra = (best.cost or 0) - scenario.cost
-    change = f"{show_cost(abs(extra))} {'more' if extra > 0 else 'less'} than" if extra else "the same as"
-    price = f"costs {show_cost(best.cost)}, which is {change} the scenario as it stands"
+    change = (
+        f"{show_cost(abs(extra), best.currency)} {'more' if extra > 0 else 'less'} than"
+        if extra
+        else "the same as"
+    )
+    price = f"costs {best.price()}, which is {change} the scenario as it stands"
     price += f", and uses {show_number(best.energy_a_year_kwh)} kWh a year" * bool(best.power_w)
     if best.meets:
         yield Note(
@@ -186,37 +190,33 @@ def _verdict(result: Optimization, scenario: Scenario) -> Iterator[Note]:
             f"There is no requirement that exact analysis can judge. The cheapest design {price}.", "warning"
         )
     if best.confirmed:
-        yield Note(f"The agents confirm it, in {best.confirmation}.", "good")
+        yield Note(f"Simulation confirms it, in {best.confirmation}.", "good")
     elif best.meets or undecided_in([best]):
-        yield Note(f"The agents have not confirmed it: {best.confirmation}.", "warning")
+        yield Note(f"Simulation has not confirmed it: {best.confirmation}.", "warning")
     if result.proven:
         yield Note(
             f"It is proven best among these choices: {searched}, and analyze passes no cheaper one"
-            f"{' that the agents did not refute' * bool(result.refuted)}. That covers availability and MTTF "
+            f"{' that simulation did not refute' * bool(result.refuted)}. That covers availability and MTTF "
             "at the scenario's failure rates, but not latency or what the scenario leaves out."
         )
         if close := [d for d in result._found if undecided_in([d]) and rounded(d.cost) < rounded(best.cost)]:
             cheapest = min(close, key=lambda design: rounded(design.cost))
             yield Note(
                 f"It leaves {counted(len(close), 'cheaper design')} undecided, from "
-                f"{show_cost(cheapest.cost)} ({_label(cheapest)}). A simulation may show that one will do."
+                f"{cheapest.price()} ({_label(cheapest)}). A simulation may show that one will do."
             )
     else:
         yield Note(f"It is not proven best: {result._doubt}.", "warning")
 
 
 def _limit(limit: BindingConstraint) -> Note:
-    show, name = (
-        (show_hours, "an MTTF") if limit.requirement == "mttf" else (show_availability, "an availability")
-    )
     (required,), (reached,) = limit.required.values(), limit.reached.values()
-    needed = show(required) if limit.requirement == "mttf" else show_required(required)
+    if limit.requirement == "mttf":
+        name, (needed, best) = "an MTTF", show_all_hours(required, reached)
+    else:
+        name, needed, best = "an availability", show_required(required), show_availability(reached)
     text = f"{limit.service} needs {name} of {needed}. "
-    text += (
-        "Only designs that miss something else reach it."
-        if limit.met_alone
-        else f"The best is {show(reached)}."
-    )
+    text += "Only designs that miss something else reach it." if limit.met_alone else f"The best is {best}."
     causes = ", ".join(f"{cause.element} ({100 * cause.share:.0f} %)" for cause in limit.causes[:3])
     return Note(
         text + (f" What limits it, by share of its {_trouble(limit)}: {causes}." if causes else ""), "bad"

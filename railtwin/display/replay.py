@@ -15,15 +15,16 @@ from railtwin.display.replay_charts import diagrams, traffic_charts
 from railtwin.display.traffic import comparison_table, show_estimate
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_availability, show_number, show_times
-from railtwin.reports.tables import flatten, show_verdict
+from railtwin.reports.tables import flatten, line_said_once, rest_in, show_verdict
 from twin.outages import ROUTINE
+from twin.parsing.money import show_cost
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import show_time, show_zone
-from twin.parsing.units import show_duration
+from twin.parsing.units import common_unit, show_duration, show_durations
 from twin.results import Interval, Result, Verdict
 
 _ROWS = 20
-_SIDES = "recorded → what if, where they differ"
+_SIDES = "An arrow leads from the record to the what-if, where they differ."
 
 
 class ReplayResult(Result, Dated):
@@ -37,6 +38,8 @@ class ReplayResult(Result, Dated):
     """As flags."""
     added_cost: float
     """Of the what-if's parts, less the record's."""
+    currency: str | None = None
+    """That of the costs, if the scenario names one."""
     runs: int
     """It is 1 unless something is drawn again."""
     seed: int
@@ -96,36 +99,49 @@ def _blocks(result: ReplayResult) -> list[Block]:
     if not blocks or result.recorded.outages or result.what_if.outages:
         blocks += [*_of_incident(result), *_braking(result), _verdict(result)]
     blocks.append(Note(f"{subject}{result.start} to {result.end}."))
-    blocks += [Note(f"What if: {change}") for change in result.changes]
+    blocks += [Note(f"What if: {quoted(change)}") for change in result.changes]
     if cost := result.added_cost:
-        blocks.append(Note(f"Its parts cost {show_number(abs(cost))} {'more' if cost > 0 else 'less'}."))
+        blocks.append(
+            Note(f"Its parts cost {show_cost(abs(cost), result.currency)} {'more' if cost > 0 else 'less'}.")
+        )
     if result.suggestions is not None:
-        blocks += _suggestions(result.suggestions)
+        blocks += _suggestions(result.suggestions, result.currency)
     if traffic := {label: side.traffic for label, side in sides.items() if side.traffic}:
         blocks += [comparison_table(traffic), *traffic_charts(traffic)]
     blocks += [_services(sides), _trains(result)]
     shown = sides if result.changes else {"Recorded": result.recorded}
-    blocks += diagrams(shown, result._scenario.railway if result._scenario else None)
+    blocks += diagrams(shown, result._scenario.railway if result._scenario else None, result._timezone)
     median = " (the median draw)" if result.runs > 1 else ""
     blocks += [
-        _outages(side, f"{label}: outages{median * (label != 'Recorded')}", result._timezone)
+        _outages(
+            side,
+            "Recorded outages" if label == "Recorded" else f"Outages in the what-if{median}",
+            result._timezone,
+        )
         for label, side in shown.items()
     ]
     blocks += [Note(text, "aside") for text in result.assumptions]
     return blocks + ([Note(f'Saved as "{result.name}".', "good")] if result.name else [])
 
 
-def show_downtime(figures: Any) -> str:
-    return _with_interval(figures.downtime_s, figures.downtime_s_ci) if figures else "-"
+def show_downtimes(*compared: Any) -> list[str]:
+    """The downtime of each of some figures, with its interval, all in one unit."""
+    unit = common_unit(figures.downtime_s for figures in compared if figures)
+    return [_with_interval(own.downtime_s, own.downtime_s_ci, unit) if own else "-" for own in compared]
+
+
+def quoted(change: str) -> str:
+    """A flag and its value, as a shell takes them."""
+    return shlex.join(change.split(" ", 1))
 
 
 def scopes(side: Side) -> dict[str, Any]:
     return {"network": side.network, "connection": side.connection, **side.services}
 
 
-def _with_interval(seconds: float, interval: Interval | None) -> str:
-    low, high = map(show_duration, interval or (None, None))
-    return show_duration(seconds) + (f" [{low}, {high}]" if low != high else "")
+def _with_interval(seconds: float, interval: Interval | None, unit: str | None) -> str:
+    low, high = (show_duration(end, unit) for end in interval or (None, None))
+    return show_duration(seconds, unit) + (f" [{low}, {high}]" if low != high else "")
 
 
 def _braking(result: ReplayResult) -> Iterator[Note]:
@@ -144,7 +160,7 @@ def _of_incident(result: ReplayResult) -> Iterator[Note]:
     if None not in own and any(
         side.connection.downtime_s - (side.incident_downtime_s or 0.0) > 1e-3 for side in sides
     ):
-        before, after = map(show_duration, own)
+        before, after = show_durations(*own)
         change = f", and would have for {'about ' * (result.runs > 1)}{after}" * bool(result.changes)
         yield Note(f"This incident cut trains off for {before}{change}. Other causes add to its period.")
 
@@ -157,10 +173,12 @@ def _verdict(result: ReplayResult) -> Note:
     if not result.changes:
         return Note(f"Trains were cut off for {lost}. Nothing is changed.")
     difference = round(after.downtime_s - before.downtime_s, 6)
-    if not difference and show_downtime(after) == show_downtime(before):
+    old, new = show_downtimes(before, after)
+    if not difference and new == old:
         return Note(f"Trains would have been cut off for as long as they were: {lost}.")
-    text = f"Trains would have been cut off for {show_downtime(after)}, against {show_downtime(before)}: "
-    text += f"{show_duration(abs(difference))} {'more' if difference > 0 else 'less'}"
+    text = f"Trains would have been cut off for {new}, against {old}: "
+    unit = common_unit([before.downtime_s, after.downtime_s])
+    text += f"{show_duration(abs(difference), unit)} {'more' if difference > 0 else 'less'}"
     low, high = after.downtime_s_ci or (after.downtime_s, after.downtime_s)
     if (low or 0.0) < before.downtime_s < (high or 0.0):
         return Note(f"{text} on average, though it could have gone either way.", "warning")
@@ -183,7 +201,7 @@ def _services(sides: dict[str, Side]) -> Table:
         pair = [found.get(name) for found in each]
         cells = [
             [show_number(figures.outages, 3) if figures else "-" for figures in pair],
-            [show_downtime(figures) for figures in pair],
+            show_downtimes(*pair),
             [show_availability(figures and figures.unavailability) for figures in pair],
             [
                 show_verdict(figures.meets, figures.requirements) if isinstance(figures, Verdict) else ""
@@ -192,7 +210,11 @@ def _services(sides: dict[str, Side]) -> Table:
         ]
         rows.append([name, *(_arrow(*cell) for cell in cells)])
     columns = ["", "Outages", "Down", "Availability", "Verdict"]
-    return Table(f"Services: {_SIDES}", columns, rows, summary=True)
+    return Table("Services", columns, rows, summary=True, remark=_of_arrows(rows))
+
+
+def _of_arrows(rows: list[list[str]]) -> str:
+    return _SIDES * any("→" in cell for row in rows for cell in row)
 
 
 def _arrow(before: str, after: str) -> str:
@@ -213,13 +235,13 @@ def _trains(result: ReplayResult) -> Table:
         pair = train.recorded, train.what_if
         cells = [
             [show_number(side.outages, 3) for side in pair],
-            [show_downtime(side) for side in pair],
-            *([show_duration(side.services.get(name)) for side in pair] for name in names),
+            show_downtimes(*pair),
+            *(show_durations(*(side.services.get(name) for side in pair)) for name in names),
         ]
         rows.append([train.train_number or train.train, *(_arrow(*cell) for cell in cells)])
     title = f"Trains that are hit, {len(hit):,} of {len(result.trains):,}"
-    more = f" (the worst {_ROWS}; --csv has all)" if len(hit) > _ROWS else ""
-    return Table(f"{title}: {_SIDES}{more}", ["Train", "Outages", "Cut off", *names], rows)
+    remark = f"{_of_arrows(rows)} {rest_in('--csv', _ROWS, len(hit), 'worst')}".strip()
+    return Table(title, ["Train", "Outages", "Cut off", *names], rows, remark=remark)
 
 
 def _outages(side: Side, title: str, zone: ZoneInfo) -> Table:
@@ -235,28 +257,34 @@ def _outages(side: Side, title: str, zone: ZoneInfo) -> Table:
         ]
         for outage in outages[:_ROWS]
     ]
-    more = f" (the first {_ROWS} of {len(outages):,}; --json has all)" if len(outages) > _ROWS else ""
-    return Table(title + more, ["Train", f"From ({show_zone(zone)})", "For", "Where", "Cause"], rows)
+    columns = ["Train", f"From ({show_zone(zone)})", "For", "Where", "Cause"]
+    table = Table(title, columns, rows, remark=rest_in("--json", _ROWS, len(outages)))
+    return line_said_once(table, (outage.place for outage in outages[:_ROWS]))
 
 
-def _suggestions(suggestions: list[Suggestion]) -> list[Block]:
+def _suggestions(suggestions: list[Suggestion], currency: str | None) -> list[Block]:
     if not suggestions:
         return [Note("No single change that was tried saves any downtime in this period.", "warning")]
+    here, per_cost, a_year = (
+        common_unit(getattr(item, key) for item in suggestions)
+        for key in ("saved_s", "saved_s_per_cost", "long_run_saved_a_year_s")
+    )
     rows = [
         [
             item.change,
-            _with_interval(item.saved_s, item.saved_s_ci),
-            "no price" if item.cost is None else show_number(item.cost),
-            show_duration(item.saved_s_per_cost),
-            show_duration(item.long_run_saved_a_year_s),
+            _with_interval(item.saved_s, item.saved_s_ci, here),
+            "no price" if item.cost is None else show_cost(item.cost, currency),
+            show_duration(item.saved_s_per_cost, per_cost),
+            show_duration(item.long_run_saved_a_year_s, a_year),
             " ".join(f"--set {shlex.quote(text)}" for text in item.set),
         ]
         for item in suggestions
     ]
-    columns = ["Change", "Saves here", "Cost", "For each unit of cost", "Saves a year", "To try it"]
+    each = f"Saves for each {currency or 'unit of cost'}"
+    columns = ["Change", "Saves here", "Cost", each, "Saves a year", "To try it"]
     text = (
-        '"Saves a year" is the long-run gain by analyze, in 8,760 h of running. '
-        "A change that does well here and badly there is a design for one incident."
+        '"Saves a year" is the long-run gain by analyze, in 8,760 train-hours. '
+        "A change that saves much here and little in a year suits only this incident."
     )
     blocks: list[Block] = [Table("Suggestions", columns, rows), Note(text, "aside")]
     if harmful := [item.change for item in suggestions if (item.long_run_saved_a_year_s or 0.0) <= -1]:

@@ -2,18 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from datetime import tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.replay.figures import Side, TrainPath
-from railtwin.reports.blocks import Chart, Series
+from railtwin.reports.blocks import Band, Chart, Series
 from twin.parsing.notes import listed
 from twin.parsing.times import parse_time
-from twin.parsing.units import HOUR, MINUTE, show_duration
+from twin.parsing.units import show_duration
 from twin.scenario.railway import Railway
 
 _LINES = 2
+_MOST_NAMES = 200
 _DOTS = 250  # an outage as long as the period is drawn with so many
 
 
@@ -24,7 +26,7 @@ class _Path(NamedTuple):
     km: list[float]
 
 
-def diagrams(sides: dict[str, Side], railway: Railway | None) -> Iterator[Chart]:
+def diagrams(sides: dict[str, Side], railway: Railway | None, zone: tzinfo) -> Iterator[Chart]:
     """A time-distance diagram of each side, on the lines that lose the most. Without a railway, on routes."""
     drawn = {label: [_on_lines(path, railway) for path in side.paths] for label, side in sides.items()}
     lines = Counter[str]()
@@ -38,7 +40,7 @@ def diagrams(sides: dict[str, Side], railway: Railway | None) -> Iterator[Chart]
         for label, side in sides.items():
             if paths := [path[line] for path in drawn[label] if line in path]:
                 where = f" on {line}, one of {len(lines):,} lines" if len(lines) > 1 else ""
-                yield _diagram(side, paths, f"{label}: time and distance{where}")
+                yield _diagram(side, paths, f"{label}: time and distance{where}", zone)
 
 
 def _on_lines(path: TrainPath, railway: Railway | None) -> dict[str, _Path]:
@@ -57,14 +59,11 @@ def _on_lines(path: TrainPath, railway: Railway | None) -> dict[str, _Path]:
     }
 
 
-def _diagram(side: Side, paths: list[_Path], title: str) -> Chart:
+def _diagram(side: Side, paths: list[_Path], title: str, zone: tzinfo) -> Chart:
     start, length = parse_time(side.start), parse_time(side.end) - parse_time(side.start)
-    unit, size = (
-        ("Hours", HOUR) if length > 5 * HOUR else ("Minutes", MINUTE) if length > 300 else ("Seconds", 1)
-    )
     trains: list[tuple[float, float | None, str]] = []
     for path in paths:
-        trains += [(time / size, km, path.number) for time, km in zip(path.time_s, path.km, strict=True)]
+        trains += [(start + time, km, path.number) for time, km in zip(path.time_s, path.km, strict=True)]
         trains.append((trains[-1][0], None, ""))
     lost: list[tuple[float, float | None, str]] = []
     for outage in side.outages:
@@ -77,11 +76,43 @@ def _diagram(side: Side, paths: list[_Path], title: str) -> Chart:
         if run := next((path for path in own if path.time_s[0] - 1 <= first < path.time_s[-1]), None):
             places = np.interp(times, run.time_s, run.km)
             lost += [
-                (time / size, km, label) for time, km in zip(times.tolist(), places.tolist(), strict=True)
+                (start + time, km, label) for time, km in zip(times.tolist(), places.tolist(), strict=True)
             ]
     series = [Series("Trains", *_columns(trains))]
     series += [Series("Cut off", *_columns(lost), kind="points")] if lost else []
-    return Chart(title, "lines", f"{unit} after {side.start}", "km", series)
+    hit = {outage.train for outage in side.outages}
+    names = [_named(path, start) for path in sorted(paths, key=lambda path: path.train not in hit)]
+    if shown := [name for name in names if name][:_MOST_NAMES]:
+        series.append(Series("Train numbers", *_columns(shown), kind="names"))
+    return Chart(title, "lines", "Time", "km", series, zone=zone, bands=_failures(side))
+
+
+def _named(path: _Path, start: float) -> tuple[float, float | None, str] | None:
+    """Where a train's number is written: early on its path, so that trains which cross have theirs apart."""
+    times = np.array(path.time_s)[np.isfinite(path.km)]
+    if not len(times):
+        return None
+    time = float(0.85 * times[0] + 0.15 * times[-1])
+    km = float(np.interp(time, path.time_s, path.km))
+    return (start + time, km, path.number) if np.isfinite(km) else None
+
+
+def _failures(side: Side) -> list[Band]:
+    """When the failures that cut trains off were down, or all if none did. Overlaps share a band."""
+    blamed = {element for outage in side.outages for element in outage.cause}
+    failures = [failure for failure in side.failures if failure.element in blamed] or side.failures
+    first, last = parse_time(side.start), parse_time(side.end)
+    merged: list[tuple[float, float, list[str]]] = []
+    for start, end, element in sorted(
+        (max(parse_time(f.start), first), min(parse_time(f.end or side.end), last), f.element)
+        for f in failures
+    ):
+        elements = [element]
+        if merged and start <= merged[-1][1]:
+            start, until, earlier = merged.pop()
+            end, elements = max(end, until), list(dict.fromkeys([*earlier, element]))
+        merged.append((start, end, elements))
+    return [Band(f"{listed(elements, 2)} down", start, end) for start, end, elements in merged]
 
 
 def _columns(points: list[tuple[float, float | None, str]]) -> tuple[Any, Any, None, None, Any]:

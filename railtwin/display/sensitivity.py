@@ -9,9 +9,9 @@ from pydantic import PrivateAttr
 from railtwin.display.design_tables import DOWNTIME, MINUTES, SCOPES, caveats
 from railtwin.display.designs import Design, StudyResult, undecided_in
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_availability, show_hours
+from railtwin.reports.formatting import show_all_hours, show_availability
 from railtwin.reports.tables import flatten
-from twin.parsing.units import YEAR, show_duration
+from twin.parsing.units import YEAR, show_durations
 from twin.results import Data
 
 
@@ -156,12 +156,14 @@ def describe_spread(result: Sensitivity) -> Iterator[Block]:
 def _row(name: str, scope: Spread) -> list[str]:
     down, life = scope.unavailability, scope.mttf_h
     assert down
+    downs = show_durations(*(share * YEAR for share in (down.median, down.p5, down.p95)))
+    lives = show_all_hours(life.median, life.p5, life.p95) if life else ["-"]
     return [
         name,
         show_availability(down.median),
         f"{show_availability(down.p95)} to {show_availability(down.p5)}",
-        show_duration(down.median * YEAR),
-        f"{show_duration(down.p5 * YEAR)} to {show_duration(down.p95 * YEAR)}",
-        show_hours(life.median if life else None),
-        f"{show_hours(life.p5)} to {show_hours(life.p95)}" if life else "-",
+        downs[0],
+        " to ".join(downs[1:]),
+        lives[0],
+        " to ".join(lives[1:]) or "-",
     ]

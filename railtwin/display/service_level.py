@@ -48,7 +48,7 @@ class ServiceLevel:
 
     def _summary(self) -> str:
         connection, review = self._kpis.connection, self._review
-        text = f"{self._extent(self._kpis)}: in {show_running(connection.running_s)} of running, "
+        text = f"{self._extent(self._kpis)}: in {show_running(connection.running_s)} train-hours, "
         if not connection.outages:
             return text + "no train was seen to be cut off."
         text += f"trains were cut off {counted(connection.outages, 'time')}, "
@@ -63,7 +63,7 @@ class ServiceLevel:
     def _doubts(self) -> Iterator[Note]:
         review = self._review
         if review.unrecorded_s:
-            text = f"The record lacks {show_running(review.unrecorded_s)} of the timetable's running."
+            text = f"The record lacks {show_running(review.unrecorded_s)} of the timetable's train-hours."
             if review.silent_days:
                 text += f" Few or no trains were seen on {listed(review.silent_days, 5)}."
             then = "A requirement is met only if it would be even had trains been cut off all that time."
@@ -85,7 +85,7 @@ class ServiceLevel:
 
     def _comparison(self) -> Table:
         lines: dict[str, Callable[[Kpis, Totals], str]] = {
-            "Trains' running time": lambda k, _: show_running(k.connection.running_s),
+            "Train-hours": lambda k, _: show_running(k.connection.running_s),
             "Availability of the connection": lambda k, _: show_availability(k.connection.unavailability),
             "Times that a train was cut off": lambda k, _: f"{k.connection.outages:,}",
             "Time cut off, unplanned": lambda k, _: show_time_lost(k.connection.unplanned_downtime_s),
@@ -101,8 +101,8 @@ class ServiceLevel:
 
     def _unseen(self) -> Table:
         lines: dict[str, Callable[[Kpis, Totals], str]] = {
-            "Running in the timetable": lambda _, t: show_running(t.timetabled_s),
-            "Running that was seen": lambda k, _: show_running(k.connection.running_s),
+            "Train-hours in the timetable": lambda _, t: show_running(t.timetabled_s),
+            "Train-hours that were seen": lambda k, _: show_running(k.connection.running_s),
             "Timetabled outside the record, or on silent days": lambda _, t: show_time_lost(t.unrecorded_s),
             "Running between reports that were far apart": lambda k, _: show_time_lost(k.bridged_s),
             "Running inferred for trains cut off and silent": lambda k, _: show_time_lost(k.inferred_s),

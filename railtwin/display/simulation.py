@@ -9,8 +9,8 @@ from pydantic import PrivateAttr
 from railtwin.display.lines import line_rows, line_tables
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_braking, show_hours, show_number, show_percent
-from railtwin.reports.tables import figures_rows, figures_table, named_figures, verdict_notes
+from railtwin.reports.formatting import show_all_hours, show_braking, show_hours, show_number, show_percent
+from railtwin.reports.tables import figures_rows, figures_table, line_said_once, named_figures, verdict_notes
 from twin.kpis.lines import LineFigures
 from twin.parsing.notes import counted
 from twin.parsing.units import show_duration
@@ -219,7 +219,9 @@ def _range(interval: Interval | None, show: Callable[[float], str] = show_number
     low, high = interval or (None, None)
     if not low:
         return "-" if not high else f"under {show(high)}"
-    return f"over {show(low)}" if high is None else f"{show(low)} to {show(high)}"
+    if high is None:
+        return f"over {show(low)}"
+    return " to ".join(show_all_hours(low, high) if show is show_hours else (show(low), show(high)))
 
 
 def _per_trip(result: Simulation) -> Table:
@@ -270,7 +272,8 @@ def _places(result: Simulation) -> Iterator[Block]:
     if series := [_along(line, lines[line]) for line in worst_lines]:
         yield Chart("Train downtime along the line", "steps", "Place (km)", "Share (%)", series)
     worst = result.weak_places[:5]
-    yield _share_table("The worst places", "Place", [weak.place.text for weak in worst], worst)
+    table = _share_table("The worst places", "Place", [weak.place.text for weak in worst], worst)
+    yield line_said_once(table, (weak.place for weak in worst))
 
 
 def _along(line: str, places: list[WeakPlace]) -> Series:

@@ -11,7 +11,7 @@ from agents.live.train_states import TrainStateEstimate
 from railtwin.display.dated import Dated
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number
-from railtwin.reports.tables import flatten
+from railtwin.reports.tables import flatten, line_said_once
 from twin.events import Event
 from twin.history.works import worked_on
 from twin.parsing.notes import counted, listed
@@ -125,7 +125,8 @@ class StateResult(Result, Dated):
                 ]
                 for train in self.trains
             ]
-            blocks.append(Table("Trains", ["Train", "Where", "km/h", "Site", "Link"], rows))
+            table = Table("Trains", ["Train", "Where", "km/h", "Site", "Link"], rows)
+            blocks.append(line_said_once(table, (train.place for train in self.trains)))
         else:
             blocks.append(Note("No train is running.", "aside"))
         if self.works:

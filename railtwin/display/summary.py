@@ -8,6 +8,8 @@ from pydantic import PrivateAttr
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number
+from railtwin.reports.tables import rest_in
+from twin.parsing.money import show_cost
 from twin.parsing.notes import counted
 from twin.railway.places import Place
 from twin.results import Data, Result
@@ -68,6 +70,8 @@ class ScenarioSummary(Result, Presented):
     """The most that run at once."""
     parts: int
     cost: float
+    currency: str | None = None
+    """That of the costs, if the scenario names one."""
     by_line: list[LineSummary]
     by_route: list[RouteSummary]
     by_function: list[FunctionSummary]
@@ -117,13 +121,13 @@ class ScenarioSummary(Result, Presented):
         ]
         if self.trips:
             day = f"Each day, as on {self.date}" if self.date else "Each day"
-            work = f"{show_number(self.train_hours)} train hours, {show_number(self.train_km)} train km"
+            work = f"{show_number(self.train_hours)} train-hours, {show_number(self.train_km)} train-km"
             trips = f"{show_number(self.trips)} trip{'s' * (self.trips != 1)}"
             blocks.append(
                 Note(f"{day}: {trips}, {work}, up to {counted(self.peak_trains, 'train')} at once.")
             )
         if self.cost:
-            blocks.append(Note(f"Cost of the parts: {show_number(self.cost)}."))
+            blocks.append(Note(f"Cost of the parts: {show_cost(self.cost, self.currency)}."))
         blocks += [Note(warning, "warning") for warning in self.warnings]
         routes = [
             [r.route, f"{r.length_km:.3f}", str(r.sites), str(r.zones), str(r.gaps), show_number(r.trips)]
@@ -164,5 +168,4 @@ def _ends(ids: list[str]) -> str:
 
 
 def _first(title: str, columns: list[str], rows: list[list[str]]) -> Table:
-    more = f" (the first {_SHOWN} of {len(rows):,}; --json has all)" if len(rows) > _SHOWN else ""
-    return Table(title + more, columns, rows[:_SHOWN])
+    return Table(title, columns, rows[:_SHOWN], remark=rest_in("--json", _SHOWN, len(rows)))

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from railtwin.display.dated import Dated
-from railtwin.display.replay import ReplayResult, scopes, show_downtime
+from railtwin.display.replay import ReplayResult, quoted, scopes, show_downtimes
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number
 from railtwin.reports.tables import flatten, show_verdict
@@ -65,9 +65,8 @@ class WhatIfsResult(Result, Dated):
             [
                 item.name,
                 item.result.incident or f"{item.result.start} to {item.result.end}",
-                " ".join(item.result.changes) or "none",
-                show_downtime(item.result.recorded.connection),
-                show_downtime(item.result.what_if.connection),
+                " ".join(map(quoted, item.result.changes)) or "none",
+                *show_downtimes(item.result.recorded.connection, item.result.what_if.connection),
             ]
             for item in self.what_ifs
         ]
@@ -80,18 +79,23 @@ class WhatIfsResult(Result, Dated):
             columns.append((item.name, item.result, "what_if"))
         cells = [_cells(result, side) for _, result, side in columns]
         labels = dict.fromkeys(label for column in cells for label in column)
-        rows = [[label, *(column.get(label, "-") for column in cells)] for label in labels]
+        rows = [[label, *_texts([column.get(label) for column in cells])] for label in labels]
         shown = [row for row in rows if not row[0].startswith("train ") or set(row[1:]) - {"0 s", "-"}]
         return Table("Side by side", ["", *(title for title, _, _ in columns)], shown)
 
 
-def _cells(result: ReplayResult, side: str) -> dict[str, str]:
-    cells = {}
+def _texts(cells: list[Any]) -> list[str]:
+    if any(isinstance(cell, str) for cell in cells):
+        return [cell or "-" for cell in cells]
+    return show_downtimes(*cells)
+
+
+def _cells(result: ReplayResult, side: str) -> dict[str, Any]:
+    """Each row's text or, for a downtime, its figures."""
+    cells: dict[str, Any] = {}
     for name, figures in scopes(getattr(result, side)).items():
         cells[f"{name}: outages"] = show_number(figures.outages, 3)
-        cells[f"{name}: down"] = show_downtime(figures)
+        cells[f"{name}: down"] = figures
         if getattr(figures, "requirements", None):
             cells[f"{name}: verdict"] = show_verdict(figures.meets, figures.requirements)
-    return cells | {
-        f"train {train.train}: cut off": show_downtime(getattr(train, side)) for train in result.trains
-    }
+    return cells | {f"train {train.train}: cut off": getattr(train, side) for train in result.trains}

@@ -1,7 +1,9 @@
 """The notes, tables and charts that a result is described in."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 if TYPE_CHECKING:
@@ -29,6 +31,8 @@ class Table:
     rows: Sequence[Sequence[str]]
     summary: bool = False
     """A report keeps it with the verdict, as it does a short table that comes first."""
+    remark: str = ""
+    """Said under the table, such as where the rest of its rows are."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,18 @@ class Series:
     low: Sequence[float | None] | None = None
     high: Sequence[float | None] | None = None
     labels: Sequence[str] | None = None
-    kind: Literal["lines", "steps", "points", "limit", "choice"] | MapLayer | None = None
-    """In place of the chart's kind. A `limit` is a dashed line, and a `choice` is a point that stands out."""
+    kind: Literal["lines", "steps", "points", "limit", "choice", "names"] | MapLayer | None = None
+    """In place of the chart's kind. A `limit` is a dashed line, a `choice` is a point that stands out, and
+    `names` are the labels alone, where they have room."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """A stretch of the x axis that is shaded, such as the time for which something was down."""
+
+    label: str
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)
@@ -60,9 +74,17 @@ class Chart:
     log_y: bool = False
     y_range: tuple[float, float] | None = None
     """What is in view at first."""
+    zone: tzinfo | None = None
+    """With it, x is in seconds since 1970, and is shown by the clock of this time zone."""
+    bands: Sequence[Band] = ()
 
 
 Block = Note | Table | Chart
+
+
+def is_command(text: str) -> bool:
+    """Whether a cell is there to be copied: a command, or flags with their values."""
+    return re.match(r"(railtwin [a-z-]+ .*)?--[a-z-]+ \S", text) is not None and not text.endswith(".")
 
 
 class Reportable(Protocol):

@@ -3,6 +3,8 @@
 import html
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta, timezone, tzinfo
 from itertools import groupby
 from typing import Any
 
@@ -15,10 +17,13 @@ _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross")
 _HATCHES = ("", "/", ".", "x")
 _INK, _GRID = "#1c2733", "#e3e8ee"
 _LONGEST_LABEL = 48
-_LABEL_SIZE = 11  # in pixels, as are the next two
+_LABEL_SIZE = 11  # in pixels, as are the next three
 _PLOT = (720, 620)  # about the least that a map has, on a page or on paper
 _APART = 70  # between the named stations of a large network
+_CURVES_HIGH = 260
 _MANY = 300
+_HALO = "0 0 2px white, 0 0 2px white, 0 0 3px white, 0 0 4px white"
+_SHADES = ("#e69f00", "#cc79a7", "#009e73", "#777777")
 _LAYERS: dict[str | None, dict[str, Any]] = {
     "cells": {
         "line": {"color": "rgba(0,114,178,0.35)", "width": 1},
@@ -61,6 +66,11 @@ def figure(chart: Chart) -> dict[str, Any]:
         return {"data": [_columns(item, index) for index, item in enumerate(chart.series)], "layout": layout}
     if chart.kind != "bars":
         traces = [trace for index, item in enumerate(chart.series) for trace in _curve(chart, item, index)]
+        layout["showlegend"] = sum(series.kind != "names" for series in chart.series) > 1
+        if chart.bands:
+            layout |= {"shapes": _shaded(chart), "showlegend": True}
+        if chart.zone:
+            _by_the_clock(chart.zone, chart.x_label, traces, layout)
         return {"data": traces, "layout": layout}
     # Bars lie on their side, which leaves room for long names.
     names = list(dict.fromkeys(str(x) for series in chart.series for x in series.x))
@@ -70,6 +80,41 @@ def figure(chart: Chart) -> dict[str, Any]:
     layout |= {"xaxis": up, "yaxis": across}
     layout["height"] = min(max(110 + len(names) * (12 + 12 * len(chart.series)), 200), 900)
     return {"data": [_bars(series, index) for index, series in enumerate(chart.series)], "layout": layout}
+
+
+def _shaded(chart: Chart) -> list[dict[str, Any]]:
+    """The bands, behind the curves. Each is named in the legend, unless there are too many names."""
+    names = list(dict.fromkeys(band.label for band in chart.bands))
+    shapes: list[dict[str, Any]] = []
+    for band in chart.bands:
+        few = len(names) <= len(_SHADES)
+        name, colour = _plain(band.label if few else "Failures"), _SHADES[names.index(band.label) * few]
+        shapes.append(
+            {"type": "rect", "x0": band.start, "x1": band.end, "yref": "paper", "y0": 0, "y1": 1}
+            | {"layer": "below", "fillcolor": colour, "line": {"color": colour, "width": 2}, "opacity": 0.25}
+            | {"name": name, "legendgroup": name, "showlegend": all(s["name"] != name for s in shapes)}
+        )
+    return shapes
+
+
+def _by_the_clock(zone: tzinfo, label: str, traces: list[dict[str, Any]], layout: dict[str, Any]) -> None:
+    """Turns seconds since 1970 into clock times. If the clocks change meanwhile, the first offset is kept."""
+    times = [x for trace in traces for x in trace["x"] if x is not None] or [0.0]
+    first = datetime.fromtimestamp(min(times), zone)
+    offset = first.utcoffset() or timedelta()
+    steady = datetime.fromtimestamp(max(times), zone).utcoffset() == offset
+
+    def clock(x: float | None) -> str | None:
+        if x is None:
+            return None
+        return (datetime(1970, 1, 1) + offset + timedelta(seconds=x)).isoformat(" ", "milliseconds")
+
+    for trace in traces:
+        trace["x"] = list(map(clock, trace["x"]))
+    for shape in layout.get("shapes", ()):
+        shape |= {"x0": clock(shape["x0"]), "x1": clock(shape["x1"])}
+    named = _axis(f"{label} ({zone if steady else timezone(offset)})")
+    layout["xaxis"] |= named | {"type": "date", "hoverformat": "%Y-%m-%d %H:%M:%S"}
 
 
 def _map(chart: Chart, layout: dict[str, Any]) -> dict[str, Any]:
@@ -83,7 +128,7 @@ def _map(chart: Chart, layout: dict[str, Any]) -> dict[str, Any]:
             scale = min(size / span for size, span in zip(_PLOT, spans, strict=True))
             labels = _uncrowded(series, scale, centred=False)
             trace |= {"text": labels, "textposition": "middle right"}
-            trace["textfont"] |= {"shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white, 0 0 4px white"}
+            trace["textfont"] |= {"shadow": _HALO}
             if len(series.x) > _MANY:  # the names could not be read over a dark mesh
                 trace["marker"] = {
                     "color": _INK,
@@ -140,6 +185,19 @@ def _curve(chart: Chart, series: Series, index: int) -> list[dict[str, Any]]:
         scale = _PLOT[0] / _span(x for item in chart.series for x in item.x)
         labels = _uncrowded(series, scale, centred=True)
         return [_layer(series) | {"text": labels, "textposition": "top center"}]
+    if series.kind == "names":
+        across = _PLOT[0] / _span(x for item in chart.series for x in item.x)
+        up = _CURVES_HIGH / _span(y for item in chart.series for y in item.y)
+        scaled = replace(series, y=[(y or 0) * up / across for y in series.y])
+        font = {"size": _LABEL_SIZE, "shadow": _HALO}
+        words = {"mode": "text", "text": _uncrowded(scaled, across, centred=True), "textfont": font}
+        quiet = {
+            "showlegend": False,
+            "hoverinfo": "skip",
+            "cliponaxis": False,
+            "textposition": "middle right",
+        }
+        return [{"type": "scatter", "x": _values(series.x), "y": _values(series.y)} | words | quiet]
     if series.kind in _LAYERS:
         return [_layer(series)]
     kind, colour = series.kind or chart.kind, _COLOURS[index % len(_COLOURS)]

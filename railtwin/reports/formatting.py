@@ -1,8 +1,11 @@
 """Figures as text for people to read."""
 
 import math
+import re
 
-from twin.parsing.units import HOUR, show_duration
+from twin.parsing.units import HOUR, show_duration, show_durations
+
+BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=%|(?:y|d|h|min|s|ms|µs|km|kWh|dBm?|[A-Z]{3})\b)")
 
 
 def show_number(value: float | None, digits: int = 4) -> str:
@@ -17,6 +20,11 @@ def show_percent(share: float | None) -> str:
 
 def show_hours(value: float | None) -> str:
     return show_duration(None if value is None else value * HOUR)
+
+
+def show_all_hours(*values: float | None) -> list[str]:
+    """Hours that are compared, all in one unit."""
+    return show_durations(*(None if value is None else value * HOUR for value in values))
 
 
 def show_times(count: float) -> str:

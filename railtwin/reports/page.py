@@ -2,7 +2,6 @@
 
 import base64
 import gzip
-import re
 from functools import cache
 from itertools import takewhile
 from pathlib import Path
@@ -10,8 +9,9 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from railtwin.reports.blocks import Block, Chart, Note, Reportable, Table
+from railtwin.reports.blocks import Block, Chart, Note, Reportable, Table, is_command
 from railtwin.reports.charts import figure
+from railtwin.reports.formatting import BEFORE_A_UNIT
 from railtwin.reports.inputs import describe_inputs
 from railtwin.reports.pdf import is_pdf, print_pdf
 from railtwin.reports.saving import File, check_target, save
@@ -29,6 +29,9 @@ _KINDS = {
     "optimize": "Search for the cheapest design",
     "sensitivity": "Sensitivity to uncertain inputs",
     "impact": "Impact on trains",
+    "check": "Check of the scenario",
+    "incidents": "Incidents in the record",
+    "state": "The twin at one moment",
     "replay": "Replay of the record",
     "what-ifs": "Saved what-ifs",
     "kpis": "Figures of the record",
@@ -38,14 +41,20 @@ _KINDS = {
 _TERMS = {
     "network": "up while all the covered track has a working site and the core works. Over calendar time.",
     "connection": "what trains get, over the time that they run.",
+    "With switching": "counting the time that a train takes to notice a lost site and attach to another.",
+    "With ideal switching": "as if a train moved to any working site at once.",
+    "Zone": "a stretch of track that the same sites cover.",
     "MTTF": "the mean time in service between one outage and the next.",
     "MTTR": "the mean length of an outage.",
-    "Down a year": "the downtime in 8,760 hours. For a connection or a service, these are hours of running.",
+    "Down a year": "the downtime in 8,760 hours. For a connection or a service, these are train-hours.",
     "Survival time": "the longest outage that a service rides through.",
-    "Birnbaum": "the probability that the connection hangs on that one part.",
-    "Dead stretch probability": "that a departing train faces a dead stretch longer than the survival time.",
+    "Unavailability": "the share of the time that is lost, which is 1 less the availability.",
+    "Resilience loss": "each second, weighted by the share of the running trains that are cut off in it.",
+    "In-zone failures": "outages that begin with a failure where the train is, not by its running into one.",
+    "Birnbaum": "the probability that the connection works with that one part, and not without it.",
+    "Dead stretch probability": "that a train departs with a stretch ahead that has no service for longer "
+    "than the survival time.",
 }
-_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=%|(?:y|d|h|min|s|ms|µs|km|kWh)\b)")
 
 
 def write_report(result: Reportable, file: File) -> None:
@@ -102,15 +111,16 @@ def _sections(result: Reportable) -> dict[str, Any]:
 
 
 def _terms(blocks: list[Block]) -> dict[str, str]:
-    """The meanings of the terms that head a column or a row."""
+    """The meanings of the terms that head a column or a row, or end a title."""
     tables = [block for block in blocks if isinstance(block, Table)]
     used = {text for table in tables for text in (*table.columns, *(row[0] for row in table.rows if row))}
+    used |= {table.title.rpartition(", ")[2].capitalize() for table in tables}
     return {term: meaning for term, meaning in _TERMS.items() if term in used}
 
 
 def _units_kept(cell: str) -> str:
     """A cell's text, made so that it cannot wrap between a number and its unit."""
-    return _BEFORE_A_UNIT.sub("\xa0", cell) if len(str(cell)) > 14 else cell
+    return BEFORE_A_UNIT.sub("\xa0", cell) if len(str(cell)) > 14 else cell
 
 
 def _is_summary(block: Block) -> bool:
@@ -137,6 +147,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.tests["table"] = lambda block: isinstance(block, Table)
+    templates.tests["command"] = lambda cell: is_command(str(cell))
     templates.filters["units_kept"] = _units_kept
     return templates
 

@@ -1,6 +1,7 @@
 """The verdicts and tables of figures that many results share."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from railtwin.reports.blocks import Block, Note, Table
@@ -9,6 +10,7 @@ from twin.parsing.units import show_duration
 from twin.results import BY_OUTAGES, Figures, Verdict, undecided
 
 if TYPE_CHECKING:
+    from twin.railway.places import Place
     from twin.schema.services import ServiceSpec
 
 
@@ -91,6 +93,25 @@ def requirements_table(services: Mapping[str, "ServiceSpec"]) -> Table:
     heads = [head for head in heads if any(row[head] != "-" for row in cells.values())]
     rows = [[name, *map(row.__getitem__, heads)] for name, row in cells.items() if set(row.values()) != {"-"}]
     return Table("What is required", ["", *heads], rows)
+
+
+def rest_in(flag: str, shown: int, count: int, which: str = "first") -> str:
+    """The remark under a table that leaves rows out, or nothing if it has them all."""
+    return f"These are the {which} {shown:,} of {count:,}. {flag} gives them all." if count > shown else ""
+
+
+def line_said_once(table: Table, places: Iterable["Place | None"]) -> Table:
+    """A table whose shown `places` all lie on one line, with the line's name under it and not in each row."""
+    cells = "\n".join(cell for row in table.rows for cell in row if cell.startswith("km "))
+    named = [place for place in places if place and place.text in cells]
+    lines = {place.line for place in named}
+    if len(named) < 2 or len(lines) > 1 or (of := f" of {lines.pop()}") not in named[0].text:
+        return table
+    texts = tuple({place.text for place in named})
+    rows = [
+        [cell.replace(of, "", 1) if cell.startswith(texts) else cell for cell in row] for row in table.rows
+    ]
+    return replace(table, rows=rows, remark=f"Kilometres are those{of}. {table.remark}".rstrip())
 
 
 def flatten(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

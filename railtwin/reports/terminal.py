@@ -1,52 +1,199 @@
-"""Blocks of a result, drawn in a terminal."""
+"""Blocks of a result, drawn in a terminal.
 
-import io
-from collections.abc import Iterable
+Lines break only between words, and never inside a quantity, a flag with its value, or a command. A cell to
+copy has a line of its own, and a table too wide for its words is divided, or else becomes a list.
+"""
 
-from rich import box
-from rich.console import Console, RenderableType
-from rich.table import Table as RichTable
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
+
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, RenderableType
+from rich.segment import Segment
+from rich.style import Style
 from rich.text import Text
 
-from railtwin.reports.blocks import Block, Note, Table
+from railtwin.reports.blocks import Block, Note, Table, is_command
+from railtwin.reports.formatting import BEFORE_A_UNIT
 
 _STYLES = {"good": "bold green", "bad": "bold red", "warning": "yellow", "plain": "", "aside": "dim"}
+_PIPED = 160  # columns, where there is no terminal to ask
+_MARGIN = "  "
+_TALLEST = 3  # lines of a narrow cell
+_FLAG = r"""--[a-z][-a-z]*(?: (?:'[^']*'|"[^"]*"|[^\s-]\S*[=@]\S+|[A-Z]{2}\S*))?"""
+_JOINING = rf"(?<=\bkm) (?=-?\d)|(?<=\d) (?=of \d|[-+]?\d\d:)|(?<=\d of) (?=\d)|{BEFORE_A_UNIT.pattern}"
+_WORD = re.compile(rf"""(?:"railtwin [^"]*"|{_FLAG}(?: {_FLAG})*|{_JOINING}|\S)+""")
+
+Line = tuple[str, str]  # a text and its style
+Column = tuple[str, ...]  # a heading and its cells
 
 
 def show(blocks: Iterable[Block]) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
-        console.width = max(console.width, 160)
-    _print(console, blocks)
-
-
-def as_text(blocks: Iterable[Block]) -> str:
-    text = io.StringIO()
-    _print(Console(file=text, width=160, highlight=False, color_system=None, force_jupyter=False), blocks)
-    return text.getvalue().rstrip()
-
-
-def _print(console: Console, blocks: Iterable[Block]) -> None:
+        console.width = max(console.width, _PIPED)
     for block in blocks:
-        if (drawn := draw(block)) is not None:
-            console.print(drawn)
+        console.print(_Drawn(block), crop=False)
+
+
+def as_text(blocks: Iterable[Block], width: int = _PIPED) -> str:
+    return "\n".join(line for block in blocks for line, _ in _lines(block, width)).rstrip()
 
 
 def draw(block: Block) -> RenderableType | None:
-    """A block as rich draws it. Charts are for pages, and give None."""
+    """A block for a rich console. Charts are for pages, and give None."""
     if isinstance(block, Note):
-        return _text(block.text, _STYLES[block.tone])
-    if not isinstance(block, Table) or not block.rows:
+        return Text(_printable(block.text), _STYLES[block.tone])
+    return _Drawn(block) if isinstance(block, Table) and block.rows else None
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    block: Block
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Segment]:
+        for text, style in _lines(self.block, options.max_width):
+            yield from (Segment(text, Style.parse(style)), Segment.line())
+
+
+def _lines(block: Block, width: int) -> Iterator[Line]:
+    if isinstance(block, Note):
+        yield from ((line, _STYLES[block.tone]) for line in _wrap(_printable(block.text), width))
+    elif isinstance(block, Table) and block.rows:
+        yield from ((line, "bold") for line in _wrap(_printable(block.title), width) if line)
+        yield "", ""
+        yield from _table([list(map(_printable, row)) for row in (block.columns, *block.rows)], width)
+        yield "", ""
+        yield from _lines(Note(block.remark, "aside"), width) if block.remark else ()
+
+
+def _table(rows: list[list[str]], width: int) -> Iterator[Line]:
+    """The lines of a table whose first row is its heading."""
+    columns = list(zip_longest(*rows, fillvalue=""))
+    apart: list[Column] = []
+    if sum(max(map(cell_len, column)) + 3 for column in columns) > width:
+        apart = [own for own in columns[1:] if any(map(is_command, own[1:])) and not _is_narrow(own, width)]
+        columns = [column for column in columns if column not in apart]
+    copied = [[_MARGIN * 2 + own[index] for own in apart if own[index]] for index in range(1, len(rows))]
+    if not (parts := _parts(columns, width)):
+        heads, *body = zip(*columns, strict=True)
+        for row, extra in zip(body, copied, strict=True):
+            yield from _listed(heads, row, width)
+            yield from ((line, "") for line in extra)
+    for number, (part, widths, gap) in enumerate(parts):
+        heads, *body = zip(*part, strict=True)
+        yield from [("", "")] * bool(number)
+        if any(heads):
+            yield from ((line, "bold") for line in _row(heads, widths, gap, foot=True))
+            yield " " + "─" * min(sum(widths) + gap * (len(widths) - 1) + 2, width - 1), ""
+        for row, extra in zip(body, copied, strict=True):
+            yield from ((line, "") for line in (*_row(row, widths, gap), *extra * (not number)))
+
+
+def _is_narrow(column: Column, width: int) -> bool:
+    return max(map(cell_len, column[1:])) <= width // 4
+
+
+class _Grid(NamedTuple):
+    columns: list[Column]
+    widths: list[int]
+    gap: int
+
+
+def _parts(columns: list[Column], width: int) -> list[_Grid]:
+    """A table whole, or in parts that each repeat the columns that name its rows, or else nothing."""
+    if whole := _fitted(columns, width):
+        return [whole]
+    count = len(columns[0]) - 1
+    named = (n for n in (1, 2) if len(set(zip(*(own[1:] for own in columns[:n]), strict=True))) == count)
+    if count == 1 or not (keys := columns[: next(named, 0)]):
+        return []
+    groups = [keys]
+    for column in columns[len(keys) :]:
+        needed = sum(min(max(map(cell_len, own[1:])), width // 2) + 2 for own in (*groups[-1], column))
+        if groups[-1] is keys or (needed <= width and _fitted([*groups[-1], column], width)):
+            groups[-1] = [*groups[-1], column]
+        else:
+            groups.append([*keys, column])
+    parts = [grid for group in groups if (grid := _fitted(group, width))]
+    return parts if len(parts) == len(groups) else []
+
+
+def _fitted(columns: list[Column], width: int) -> _Grid | None:
+    for gap in (3, 2):
+        if widths := _widths(columns, width - len(_MARGIN) - gap * (len(columns) - 1)):
+            return _Grid(columns, widths, gap)
+    return None
+
+
+def _widths(columns: Sequence[Column], room: int) -> list[int] | None:
+    """Widths that break no word and keep rows low, or None if there is no room for that."""
+    full = [max(map(cell_len, column)) for column in columns]
+    if sum(full) <= room:
+        return full
+    cells = [set(column[1:]) for column in columns]
+    words = [max((cell_len(w) for cell in set(own) for w in _words(cell)), default=0) for own in columns]
+    wanted = [max(least, *map(cell_len, own)) for least, own in zip(words, cells, strict=True)]
+    # Headings wrap first, and then the widest cells.
+    widths, goal = (wanted, full) if sum(wanted) <= room else (words, wanted)
+    if sum(widths) > room:
         return None
-    table = RichTable(title=_text(block.title, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
-    table.min_width = len(block.title)
-    for column in block.columns:
-        table.add_column(_text(column), overflow="fold")
-    for row in block.rows:
-        table.add_row(*map(_text, row))
-    return table
+    for _ in range(room - sum(widths)):
+        short = [index for index, width in enumerate(widths) if width < goal[index]]
+        widths[min(short, key=widths.__getitem__)] += 1
+    cramped = any(
+        width < 24 and len(_wrap(cell, width)) > _TALLEST
+        for own, width in zip(cells, widths, strict=True)
+        for cell in own
+    )
+    return None if cramped else widths
 
 
-def _text(text: str, style: str = "") -> Text:
-    """Users' text as plain text, with no markup and no control codes."""
-    return Text("".join(char if char.isprintable() else "\ufffd" for char in text), style)
+def _row(cells: Sequence[str], widths: Sequence[int], gap: int, foot: bool = False) -> Iterator[str]:
+    """The lines of a row. With `foot`, its cells are level at the bottom."""
+    wrapped = [_wrap(cell, width) for cell, width in zip(cells, widths, strict=True)]
+    height = max(map(len, wrapped))
+    for parts in zip_longest(*([""] * (height - len(own)) * foot + own for own in wrapped), fillvalue=""):
+        padded = (part + " " * (width - cell_len(part)) for part, width in zip(parts, widths, strict=True))
+        yield (_MARGIN + (" " * gap).join(padded)).rstrip()
+
+
+def _listed(heads: Sequence[str], row: Sequence[str], width: int) -> Iterator[Line]:
+    """A row as its first cell, and under that each other cell beside its heading."""
+    first = " ".join(filter(None, (heads[0], row[0])))
+    yield from ((_MARGIN + line, "bold") for line in _wrap(first, width - len(_MARGIN)))
+    left = min(max(map(cell_len, heads[1:]), default=0), width // 2)
+    for head, cell in zip(heads[1:], row[1:], strict=True):
+        if cell in ("", "-"):
+            continue
+        right = width - left - 3 * len(_MARGIN)
+        if all(cell_len(word) <= right for word in _words(cell)):
+            yield from ((_MARGIN + line, "") for line in _row((head, cell), (left, right), len(_MARGIN)))
+        else:
+            lines = [*_wrap(head, width - 4), *_wrap(cell, width - 4)]
+            yield from ((_MARGIN * 2 + line, "") for line in lines if line)
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    """Lines of at most `width`, but for a word that is longer, which the terminal wraps as one line."""
+    if cell_len(text) <= width:
+        return [text]
+    lines: list[str] = []
+    for word in _words(text):
+        if lines and cell_len(joined := f"{lines[-1]} {word}") <= width:
+            lines[-1] = joined
+        else:
+            lines.append(word)
+    return lines or [""]
+
+
+def _words(text: str) -> list[str]:
+    return [text] if is_command(text) else _WORD.findall(text)
+
+
+def _printable(text: str) -> str:
+    """Users' text with no control codes."""
+    return text if text.isprintable() else "".join(char if char.isprintable() else "\ufffd" for char in text)

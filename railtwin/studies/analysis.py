@@ -53,6 +53,7 @@ def _verdicts(scenario: Scenario, solution: Solution, timeline: bool) -> dict[st
         "connection": solution.connection(),
         "services": solution.services(),
         "cost": scenario.cost,
+        "currency": scenario.spec.currency,
         "power_w": scenario.power,
         "energy_a_year_kwh": scenario.power * units.YEAR / units.HOUR / 1000,
         "assumptions": [*inexact, *assumptions(scenario, timeline), *solution.caveats()],

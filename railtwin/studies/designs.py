@@ -67,6 +67,7 @@ def evaluate(
         scenario = evaluator.load(settings)
         power = scenario.power
         record = {"cost": scenario.cost, "power_w": power, "energy_a_year_kwh": power * YEAR / HOUR / 1000}
+        record["currency"] = scenario.spec.currency
         result, runs = _solve(evaluator, scenario, progress)
     except InputError as error:
         return record | {"error": str(error).replace("--set: ", "").replace("--set ", "")}

@@ -14,6 +14,7 @@ from railtwin.studies.designs import Evaluator, evaluate, evaluate_all
 from railtwin.studies.journal import StudyJournal
 from twin.design.space import Axis, DesignSettings
 from twin.errors import InputError, suggest
+from twin.parsing.money import one_currency
 from twin.scenario import Scenario
 from twin.scenario.document import file_paths
 from twin.scenario.overrides import parse_path
@@ -43,6 +44,7 @@ class DesignStudy:
         self._progress = progress or (lambda _: None)
         self._done = self._resumed = 0
         self._batch = 1
+        self._currency = evaluator.scenario.spec.currency
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -62,7 +64,9 @@ class DesignStudy:
         for record in earlier:
             self._done += 1
             self._resumed += record is not None
-            yield record or next(fresh)
+            worked = record or next(fresh)
+            self._currency = one_currency(self._currency, worked.get("currency"))
+            yield worked
             if record is None:
                 self._report(0)
 

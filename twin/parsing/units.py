@@ -1,6 +1,7 @@
 """Quantities with units. Inside the twin they are floats in seconds, metres, watts and fractions."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 from decimal import Decimal
@@ -172,16 +173,46 @@ def write_duration(time: float) -> str:
     return f"{time / size:.12g} {unit}"
 
 
-def show_duration(value: float | None) -> str:
-    """Seconds in the unit that reads best.
+# Each unit, its size, and how many of it a duration must be.
+_SHOWN_UNITS = (
+    ("y", YEAR, 2),
+    ("d", DAY, 4),
+    ("h", HOUR, 2),
+    ("min", MINUTE, 5),
+    ("s", 1, 1),
+    ("ms", 1e-3, 1),
+)
 
-    >>> show_duration(0.04), show_duration(7200)
-    ('40 ms', '2 h')
+
+def show_duration(value: float | None, unit: str | None = None) -> str:
+    """Seconds in `unit`, or else in the unit that reads best.
+
+    >>> show_duration(0.04), show_duration(7200), show_duration(7200, "min")
+    ('40 ms', '2 h', '120 min')
     """
     if value is None:
         return "-"
-    steps = (("y", YEAR, 2), ("d", DAY, 4), ("h", HOUR, 2), ("min", MINUTE, 5), ("s", 1, 1), ("ms", 1e-3, 1))
-    for unit, size, least in steps:
-        if abs(value) >= least * size:
-            return f"{value / size:.4g} {unit}"
+    for name, size, least in _SHOWN_UNITS:
+        if name == unit or (not unit and abs(value) >= least * size):
+            number = value / size
+            return f"{number:,.0f} {name}" if unit and 9999 < abs(number) < 1e12 else f"{number:.4g} {name}"
     return f"{value * 1e6:.3g} µs" if value else "0 s"
+
+
+def common_unit(values: Iterable[float | None]) -> str | None:
+    """One unit for durations that are compared: the largest one's, unless the smallest would vanish in it."""
+    sizes = [abs(value) for value in values if value]
+    for name, size, least in _SHOWN_UNITS if sizes else ():
+        if max(sizes) >= least * size and (size <= 1 or min(sizes) >= 0.1 * size):
+            return name
+    return None
+
+
+def show_durations(*values: float | None) -> list[str]:
+    """Durations that are compared, all in one unit.
+
+    >>> show_durations(254.6, 510.8), show_durations(0, 630, None), show_durations(6, 36000)
+    (['4.243 min', '8.513 min'], ['0 min', '10.5 min', '-'], ['0.1 min', '600 min'])
+    """
+    unit = common_unit(values)
+    return [show_duration(value, unit) for value in values]

@@ -12,7 +12,7 @@ import networkx as nx
 
 from twin.distributions import Distribution
 from twin.errors import InputError, ScenarioError, suggest
-from twin.parsing.notes import counted
+from twin.parsing.notes import counted, listed
 from twin.parsing.units import HOUR
 from twin.railway.locator import Locator
 from twin.railway.running_times import RunningTimes
@@ -204,6 +204,9 @@ class Scenario:
                     f'"mtbf" of {name} is read as the mean time in service between failures, like "mttf". '
                     "If your figure includes the repair, subtract that."
                 )
+        bare = [".".join(map(str, path)) for path, cost in self.spec.costs() if cost and not cost.currency]
+        if bare and self.spec.currency:
+            yield f"Costs with no currency are taken to be in {self.spec.currency}: {listed(bare)}."
         relaying = self.spec.backhaul and self.spec.backhaul.relay
         if not relaying and (idle := self.railway.idle_sites):
             yield (

@@ -6,7 +6,8 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from twin.distributions import PeriodicMaintenance
-from twin.errors import ScenarioError, suggest
+from twin.errors import InputError, ScenarioError, suggest
+from twin.parsing.money import Cost, one_currency
 from twin.parsing.times import parse_zone
 from twin.parsing.yamltext import KeyPath
 from twin.schema.backhaul import BackhaulSpec
@@ -84,6 +85,7 @@ class Spec(Section):
             for key, microservice in function.microservices.items():
                 _refer(microservice.pod, self.parts, "part", ("functions", name, "microservices", key, "pod"))
         self._check_dependence()
+        self._check_currency()
         user_plane = [
             name
             for name, function in self.functions.items()
@@ -107,6 +109,29 @@ class Spec(Section):
     def reaction(self) -> LinkLossSpec | None:
         """How trains slow down when they have lost their link, if they do."""
         return self.trains.on_link_loss if self.trains else None
+
+    def costs(self) -> Iterator[tuple[KeyPath, Cost]]:
+        """Each cost that is given, and where."""
+        found: list[tuple[KeyPath, float]] = [(("parts", k, "cost"), v.cost) for k, v in self.parts.items()]
+        for name, function in self.functions.items():
+            found.append((("functions", name, "backup_cost"), function.backup_cost))
+            if function.failover:
+                found.append((("functions", name, "failover", "cost"), function.failover.cost))
+        found += [(("crews", name, "cost"), crew.cost) for name, crew in self.crews.items()]
+        return ((path, cost) for path, cost in found if isinstance(cost, Cost))
+
+    @property
+    def currency(self) -> str | None:
+        """That of every cost, if any names one."""
+        return next((cost.currency for _, cost in self.costs() if cost.currency), None)
+
+    def _check_currency(self) -> None:
+        currency = self.currency
+        for path, cost in self.costs():
+            try:
+                one_currency(currency, cost.currency)
+            except InputError as error:
+                raise ScenarioError(error.problem, path) from None
 
     def check_repaired(self, name: str, path: KeyPath) -> None:
         """Insists that `name`, as used at `path`, is a part that comes back after it fails."""

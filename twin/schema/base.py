@@ -19,6 +19,7 @@ from pydantic.fields import FieldInfo
 from twin.distributions import Distribution, PeriodicMaintenance, parse_distribution, parse_repair
 from twin.errors import InputError, ScenarioError, suggest
 from twin.parsing import units
+from twin.parsing.money import parse_cost
 from twin.parsing.numbers import parse_number
 
 
@@ -137,6 +138,11 @@ Acceleration = Annotated[
 ]
 Rate = Annotated[float, PlainValidator(not_negative(units.rate)), as_text("1000/s")]
 Watts = Annotated[float, PlainValidator(not_negative(units.power)), as_text("400 W")]
+Money = Annotated[
+    float,
+    PlainValidator(parse_cost),
+    WithJsonSchema({"type": ["number", "string"], "examples": ["12000 EUR"]}),
+]
 Fraction = Annotated[float, PlainValidator(_fraction(complement=False)), as_text("50 %")]
 # Written as an availability, and kept as its complement so that no digit of a small probability is lost.
 Unavailability = Annotated[float, PlainValidator(_fraction(complement=True)), as_text("99.999 %")]

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from twin.distributions import Fixed
 from twin.errors import ScenarioError
-from twin.schema.base import AnyCase, Count, Fraction, Name, Period, Random, Section
+from twin.schema.base import AnyCase, Count, Fraction, Money, Name, Period, Random, Section
 
 
 class FailoverSpec(Section):
@@ -18,7 +18,7 @@ class FailoverSpec(Section):
     """How likely that is."""
     manual: Random | None = None
     """The downtime if it fails; by default, until the repair."""
-    cost: float = Field(0, ge=0)
+    cost: Money = 0
     """For each instance."""
 
 
@@ -63,7 +63,7 @@ class CrewSpec(Section):
     """The time to reach each failure."""
     order: Annotated[Literal["first-come", "impact"], AnyCase] = "first-come"
     """`first-come`, or `impact` for the job that brings back most."""
-    cost: float = Field(0, ge=0)
+    cost: Money = 0
     """For each crew."""
 
     @classmethod

@@ -11,6 +11,7 @@ from twin.errors import InputError, ScenarioError, suggest
 from twin.schema.base import (
     AnyCase,
     Count,
+    Money,
     Name,
     Period,
     Random,
@@ -43,8 +44,8 @@ class PartSpec(Section):
     """Read as `mttf`: the mean time in service between failures, without the repair, as on a data sheet."""
     unavailability: Unavailability | None = Field(None, alias="availability")
     """In place of a life and a repair. Figures that need rates are then null."""
-    cost: float = Field(0, ge=0)
-    """The price of each unit."""
+    cost: Money = 0
+    """The price of each unit: `12000`, or `12000 EUR`. All costs share one currency."""
     power: Watts = 0.0
     """The draw of each unit."""
     common_cause: CommonCauseSpec | None = None
@@ -119,7 +120,7 @@ class FunctionSpec(Section):
     """Without it, a spare takes over at once and always."""
     backup: Seconds = 0.0
     """How long its battery carries it while its needs are unmet."""
-    backup_cost: float = Field(0, ge=0)
+    backup_cost: Money = 0
     """For each hour of `backup`, in each instance."""
     cluster: Name | None = None
     """Where its pods run."""

@@ -38,6 +38,7 @@ def show(blocks: Iterable[Block]) -> list[Shown]:
             shown.append(
                 Shown(kind="table", text=block.title, columns=[*block.columns], rows=rows, more_rows=more)
             )
+            shown += [Shown(kind="note", text=block.remark, tone="aside")] * bool(block.remark)
     return shown
 
 

@@ -12,13 +12,14 @@ import numpy as np
 
 from railtwin.parallel import Progress
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_availability, show_number, show_percent
+from railtwin.reports.formatting import show_availability, show_percent
 from railtwin.scenarios import load
 from railtwin.snapshots import write_snapshot
 from railtwin.web.dashboard.blocks import Shown, report, show
 from railtwin.web.dashboard.tiles import MEANINGS, SCOPES, Tile, rounded, spent, verdict
 from railtwin.web.dashboard.workers import Context, Download, JobOutput
 from twin.exact.figures import CallFigures
+from twin.parsing.money import show_cost
 from twin.parsing.notes import counted
 from twin.parsing.units import HOUR, MINUTE, YEAR
 from twin.results import Data, Figures
@@ -138,8 +139,13 @@ def _tile(name: str, meaning: str, now: Figures, before: Figures) -> Tile:
 def _size(design: Scenario, before: Scenario) -> Tile:
     detail = f"{counted(len(design.railway.sites), 'site')}\n{counted(sum(design.units.values()), 'part')}"
     meaning = "The sum of the parts' costs." if design.cost else 'No part has a "cost".'
-    tile = Tile(name="Cost", meaning=meaning, value=show_number(design.cost or None, 3), detail=detail)
-    was = f"{'▲' if design.cost > before.cost else '▼'} was {show_number(before.cost, 3)}"
+    tile = Tile(
+        name="Cost",
+        meaning=meaning,
+        value=show_cost(design.cost or None, design.spec.currency),
+        detail=detail,
+    )
+    was = f"{'▲' if design.cost > before.cost else '▼'} was {show_cost(before.cost, before.spec.currency)}"
     tile.change = _UNCHANGED if design.cost == before.cost else was
     return tile
 

@@ -8,13 +8,13 @@ from pydantic import Field
 
 from railtwin.parallel import Progress
 from railtwin.reports.blocks import Chart, Table
-from railtwin.reports.formatting import show_number
 from railtwin.web.dashboard.blocks import Shown, report, show
 from railtwin.web.dashboard.lead import show_cause
 from railtwin.web.dashboard.parameters import DesignRequest
 from railtwin.web.dashboard.playback import Losses, Playback, playback
 from railtwin.web.dashboard.tiles import rounded
 from railtwin.web.dashboard.workers import Context, JobOutput
+from twin.parsing.money import show_cost
 from twin.parsing.notes import counted
 from twin.parsing.times import format_time, parse_time
 from twin.parsing.units import DAY, HOUR
@@ -175,17 +175,17 @@ def suggest(period: PeriodRequest, context: Context, progress: Progress) -> JobO
     found, own = result.suggestions or [], result.recorded.incident_downtime_s
     lost = rounded(result.recorded.connection.downtime_s if own is None else own)
     columns = ["Change", f"Would have saved, of {lost}", "Cost", "In the long run"]
-    table = Suggestions(columns=columns, rows=[*map(_row, found)])
+    table = Suggestions(columns=columns, rows=[_row(item, result.currency) for item in found])
     return JobOutput.of(table, suggested=tuple(item.set for item in found))
 
 
-def _row(item: "Suggestion") -> list[str]:
+def _row(item: "Suggestion", currency: str | None) -> list[str]:
     saved, long_run = "about " * bool(item.saved_s_ci) + rounded(item.saved_s), "not known"
     if (gain := item.long_run_saved_a_year_s) is not None:
         long_run = (
             f"{rounded(abs(gain))} {'less' if gain > 0 else 'MORE'} downtime a year" if gain else "no change"
         )
-    return [item.change, saved, "no price" if item.cost is None else show_number(item.cost, 3), long_run]
+    return [item.change, saved, "no price" if item.cost is None else show_cost(item.cost, currency), long_run]
 
 
 @contextmanager

@@ -167,5 +167,5 @@ def test_the_report_and_the_sheet(cli, page, tmp_path):
     assert float(rows["IC 102", "train-control"]["what_if.downtime_s"]) == approx(42.630909)
     assert float(rows["", "connection"]["recorded.downtime_s"]) == approx(232.443636)
     page.goto(report.as_uri())
-    page.wait_for_function("document.querySelectorAll('.js-plotly-plot .scatterlayer .trace').length == 4")
-    assert "railtwin replay server-down --from" in page.inner_text("body")
+    page.wait_for_function("document.querySelectorAll('.js-plotly-plot .scatterlayer .trace').length == 6")
+    assert "railtwin replay server-down --from" in page.text_content("#command")

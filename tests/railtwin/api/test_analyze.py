@@ -95,7 +95,7 @@ def test_what_to_mend_first():
     perfect = analyze(load("reference-line", {"parts.server.repair": "0 s"})).connection.unavailability
     assert result.causes[0].part == "server"
     assert result.causes[0].downtime_share == close(1 - perfect / result.connection.unavailability)
-    assert "/server-1 and 9 alike 8.64 %" in text(result)
+    assert "/server-1 and 9 like it 8.64 %" in text(result)
 
 
 def test_of_several_lines_the_busiest_is_drawn():

@@ -50,7 +50,7 @@ def test_a_report_draws_offline_and_keeps_text_as_text(result, page, tmp_path):
     page.context.set_offline(True)
     page.goto((tmp_path / "report.html").as_uri())
     page.wait_for_selector(".barlayer .point")
-    assert page.locator("h2").all_inner_texts() == ["Verdict", "Charts", "Details", "To repeat this result"]
+    assert page.locator("h2").all_inner_texts() == ["Verdict", "Charts", "Details"]
     assert page.locator(".js-plotly-plot").count() == 2
     for place in (
         "h1",
@@ -64,6 +64,8 @@ def test_a_report_draws_offline_and_keeps_text_as_text(result, page, tmp_path):
     assert "train-control 99.999 % 30 d 100 ms 500 ms" in " ".join(page.inner_text("#verdict").split())
     assert page.locator("a:not(.download), b").count() == 0
 
+    assert not page.is_visible("#scenario")
+    page.click("summary")
     command = "railtwin simulate scenario.yaml --seed 0 --for '1 y' --rare"
     assert shlex.split(page.inner_text("#command")) == shlex.split(command)
     with page.expect_download() as saved:

@@ -139,7 +139,7 @@ def test_the_agents_confirm_the_winner(line, simulation):
     easy = load(line, {"services.control": {"mttf": "7 d"}})
     result = optimize(easy, double="upf/app")
     assert (result.best.changes, result.best.confirmed) == (["double upf/app"], True)
-    assert "The agents confirm it" in str(result)
+    assert "Simulation confirms it" in str(result)
 
 
 def test_a_winner_that_the_agents_refute_gives_way_to_the_next(line, simulation):

@@ -178,8 +178,8 @@ def test_nines_that_rest_on_redundancy_are_shown_with_a_common_cause():
     result = railtwin.analyze(core(part))
     stated = railtwin.analyze(core(part | {"common_cause": "1 %"}))
     assert result.if_common_cause.unavailability == approx(stated.connection.unavailability, rel=1e-3)
-    assert "8.7 ideal nines" in (text := " ".join(str(result).split()))
-    assert "a 1 % common cause in upf/server would leave 6.3" in text
+    assert "has 8.6 nines" in (text := " ".join(str(result).split()))
+    assert "A 1 % common cause in upf/server would leave 6.3" in text
     for other in (core(part, failover={"takes": "1 ms"}), core(part, needs={"server": 2})):
         assert railtwin.analyze(other).if_common_cause is stated.if_common_cause is None
 
