@@ -106,6 +106,16 @@ def test_every_way_out_gives_the_same_figures(tmp_path):
     assert (samples["railtwin_events",], samples["railtwin_rejected",]) == (len(day), 1)
 
 
+def test_work_is_announced_over_mqtt_and_cancelled_over_http(tmp_path):
+    window = {"start": "2026-03-02T22:00Z", "end": "2026-03-02T23:00Z"}
+    with serving(tmp_path / "a.db") as (service, web):
+        send(str(service.broker), [event(0, "planned", work="W1", element="du-5", **window)])
+        web.reaches(1)
+        assert [work["elements"] for work in web.read("/api/state")["works"]] == [["du-5"]]
+        web.post("/api/telemetry", content=event(5, "cancelled", work="W1"))
+        assert web.read("/api/state")["works"] == []
+
+
 def test_bad_requests_name_the_parameter_and_a_future_event_moves_nothing(tmp_path):
     with serving(tmp_path / "a.db") as (_, web):
         assert "availability_ratio{" not in web.get("/metrics").text
