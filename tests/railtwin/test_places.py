@@ -39,7 +39,7 @@ def test_planning_trips_only_when_needed_changes_no_figure(monkeypatch, sites):
         return simulate(scenario, duration="3.3 d", runs=1, seed=1).connection.model_dump(exclude_none=True)
 
     usual = figures()
-    monkeypatch.setattr(nominal, "_FEW", 0)
+    monkeypatch.setattr(nominal, "FEW", 0)
     assert figures() == {key: pytest.approx(value) for key, value in usual.items()}
 
 

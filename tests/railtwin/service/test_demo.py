@@ -104,7 +104,7 @@ def test_simulated_time_never_passes_the_wall_clock(monkeypatch):
         thread = threading.Thread(target=railway.run, args=(outbox, "", outbox.stopping))
         thread.start()
         try:
-            eventually(lambda: railway.now() == railway.start + 32 and railway.speed == 1)
+            eventually(lambda: outbox and railway.now() == railway.start + 32 and railway.speed == 1)
         finally:
             outbox.stopping.set()
             thread.join()

@@ -63,6 +63,14 @@ def test_a_unit_that_a_hazard_strikes_often_is_mostly_the_idle_one():
     assert result.connection.mttf_h == approx((720 + 720 / 11) / 2, rel=0.02)
 
 
+@pytest.mark.parametrize(("struck", "estimated"), [("upf/server-1", True), ("upf/server-[12]", False)])
+def test_a_failure_that_passes_over_a_spare_leaves_no_estimate(struck, estimated):
+    """The third unit is then active for much of the time, and its switchovers would not be counted."""
+    hazard = {"hazards": {"fire": {"every": "20 d", "lasts": "3 h", "strikes": struck}}}
+    result = railtwin.analyze(core(SERVER, hazard, needs={"server": "1 of 3"}, failover={"takes": "10 s"}))
+    assert (result.connection.with_switching.unavailability is not None) == estimated
+
+
 @pytest.mark.parametrize(
     ("crews", "units", "within"), [(1, 2, 1e-6), (1, 3, 0.01), (2, 3, 0.25), (3, 3, 1e-9)]
 )

@@ -56,6 +56,8 @@ class FaultTree:
         """The least share of a crew's part's time down that a battery leaves."""
         self.chained = 0.0
         """The largest share of a battery's failures that come from one failure following another."""
+        self.reaches_later_spares = False
+        """Whether one failure can take two of the units that take turns, so that another becomes active."""
         self._functions: dict[str, Event] = {}
         self._sources: dict[str, Event] = {}
         self._strikes: dict[tuple[str, str], Event] = {}
@@ -183,6 +185,8 @@ class FaultTree:
         cuts = [cuts_of(unit) for unit in units[: need.k + 1]]
         fatal = set(cuts[0]).intersection(*map(cuts_of, units[1:]))
         own = [[split(cut) for cut in each if cut not in fatal] for each in cuts]
+        roots = [basic for each in own for basic in {b for timed, _ in each for b in basics(timed)}]
+        self.reaches_later_spares |= need.spares > 1 and len(set(roots)) < len(roots)
         left = [
             sum(
                 probability(chances) * spell.rate * _completed(spell.lasts, takes, manual, spec.succeeds)

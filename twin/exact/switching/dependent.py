@@ -88,6 +88,8 @@ class DependentModes:
         for part in topology.parts.values() if crewed else ():
             if part.type in crewed and (part.kind in ("node", "orchestrator") or part.owner in on_board):
                 return "a crew repairs the parts of terminals or clusters"
+        if self.tree.tops and self.tree.reaches_later_spares:
+            return "one failure can take several units of a failover that has more than one spare"
         if any(queue.load > _BUSIEST * queue.spec.count for queue in self.tree.queues.values()):
             return "a crew is busy for most of the time"
         for source in topology.sources.values() if topology.clusters else ():
