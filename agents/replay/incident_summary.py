@@ -82,12 +82,13 @@ class Incident(Data):
         return f"{cause}, and cut off {counted(len(self.trains), 'train')}{loss}"
 
 
-def describe(record: HistoryRecord, group: FailureGroup) -> Incident:
-    """The costs and the timeline of a group of failures."""
+def describe(record: HistoryRecord, group: FailureGroup, with_loss: bool = True) -> Incident:
+    """The costs and the timeline of a group of failures. Only its resilience loss needs every trip read."""
     start, end, outages = group.start, group.end, group.outages
     low = min([start, *(span.start for span in outages)])
     eras = record.eras(low, end)
-    sums = sum_period(eras, [*outages, *(record.spans(["trip"], low, end) if outages else ())], low, end)
+    trips = record.spans(["trip"], low, end) if outages and with_loss else []
+    sums = sum_period(eras, [*outages, *trips], low, end)
     names = dict.fromkeys(name for era in eras for name in era.scenario.spec.services)
     effects = [*group.functions, *outages]
     receipts = [at for span in group.failures[:20] if (at := receipt(record, span)) is not None]

@@ -9,13 +9,13 @@ from functools import cached_property
 from agents.live.follower import LONG
 from agents.replay.record import HistoryRecord, MeasuredRates
 from railtwin.history.file_record import FileRecord, find_incident, shipped_incidents
-from railtwin.history.reader import History
+from railtwin.history.reader import History, Tail
 from railtwin.reports.saving import File, check_target
 from storage.log import last_time
 from storage.urls import Address, parse_url, shown
 from twin.errors import InputError
 from twin.events import Event
-from twin.history.spans import TimeRange, just_after
+from twin.history.spans import Span, TimeRange, just_after
 from twin.parsing.times import format_time
 from twin.scenario import Scenario
 
@@ -28,6 +28,17 @@ class StoredRecord(History):
 
     usual_period: TimeRange | None = None
     usual_incident: str | None = None
+    _tail: Tail | None = None
+
+    def adopt(self, tail: Tail) -> None:
+        """Reads spans as of a writer's `tail`, and so runs no agents, unless a checkpoint has come since."""
+        self._tail = tail if tail.basis == self._basis() else None
+
+    def period(self) -> TimeRange | None:
+        return self._tail.period if self._tail else super().period()
+
+    def _recent_spans(self) -> list[Span]:
+        return self._tail.spans if self._tail else super()._recent_spans()
 
     def in_force(self, time: float) -> Scenario:
         index = bisect_right(self._changes, time)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -19,7 +20,7 @@ from storage.urls import Address
 from twin.errors import InputError
 from twin.events import Event
 from twin.gc_tuning import in_bulk
-from twin.history.spans import Span, exact, in_order, just_after, micros
+from twin.history.spans import Span, TimeRange, exact, in_order, just_after, micros
 from twin.history.versions import Term
 from twin.kpis.observed import kpi_fields
 from twin.kpis.period import KINDS, PeriodSums, sum_period
@@ -27,6 +28,15 @@ from twin.parsing.times import format_time, parse_time
 from twin.traffic.demand import ServiceLoad, expected_loads
 
 _YEAR_2200 = parse_time("2200-01-01T00:00:00Z")
+
+
+class Tail(NamedTuple):
+    """The spans after the last checkpoint, which are not stored, and the record's `period` at that moment."""
+
+    spans: list[Span]
+    period: TimeRange | None
+    basis: object
+    """What was stored then. The spans continue that, and nothing else."""
 
 
 class History(Archive):
@@ -77,18 +87,30 @@ class History(Archive):
     ) -> list[Span]:
         """The spans that overlap or touch a period, whole, in order of their start."""
         with self._consistent() as connection:
-            observed = self.present()
-            if self._recent is None:
-                self._recent = self._unstored + observed.spans()
             recent = [
                 span
-                for span in self._recent
+                for span in self._recent_spans()
                 if span.kind in kinds
                 and span.start <= end
                 and span.end >= start
                 and subject in (None, span.subject)
             ]
             return in_order(read_spans(connection, self.id, kinds, start, end, subject) + recent)
+
+    def tail(self) -> Tail:
+        """What another process needs to read this record without running the agents."""
+        with self._consistent():
+            return Tail(self._recent_spans(), self.period(), self._basis())
+
+    def _basis(self) -> object:
+        with self.snapshot() as connection:
+            return find_checkpoint(connection, self.id, math.inf), self._terms()[-1], self.counts().stale
+
+    def _recent_spans(self) -> list[Span]:
+        observed = self.present()
+        if self._recent is None:
+            self._recent = self._unstored + observed.spans()
+        return self._recent
 
     def kpis(
         self,

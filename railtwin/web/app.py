@@ -63,7 +63,7 @@ def dashboard_app(
     own = APIRouter(prefix=PREFIX, tags=[_UNSTABLE["name"]])
     parameters, jobs = Parameters(source.scenario), Jobs(source, closing)
     own.include_router(watching_routes(source, jobs, closing))
-    own.include_router(replaying_routes(parameters, jobs))
+    own.include_router(replaying_routes(source, parameters, jobs))
     own.include_router(exploring_routes(parameters, jobs))
     own.include_router(jobs.routes())
     app = create_app(access, *others, page_routes(), own)

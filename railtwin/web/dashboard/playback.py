@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -77,6 +78,11 @@ class Playback(Data):
     """How the drawing differs from the figures, if it does."""
 
 
+@lru_cache(2)
+def conditions_of(scenario: Scenario) -> Conditions:
+    return Conditions(scenario)
+
+
 def playback(
     scene: "Scene", paths: list["TrainPath"], lost_s: Losses, runs: int, shown: Scenario
 ) -> Playback:
@@ -97,7 +103,7 @@ def playback(
     )
     paths = [path for path in paths if path.route in routes]
     trips = sum(span.kind == "trip" and span.start < end and span.end > start for span in spans)
-    conditions = Conditions(scenario)
+    conditions = conditions_of(scenario)
     changes = list(_changes([span for span in spans if span.kind == "down"], start, end))
     left_out = []
     if 0 < len(paths) < trips:

@@ -4,7 +4,9 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
 
+from railtwin.history.reader import Tail
 from railtwin.web.dashboard.jobs import Jobs, JobStatus, as_json
 from railtwin.web.dashboard.parameters import Parameters
 from railtwin.web.dashboard.replays import (
@@ -16,11 +18,16 @@ from railtwin.web.dashboard.replays import (
     play,
     suggest,
 )
+from railtwin.web.dashboard.source import TwinSource
 from twin.errors import InputError
 
 
-def replaying_routes(parameters: Parameters, jobs: Jobs) -> APIRouter:
+def replaying_routes(source: TwinSource, parameters: Parameters, jobs: Jobs) -> APIRouter:
     router = APIRouter()
+
+    def tail() -> Tail:
+        with source.reading() as history:
+            return history.tail()
 
     @router.get("/incidents", response_model=Listing)
     async def incidents(
@@ -30,14 +37,13 @@ def replaying_routes(parameters: Parameters, jobs: Jobs) -> APIRouter:
         count: Annotated[int, Query(ge=0, le=5000)] = 100,
     ) -> Response:
         """The latest incidents of the last days of the record."""
-        return as_json(
-            await jobs.answer("record", partial(list_incidents, days, near_misses, count), request)
-        )
+        work = partial(list_incidents, days, near_misses, count, await run_in_threadpool(tail))
+        return as_json(await jobs.answer("record", work, request))
 
     @router.post("/playbacks", status_code=202)
     async def start_playback(period: PeriodRequest) -> JobStatus:
         """Starts to read an incident as it was recorded."""
-        return jobs.start("record", partial(play, period))
+        return jobs.start("record", partial(play, period, await run_in_threadpool(tail)))
 
     @router.post("/what-ifs", status_code=202)
     async def start_what_if(asked: WhatIf) -> JobStatus:

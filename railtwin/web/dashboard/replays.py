@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
+from railtwin.history.reader import Tail
 from railtwin.parallel import Progress
 from railtwin.reports.blocks import Chart, Table
 from railtwin.web.dashboard.blocks import Shown, report, show
 from railtwin.web.dashboard.lead import show_cause
 from railtwin.web.dashboard.parameters import DesignRequest
-from railtwin.web.dashboard.playback import Losses, Playback, playback
+from railtwin.web.dashboard.playback import Losses, Playback, conditions_of, playback
 from railtwin.web.dashboard.tiles import rounded
 from railtwin.web.dashboard.workers import Context, JobOutput
 from twin.parsing.money import show_cost
@@ -83,12 +84,12 @@ class Suggestions(Data):
 
 
 def list_incidents(
-    days: int | None, near_misses: bool, count: int, context: Context, _: Progress
+    days: int | None, near_misses: bool, count: int, tail: Tail, context: Context, _: Progress
 ) -> JobOutput:
     from agents.replay.incident_search import groups_in
     from agents.replay.incident_summary import describe
 
-    with _record(context) as record:
+    with _record(context, tail) as record:
         found, period = [], record.period()
         if period:
             start = period[0] if days is None else max(period[1] - days * DAY, period[0])
@@ -96,14 +97,15 @@ def list_incidents(
         wanted = [group for group in found if near_misses or group.outages]
         listing = Listing(
             recorded=period is not None,
-            incidents=[_listed(describe(record, group)) for group in wanted[:count]],
+            incidents=[_listed(describe(record, group, with_loss=False)) for group in wanted[:count]],
             more=len(wanted) > count,
             near_misses=sum(not group.outages for group in found),
         )
+    conditions_of(context.scenario)  # so that it is ready for the playback that follows
     return JobOutput.of(listing)
 
 
-def play(asked: PeriodRequest, context: Context, progress: Progress) -> JobOutput:
+def play(asked: PeriodRequest, tail: Tail, context: Context, progress: Progress) -> JobOutput:
     """The record as it stands. Nothing is changed, so nothing needs to be derived again."""
     from agents.replay.incident_search import find_group
     from agents.replay.incident_summary import describe
@@ -116,7 +118,7 @@ def play(asked: PeriodRequest, context: Context, progress: Progress) -> JobOutpu
     from railtwin.display.incidents import incident_details
     from railtwin.scenarios import load
 
-    with _record(context) as record:
+    with _record(context, tail) as record:
         group = find_group(record, asked.incident) if asked.incident else None
         scope = covered(record, (group.start, group.end)) if group else _last_hour(whole_period(record))
         replayer = Replayer(record, group, scope, runs=1, seed=0)
@@ -189,11 +191,13 @@ def _row(item: "Suggestion", currency: str | None) -> list[str]:
 
 
 @contextmanager
-def _record(context: Context) -> Iterator["StoredRecord"]:
+def _record(context: Context, tail: Tail | None = None) -> Iterator["StoredRecord"]:
     from railtwin.history.opening import StoredRecord
 
     with StoredRecord(context.db, context.twin) as record, record.snapshot():
         record.reuse(context.scenario)
+        if tail:
+            record.adopt(tail)
         yield record
 
 

@@ -40,10 +40,11 @@ export function jobRunner() {
     /** @type {Server.JobStatus} */
     let job;
     let result;
+    let polls = 0;
     try {
       job = await own;
       while (own === current && (job.state === "waiting" || job.state === "running")) {
-        await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+        await new Promise((resolve) => setTimeout(resolve, Math.min(50 * ++polls, POLL_MS)));
         job = await get(`jobs/${job.id}`);
         bar.value = job.progress;
         const share = job.progress ? `${Math.floor(100 * job.progress)} %` : "";

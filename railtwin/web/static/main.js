@@ -93,13 +93,13 @@ if (mode === "record") setText(byId("to-live"), "Latest");
 
 const live = liveView(opening);
 switchViews(live);
-keepReplayReady();
 /** @type {number | null} */
 let heard = null;
 listen({
   onFrame(frame) {
     if (frame.plan !== plan.id) return location.reload(); // the twin has restarted with another scenario
     heard = Date.now() / 1000;
+    if (frame.time !== null) keepReplayReady();
     const stale = staleness(frame, mode);
     warn(stale);
     byId("mode").hidden = mode === "live";

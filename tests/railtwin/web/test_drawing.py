@@ -10,6 +10,7 @@ import pytest
 from agents.live.observed import Observed
 from railtwin import analyze, coverage, load
 from railtwin.display.state import StateResult
+from railtwin.history.opening import StoredRecord
 from railtwin.history.recorder import Recorder
 from railtwin.monitoring.monitor import Monitor
 from railtwin.web.dashboard.conditions import Conditions
@@ -21,7 +22,8 @@ from railtwin.web.dashboard.tiles import kpi_tiles, rounded
 from railtwin.web.dashboard.workers import Context
 from railtwin.web.dashboard.works import best_window
 from storage.log import Message
-from tests.support.histories import measure
+from tests.support.histories import measure, message
+from tests.support.incidents import LINE, TWO_INCIDENTS, trip
 from tests.support.live import START, event
 from twin.events import Event
 from twin.history.spans import Span
@@ -151,6 +153,21 @@ def test_a_long_lines_chart_is_averaged_and_keeps_its_mean():
     assert chart["text"].endswith("averaged over each 10 km")
     minutes = chart["figure"]["data"][0]["y"][:-1]
     assert 60 * np.mean(minutes) == pytest.approx(analyze(scenario).connection.downtime_a_year_s)
+
+
+def test_a_writers_tail_gives_the_spans_of_its_moment_unless_a_checkpoint_has_come_since(tmp_path):
+    events, db = sorted([*trip("A", 0), *TWO_INCIDENTS], key=lambda event: event.time), tmp_path / "twin.db"
+    with Recorder(LINE, db) as recorder:
+        recorder.record([message(event) for event in events[:10]])
+        tail, early = recorder.tail(), recorder.spans(["outage"])
+        recorder.record([message(event) for event in events[10:]])
+        late = recorder.spans(["outage"])
+        with StoredRecord(db) as record, record.snapshot():
+            record.adopt(tail)
+            assert record.spans(["outage"]) == early != late and record.period() == tail.period
+    with StoredRecord(db) as record, record.snapshot():  # closing the recorder took a checkpoint
+        record.adopt(tail)
+        assert record.spans(["outage"]) == late
 
 
 def test_durations_keep_three_digits():

@@ -5,7 +5,12 @@ import { get } from "../api.js";
 const FIRST_MS = 2000; // the Live view is drawn first
 const EVERY_MS = 300_000; // an idle process ends after twice as long
 
+let started = false;
+
+/** Only the first call does anything. */
 export function keepReplayReady() {
+  if (started) return;
+  started = true;
   const wake = () => document.hidden || get("incidents", { days: 1, count: 0 }).catch(() => {}); // Replay reports faults
   setTimeout(wake, FIRST_MS);
   setInterval(wake, EVERY_MS);
