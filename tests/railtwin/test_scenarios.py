@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from railtwin import InputError, Scenario, load
@@ -242,6 +242,7 @@ WORDS = [
 
 
 @given(st.lists(st.sampled_from(WORDS) | st.characters(), max_size=12).map("".join))
+@example("\ud800")
 def test_any_setting_is_valid_or_an_input_error(text):
     document = Document({"functions": {"ru": {"role": "ru"}}})
     for setting in (text, f"{text}=1", f"name={text}", f"sites={text}"):

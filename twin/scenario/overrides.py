@@ -14,6 +14,7 @@ from twin.topology.transport import link_graph_data
 Key = TypeVar("Key", bound=str | int)
 
 _SEGMENT = r"""(?:"[^"]+"|'[^']+'|[^.="']+)"""
+_HALF = re.compile("[\ud800-\udfff]")  # of a surrogate pair, which UTF-8 cannot hold
 _SETTING = re.compile(rf"({_SEGMENT}(?:\.{_SEGMENT})*)=(.*)", re.DOTALL)
 
 # Setting one of these keys removes the keys that it is an alternative to.
@@ -72,6 +73,8 @@ def split_setting(text: str, flag: str = "--set") -> tuple[str, str]:
 
 def parse_path(path: str) -> tuple[str, ...]:
     """The keys of a dotted path. A key that holds a dot is quoted."""
+    if _HALF.search(path):
+        raise InputError("holds half of a character. Type it again.")
     if not re.fullmatch(rf"{_SEGMENT}(?:\.{_SEGMENT})*", path):
         raise InputError(f'"{path}" is not a path. Write keys with dots between, as in "sites.count".')
     keys = tuple(key[1:-1] if key[0] in "\"'" else key.strip() for key in re.findall(_SEGMENT, path))
@@ -116,7 +119,7 @@ def fold_data(value: Any, path: KeyPath = ()) -> Any:
     if isinstance(value, Mapping):
         folded: dict[str, Any] = {}
         for key, item in value.items():
-            inner = fold_path((*path, str(key)))
+            inner = fold_path((*path, fold_data(str(key), path)))
             if inner[-1] in folded:
                 raise ScenarioError("is given twice, in different letter case. Keep one.", inner)
             folded[str(inner[-1])] = fold_data(item, inner)
@@ -124,7 +127,7 @@ def fold_data(value: Any, path: KeyPath = ()) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value  # numpy's numbers and arrays
     if isinstance(value, list | tuple):
         return [fold_data(item, (*path, index)) for index, item in enumerate(value)]
-    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+    if isinstance(value, str) and _HALF.search(value):
         raise ScenarioError("holds half of a character. Type it again.", path)
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
