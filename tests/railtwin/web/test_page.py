@@ -174,7 +174,7 @@ LABELS = """async (plan) => {
     found.push([text, x - half, x + half, y]);
   };
   map.resize(900, 500);
-  map.paint(context, { plan, condition: { elements: {}, sites: { 3: "down" }, dark: [] } });
+  map.paint(context, { plan, condition: { elements: {}, sites: { 3: "down" }, cells: {}, dark: [] } });
   return found;
 }"""
 
