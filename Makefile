@@ -8,9 +8,10 @@ demo: .venv/runtime.stamp
 
 setup: .venv/dev.stamp
 
+# Tests often wait for a server, so three run at once even on two cores.
 # Many tests start the command, which would be compiled each time if bytecode were not kept.
 test: .venv/dev.stamp
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/dev.stamp lint-js
 	$(BIN)/ruff check .

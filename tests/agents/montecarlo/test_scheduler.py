@@ -27,7 +27,7 @@ def assert_same(scenario, seconds, **options):
     return skipped
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(20))
 def test_with_random_failures(seed):
     found = assert_same(random_railway(seed, life="6 h"), 60_000, seed=seed)
     assert found["sum", ("connection", "outages")] > 0

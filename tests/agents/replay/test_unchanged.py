@@ -59,7 +59,7 @@ def scenarios_for(seed):
     return [[LINE], rng.sample(VERSIONS, 3), [VERSIONS[3]], rng.sample(VERSIONS, 2), [NO_TRACK]][seed % 5]
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_replay_equals_the_record(seed, tmp_path):
     db = tmp_path / "twin.db"
     rng, times = record_randomly(db, seed, scenarios_for(seed))

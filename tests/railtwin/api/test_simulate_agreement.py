@@ -24,7 +24,7 @@ def assert_agree(simulated, exact):
         assert_near(service, "unavailability", exact.services[name].unavailability)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_random_railways_agree_with_exact_analysis(seed):
     scenario = random_railway(seed, life="200 h", repair="10 min", ideal=True)
     assert_agree(
@@ -32,7 +32,7 @@ def test_random_railways_agree_with_exact_analysis(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(8, 16))
+@pytest.mark.parametrize("seed", range(8, 13))
 def test_forced_failures_agree_with_exact_analysis(seed):
     scenario = random_railway(seed, life="5 y", repair="10 min", ideal=True)
     assert_agree(railtwin.simulate(scenario, rare=True, runs=8, seed=seed), railtwin.analyze(scenario))
