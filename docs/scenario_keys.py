@@ -77,6 +77,7 @@ def _default(field: FieldInfo) -> str:
         return f" (`{value}`)" if value else ""
     written = [item.json_schema or {} for item in field.metadata if isinstance(item, WithJsonSchema)]
     example = written[0]["examples"][0] if written else ""
+    example = "" if str(example).endswith("EUR") else example  # a cost has no default currency
     match str(example).lstrip("-.0123456789"):
         case " ms" | " h":
             return f" ({show_duration(value)})"
