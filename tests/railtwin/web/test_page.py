@@ -259,7 +259,8 @@ def test_the_page_says_when_it_is_empty_or_stale_and_reconnects(tab, errors, tmp
             tab.locator(".stage").focus()
             walk_to(tab, "ArrowDown", "Train 7: connected")
         tab.goto("about:blank")
-    errors[:] = [text for text in errors if "net::ERR_" not in text]
+    # A twin that stops answers 503 to the page's wait for Replay's process.
+    errors[:] = [text for text in errors if "net::ERR_" not in text and "503" not in text]
 
 
 GREEN = """canvas => {
