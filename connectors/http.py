@@ -25,7 +25,7 @@ TOO_LARGE = f"is larger than the limit of {MESSAGE_BYTES / 1e6:g} MB"
 _REDIRECTS = 5
 
 
-class TooLarge(InputError):
+class BodyTooLarge(InputError):
     """A body that unpacks to more than a message may hold."""
 
 
@@ -48,7 +48,7 @@ def gunzip(packed: bytes) -> bytes:
         with suppress(zlib.error):
             body += unpacker.decompress(packed, MESSAGE_BYTES + 1 - len(body))
         if len(body) > MESSAGE_BYTES or members > 1000:
-            raise TooLarge(f"Unpacked, the body {TOO_LARGE}. Send it in parts.")
+            raise BodyTooLarge(f"Unpacked, the body {TOO_LARGE}. Send it in parts.")
         if not unpacker.eof:
             raise InputError("The body is not gzip, or is cut short. Check its Content-Encoding.")
         packed = unpacker.unused_data.lstrip(b"\0")
@@ -222,10 +222,10 @@ async def _whole(response: httpx.Response) -> bytes:
         async for chunk in response.aiter_raw():
             body += chunk
             if len(body) > MESSAGE_BYTES:
-                raise TooLarge("")
+                raise BodyTooLarge("")
         packed = "gzip" in response.headers.get("content-encoding", "").lower() or body[:2] == b"\x1f\x8b"
         return await asyncio.to_thread(gunzip, bytes(body)) if packed else bytes(body)
-    except TooLarge:
+    except BodyTooLarge:
         raise CallFailed(f"Its answer {TOO_LARGE}. Ask for less.") from None
     except InputError as error:
         raise CallFailed(error.problem) from None

@@ -20,7 +20,7 @@ from twin.scenario.document import Document, file_paths, read_document
 from twin.scenario.overrides import parse_setting
 from twin.schema import Spec
 
-Source = Scenario | str | os.PathLike[str]
+ScenarioSource = Scenario | str | os.PathLike[str]
 Settings = Mapping[str, Any] | Iterable[str]
 
 _FIELDS = {
@@ -33,7 +33,7 @@ _FIELDS = {
 }
 
 
-def load(source: Source, set: Settings = ()) -> Scenario:
+def load(source: ScenarioSource, set: Settings = ()) -> Scenario:
     """Reads a scenario, or changes one.
 
     Args:

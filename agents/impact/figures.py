@@ -55,7 +55,7 @@ class HitTrain(Harm):
     outages: list[TrainOutage]
 
 
-class Window(Harm):
+class WorkStart(Harm):
     """The harm of starting the work at one time."""
 
     start: str
@@ -104,7 +104,7 @@ class Impact(Harm):
     single_points: list[LostRedundancy]
     on_battery: list[str]
     """The functions that run on their battery, until it runs out."""
-    windows: list[Window] = Field(default_factory=list)
+    windows: list[WorkStart] = Field(default_factory=list)
     """The least harmful first, and then the earliest. The other figures are those of the first."""
     priorities: list[Priority] = Field(default_factory=list)
     """The most saved first."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.impact.figures import HarmMeter, Impact, Window, in_order_hit, lost_redundancy
+from agents.impact.figures import HarmMeter, Impact, WorkStart, in_order_hit, lost_redundancy
 from agents.impact.runs import TripRunner, by_movement, trips_between
 from agents.live.single_points import SinglePoints
 from agents.maintenance import Maintenance
@@ -112,7 +112,7 @@ def work_impact(
                     total += harm
                     hit.append(meter.hit(trip, run, usual, harm))
     windows = [
-        Window(**meter.fields(harms[index]), **_period(starts[index], length), trains=int(counts[index]))
+        WorkStart(**meter.fields(harms[index]), **_period(starts[index], length), trains=int(counts[index]))
         for index in (order if len(starts) > 1 else ())
     ]
     with closing(SinglePoints(scenario)) as finder:

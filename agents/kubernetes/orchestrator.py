@@ -6,7 +6,7 @@ from typing import Literal
 
 from mesa import Agent
 
-from agents.kubernetes.pods import Microservice, Node, Phase, Pod, PodChange
+from agents.kubernetes.pods import Microservice, Node, Pod, PodChange, PodPhase
 from agents.model import NetworkModel
 from agents.streams import Streams
 from twin.distributions import Distribution
@@ -48,7 +48,7 @@ class Orchestrator(Agent):
                 )
                 for _ in range(item.replicas):
                     pod = self._add_slot(service)
-                    pod.phase, pod.ready, pod.member = Phase.RUNNING, True, True
+                    pod.phase, pod.ready, pod.member = PodPhase.RUNNING, True, True
                     self._bind(pod, self.nodes[homes[pod.id]])
 
     # What befalls the cluster.
@@ -57,12 +57,12 @@ class Orchestrator(Agent):
         """Gives random lives to the pods in this slot, and in the slots that scaling adds beside it."""
         pod = self.pods[id]
         pod.microservice.life, pod.lives = life, self.streams.draws(f"life {id}", life)
-        if pod.phase is Phase.RUNNING:
+        if pod.phase is PodPhase.RUNNING:
             self._then(pod, self.clock.now + next(pod.lives), self._crash)
 
     def crash(self, id: str) -> None:
         """Fails the pod in this slot, if one is running there."""
-        if self.pods[id].phase is Phase.RUNNING:
+        if self.pods[id].phase is PodPhase.RUNNING:
             self._crash(self.pods[id])
 
     def review(self, id: str) -> None:
@@ -71,7 +71,7 @@ class Orchestrator(Agent):
         if sum(self.network.holds.get(id, {}).values()) > bool(pod.lost):
             if pod.ready:
                 self._lose(pod)
-        elif pod.phase is Phase.RUNNING and not pod.ready:
+        elif pod.phase is PodPhase.RUNNING and not pod.ready:
             self._gain(pod)
 
     def part_changed(self, id: str, down: bool) -> None:
@@ -90,7 +90,7 @@ class Orchestrator(Agent):
         """
         node = self.nodes[id]
         for pod in (self.pods[id] for id in here):
-            if pod.phase is Phase.RUNNING:
+            if pod.phase is PodPhase.RUNNING:
                 self._move(pod, node)
         others = [other for other in self.nodes.values() if other.working and other is not node]
         for pod in sorted(node.pods, key=lambda pod: pod.id not in elsewhere):
@@ -112,7 +112,7 @@ class Orchestrator(Agent):
         working = [node for node in self.nodes.values() if node.working]
         room = [node.free + node.terminating for node in working] or [0]
         for pod in self.pods.values():
-            if pod.phase is not Phase.ABSENT and pod.node is None and max(room) >= pod.microservice.cpu:
+            if pod.phase is not PodPhase.ABSENT and pod.node is None and max(room) >= pod.microservice.cpu:
                 room[room.index(max(room))] -= pod.microservice.cpu
         if service.spread:
             vacant = sum(
@@ -130,7 +130,7 @@ class Orchestrator(Agent):
         replicas = max(min(replicas, self.capacity(function, microservice)), service.need)
         for pod in sorted(pods, key=lambda pod: (not pod.ready, not pod.member, pod.node is None))[replicas:]:
             self._remove(pod)
-        vacant = (pod for pod in tuple(service.slots) if pod.phase is Phase.ABSENT)
+        vacant = (pod for pod in tuple(service.slots) if pod.phase is PodPhase.ABSENT)
         for _ in range(replicas - len(pods)):
             self._place(next(vacant, None) or self._add_slot(service))
         return replicas
@@ -147,7 +147,7 @@ class Orchestrator(Agent):
 
     def _crash(self, pod: Pod) -> None:
         pod.crashes = 1 if self.clock.now - pod.since >= self.spec.backoff_reset else pod.crashes + 1
-        pod.phase = Phase.FAILED
+        pod.phase = PodPhase.FAILED
         self._lose(pod)
         self._probe(pod)
 
@@ -159,8 +159,8 @@ class Orchestrator(Agent):
         pods, node.pods = node.pods, {}
         for pod in pods:
             pod.node = None
-            if pod.phase in (Phase.STARTING, Phase.RUNNING):
-                pod.phase, pod.crashes = Phase.LOST, 0
+            if pod.phase in (PodPhase.STARTING, PodPhase.RUNNING):
+                pod.phase, pod.crashes = PodPhase.LOST, 0
                 if self.spec.preset == "kubernetes":
                     self._stranded[pod] = node
                 self._lose(pod, self.network.failed.get(node.id, (node.id,)))
@@ -172,7 +172,7 @@ class Orchestrator(Agent):
         if not self.up:
             self._drop_next(pod)
             return
-        if pod.phase is Phase.LOST and spec.node_grace is not None:
+        if pod.phase is PodPhase.LOST and spec.node_grace is not None:
             time += spec.node_grace
         elif spec.probe:
             passed = math.floor(round((time - self.first_probe) / spec.probe, 9))
@@ -180,8 +180,8 @@ class Orchestrator(Agent):
         self._then(pod, time, self._notice)
 
     def _notice(self, pod: Pod) -> None:
-        wait = self.spec.eviction if pod.phase is Phase.LOST else self.spec.wait_after(pod.crashes - 1)
-        pod.phase = Phase.NOTICED
+        wait = self.spec.eviction if pod.phase is PodPhase.LOST else self.spec.wait_after(pod.crashes - 1)
+        pod.phase = PodPhase.NOTICED
         self._terminate(pod)
         if wait:
             self._then(pod, self.clock.now + wait, self._place)
@@ -192,7 +192,7 @@ class Orchestrator(Agent):
         """It makes no probes while it is down, so what it had not noticed is probed afresh on its return."""
         self.up = up
         for pod in self.pods.values():
-            if pod.phase in (Phase.FAILED, Phase.LOST):
+            if pod.phase in (PodPhase.FAILED, PodPhase.LOST):
                 self._probe(pod)
         self._place_waiting()
 
@@ -218,14 +218,14 @@ class Orchestrator(Agent):
         nodes = [node for node in self.nodes.values() if node.working and node.free >= service.cpu]
         nodes = list(filter(service.may_use, nodes))
         if not nodes or not self.up:
-            pod.phase, self._waiting[pod] = Phase.WAITING, None
+            pod.phase, self._waiting[pod] = PodPhase.WAITING, None
             return
         self._waiting.pop(pod, None)
         self._start(pod, self.choose_node(pod, nodes))
 
     def _start(self, pod: Pod, node: Node) -> None:
         self._bind(pod, node)
-        pod.phase = Phase.STARTING
+        pod.phase = PodPhase.STARTING
         self._then(pod, self.clock.now + next(pod.starts), self._run)
 
     def _place_waiting(self) -> None:
@@ -233,7 +233,7 @@ class Orchestrator(Agent):
             self._place(pod)
 
     def _run(self, pod: Pod) -> None:
-        pod.phase, pod.since = Phase.RUNNING, self.clock.now
+        pod.phase, pod.since = PodPhase.RUNNING, self.clock.now
         if pod.lives:
             self._then(pod, pod.since + next(pod.lives), self._crash)
         self.review(pod.id)
@@ -265,7 +265,7 @@ class Orchestrator(Agent):
         self._place_waiting()
 
     def _remove(self, pod: Pod) -> None:
-        was_ready, pod.ready, pod.phase, pod.crashes = pod.ready, False, Phase.ABSENT, 0
+        was_ready, pod.ready, pod.phase, pod.crashes = pod.ready, False, PodPhase.ABSENT, 0
         self._drop_next(pod)
         self._stranded.pop(pod, None)
         self._waiting.pop(pod, None)

@@ -19,7 +19,7 @@ class PodChange(NamedTuple):
     what: Literal["ready", "failed", "removed"]
 
 
-class Phase(Enum):
+class PodPhase(Enum):
     ABSENT = auto()  # the slot is not wanted
     WAITING = auto()  # for room on a node
     STARTING = auto()
@@ -57,7 +57,7 @@ class Microservice:
 
     @property
     def pods(self) -> list["Pod"]:
-        return [pod for pod in self.slots if pod.phase is not Phase.ABSENT]
+        return [pod for pod in self.slots if pod.phase is not PodPhase.ABSENT]
 
 
 @dataclass(eq=False, slots=True)
@@ -68,7 +68,7 @@ class Pod:
     microservice: Microservice
     starts: Iterator[float]
     lives: Iterator[float] | None = None
-    phase: Phase = Phase.ABSENT
+    phase: PodPhase = PodPhase.ABSENT
     node: Node | None = None
     next: Timer | None = None  # the one thing that is due to happen to it
     ready: bool = False

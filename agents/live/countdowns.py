@@ -13,7 +13,7 @@ from twin.history.dependence import longest_switchover
 from twin.history.spans import exact
 
 MARK = "/"  # before an element's id, the key under which a journal keeps that its countdown has run out
-Started = dict[str, float]  # when each element's countdown began; never altered once it is kept
+CountdownStarts = dict[str, float]  # when each element's countdown began; never altered once it is kept
 
 
 class Countdowns:
@@ -22,7 +22,7 @@ class Countdowns:
     def __init__(self, network: NetworkModel, started: Mapping[str, float], floor: float) -> None:
         self.network = network
         self.marks: Counter[str] = Counter()
-        self._history: list[tuple[float, Started]] = [(-math.inf, dict(started))]
+        self._history: list[tuple[float, CountdownStarts]] = [(-math.inf, dict(started))]
         # What was saved may be of another scenario, so everything is looked at again at this time.
         self._floor = floor
         self._length = cache(self._find_length)
@@ -38,7 +38,7 @@ class Countdowns:
             return self._floor
         return min(self.running.values(), default=math.inf)
 
-    def before(self, time: float) -> Started:
+    def before(self, time: float) -> CountdownStarts:
         return self._history[bisect_left(self._history, time, key=itemgetter(0)) - 1][1]
 
     def rewind(self, time: float) -> None:

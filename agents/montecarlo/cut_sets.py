@@ -14,7 +14,7 @@ from twin.topology import Topology
 from twin.topology.elements import Function, Need
 from twin.topology.services import SiteDependencies
 
-CutSet = frozenset[str]
+Members = frozenset[str]
 
 _NEGLIGIBLE = 1e-3  # the share of a list's probability that may be left out of it
 _MOST_PAIRS = 20_000_000
@@ -51,13 +51,13 @@ class CutSetFinder:
         self.switchovers: dict[str, Switchover] = {}
         self._pairs = 0
         self._of = cache(self.of_function)
-        self._in_block: dict[int, list[CutSet]] = {}
-        self._of_site: dict[tuple[int, bool], list[CutSet]] = {}
+        self._in_block: dict[int, list[Members]] = {}
+        self._of_site: dict[tuple[int, bool], list[Members]] = {}
 
-    def probability(self, cut: CutSet) -> float:
+    def probability(self, cut: Members) -> float:
         return math.prod(map(self.chance, sorted(cut)))
 
-    def of_function(self, function: Function) -> list[CutSet]:
+    def of_function(self, function: Function) -> list[Members]:
         self._spend(sum(math.comb(len(need.members), need.k - 1) for need in function.needs) * 100)
         if not self.topology.dependent:
             return [
@@ -77,13 +77,13 @@ class CutSetFinder:
                 )
         return sorted(set(cuts), key=sorted)
 
-    def of_unit(self, function: Function, need: Need, unit: str) -> list[CutSet]:
+    def of_unit(self, function: Function, need: Need, unit: str) -> list[Members]:
         """The ways for one member of a need, or of a use, to be down."""
         if need in function.uses:
             return self._of(self.topology.functions[unit])
         return [frozenset({unit}), *self._struck(unit)]
 
-    def _struck(self, id: str) -> list[CutSet]:
+    def _struck(self, id: str) -> list[Members]:
         cuts = []
         for source in self.topology.sources_of(id):
             cut = {source.id}
@@ -93,7 +93,7 @@ class CutSetFinder:
             cuts.append(frozenset(cut))
         return cuts
 
-    def _leaving(self, function: Function, unit: str, cut: CutSet) -> Iterable[CutSet]:
+    def _leaving(self, function: Function, unit: str, cut: Members) -> Iterable[Members]:
         """The switchovers that this cut of a unit can start. One within the unit is as long as any."""
         if not self.switchovers.keys().isdisjoint(cut):
             yield cut
@@ -103,11 +103,11 @@ class CutSetFinder:
             self.switchovers[key] = Switchover(function.id, unit, trigger, succeeds)
             yield cut - {trigger} | {key}
 
-    def of_sites(self, sites: Sequence[int], signal: bool) -> list[CutSet]:
+    def of_sites(self, sites: Sequence[int], signal: bool) -> list[Members]:
         """The likeliest ways for all these sites to stop carrying traffic or, with `signal`, signalling."""
         return self._likeliest(self._all_of([self._site(site, signal) for site in sites]))
 
-    def _site(self, site: int, signal: bool) -> list[CutSet]:
+    def _site(self, site: int, signal: bool) -> list[Members]:
         if (site, signal) not in self._of_site:
             needed = self.needs[site].signal if signal else self.needs[site].carry
             functions = filter(None, map(self.topology.functions.get, needed))
@@ -117,7 +117,7 @@ class CutSetFinder:
             self._of_site[site, signal] = list(dict.fromkeys(cuts))
         return self._of_site[site, signal]
 
-    def _to_gateway(self, vertex: int) -> list[CutSet]:
+    def _to_gateway(self, vertex: int) -> list[Members]:
         """The ways for one path of the backhaul to part a site from every gateway."""
         graph, functions, cuts = self.topology.reachability, self.topology.functions, []
         for block, node in graph.blocks_on_way(vertex):
@@ -128,7 +128,7 @@ class CutSetFinder:
             cuts += self._in_block[node]
         return cuts
 
-    def _all_of(self, lists: list[list[CutSet]]) -> list[CutSet]:
+    def _all_of(self, lists: list[list[Members]]) -> list[Members]:
         """The minimal sets that hold a cut from each list."""
         found = lists[0]
         for cuts in lists[1:]:
@@ -139,13 +139,13 @@ class CutSetFinder:
             found = _minimal(shared | (set(map(self._independent, joined)) if self.switchovers else joined))
         return found
 
-    def _independent(self, cut: CutSet) -> CutSet:
+    def _independent(self, cut: Members) -> Members:
         """A cut with one member for each failure, which is a switchover if that failure starts any."""
         keys = sorted(filter(self.switchovers.__contains__, cut))
         started = {self.switchovers[key].trigger: key for key in keys}
         return cut.difference(keys, started).union(started.values())
 
-    def _likeliest(self, cuts: Iterable[CutSet]) -> list[CutSet]:
+    def _likeliest(self, cuts: Iterable[Members]) -> list[Members]:
         ranked = sorted(((self.probability(cut), sorted(cut), cut) for cut in cuts), reverse=True)
         allowance = _NEGLIGIBLE * sum(entry[0] for entry in ranked)
         while ranked and (allowance := allowance - ranked[-1][0]) >= 0:
@@ -159,7 +159,7 @@ class CutSetFinder:
             raise InputError(problem, "--rare")
 
 
-def _minimal(cuts: set[CutSet]) -> list[CutSet]:
+def _minimal(cuts: set[Members]) -> list[Members]:
     smallest = min(map(len, cuts), default=0)
     return [
         cut

@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.montecarlo.active_units import Blow, active_sets, ends_first
-from agents.montecarlo.cut_sets import CutSet, CutSetFinder, Switchover
-from agents.montecarlo.part_processes import PartProcesses, Spell
+from agents.montecarlo.cut_sets import CutSetFinder, Members, Switchover
+from agents.montecarlo.part_processes import DownSpell, PartProcesses
 from agents.network.continuity import Outcome
 from agents.network.layout import layout_of
 from agents.trains.trips import Trips
@@ -46,7 +46,7 @@ _FEW = 12  # things down at once, of which every subset can be tried
 class Draw(NamedTuple):
     """One draw. Only where there are switchovers do its `spells` begin before the window."""
 
-    spells: list[Spell]
+    spells: list[DownSpell]
     weight: float
     outcomes: dict[tuple[str, str, str, float], Outcome]
     """By function, unit, and the element whose failure starts the switchover and when that begins."""
@@ -55,12 +55,12 @@ class Draw(NamedTuple):
 class _Choice:
     """Cuts to pick from, each with a weight."""
 
-    def __init__(self, weights: dict[CutSet, float]) -> None:
+    def __init__(self, weights: dict[Members, float]) -> None:
         self.weights = {cut: weight for cut, weight in weights.items() if weight > 0}
         self.cuts, self.sums = list(self.weights), list(accumulate(self.weights.values()))
         self.total = self.sums[-1] if self.sums else 0.0
 
-    def pick(self, uniform: float) -> CutSet:
+    def pick(self, uniform: float) -> Members:
         return self.cuts[min(bisect_right(self.sums, uniform * self.total), len(self.cuts) - 1)]
 
 
@@ -102,7 +102,7 @@ class ImportanceSampler:
         core = [function for function in fixed if function.id in user_plane]
         site_sets = layout_of(scenario).site_sets
 
-        def choice(cuts: list[CutSet]) -> _Choice:
+        def choice(cuts: list[Members]) -> _Choice:
             return _Choice({cut: finder.probability(cut) for cut in cuts})
 
         anywhere = choice([cut for function in core + terminals for cut in finder.of_function(function)])
@@ -124,7 +124,7 @@ class ImportanceSampler:
         self._chances = {c: w for cuts in (single, network, *zones.values()) for c, w in cuts.weights.items()}
         self._anytime = _blend([single, network, self._by_frequency(single), self._by_frequency(network)])
         self._largest = max(map(len, self._chances), default=0)
-        self._by_member: dict[str, list[CutSet]] = {}
+        self._by_member: dict[str, list[Members]] = {}
         for cut in self._chances:
             self._by_member.setdefault(min(cut), []).append(cut)
         self._marks: dict[str, list[str]] = {}  # for each process, the strikes and switchovers that it starts
@@ -144,7 +144,7 @@ class ImportanceSampler:
         else:
             start, end, cuts = 0.0, self.window, self._anytime
         cut, instant = cuts.pick(pick), start + when * (end - start)
-        spells: list[Spell] = []
+        spells: list[DownSpell] = []
         outcomes: dict[tuple[str, str, str, float], Outcome] = {}
         forced: set[str] = set()
         for id in sorted(cut.difference(self.finder.strikes)):
@@ -194,7 +194,7 @@ class ImportanceSampler:
         """The share of time of each set of active units. It is None where the units are all alike."""
         element = self.scenario.topology.element(function)
         assert isinstance(element, Function)
-        spared: dict[CutSet, list[float]] = defaultdict(lambda: [1.0] * len(need.members))
+        spared: dict[Members, list[float]] = defaultdict(lambda: [1.0] * len(need.members))
         for index, unit in enumerate(need.members):
             for cut in self.finder.of_unit(element, need, unit):
                 strikes = cut.intersection(self.finder.strikes)
@@ -214,7 +214,7 @@ class ImportanceSampler:
         }
         return active_sets(tuple(blows), need.k) if len(met) > 1 else None
 
-    def _blow(self, function: str, cut: CutSet, chances: list[float]) -> Blow:
+    def _blow(self, function: str, cut: Members, chances: list[float]) -> Blow:
         rate, spec = self.frequency(cut), self.failover(function)
         for inner in filter(None, map(self.finder.switchovers.get, sorted(cut))):
             rate *= self._active_share(inner.function, inner.unit)
@@ -232,17 +232,17 @@ class ImportanceSampler:
             return need.k / len(need.members)
         return sum(share for active, share in shares.items() if need.members.index(unit) in active)
 
-    def frequency(self, cut: CutSet) -> float:
+    def frequency(self, cut: Members) -> float:
         """How often a cut comes about."""
         return self.finder.probability(cut) * sum(1 / self._length(id) for id in sorted(cut))
 
     def _marked(
         self,
-        spell: Spell,
+        spell: DownSpell,
         forced: Container[str],
         outcomes: dict[tuple[str, str, str, float], Outcome],
         rng: np.random.Generator,
-    ) -> Iterator[Spell]:
+    ) -> Iterator[DownSpell]:
         """The strikes and the switchovers of one failure. It adds to `outcomes` those that it draws."""
         start, end, id = spell
         for key in self._marks.get(id, ()):
@@ -275,7 +275,7 @@ class ImportanceSampler:
 
     def _switching_at(
         self, switchover: Switchover, instant: float, rng: np.random.Generator
-    ) -> tuple[list[Spell], Outcome]:
+    ) -> tuple[list[DownSpell], Outcome]:
         """The spells of a trigger that failed so lately that the switchover spans the instant.
 
         There are none if the trigger is repaired by then.
@@ -288,7 +288,7 @@ class ImportanceSampler:
         end = start + float(self.processes[id].repair.draw(rng, 1)[0])
         return self._spells.around(id, start, end, rng) if end > instant else [], outcome
 
-    def _ratio(self, spells: list[Spell], visits: list[_Visit], exposure: float) -> float:
+    def _ratio(self, spells: list[DownSpell], visits: list[_Visit], exposure: float) -> float:
         under_train = anytime = 0.0
         for start, end in pairwise(sorted({time for spell in spells for time in spell[:2]})):
             down = sorted(id for since, until, id in spells if since <= start < until)
@@ -300,7 +300,7 @@ class ImportanceSampler:
         anytime /= self.window * self._anytime.total
         return _UNDER_TRAIN * under_train / exposure + (1 - _UNDER_TRAIN) * anytime if exposure else anytime
 
-    def _cuts_among(self, down: list[str]) -> Iterator[CutSet]:
+    def _cuts_among(self, down: list[str]) -> Iterator[Members]:
         if len(down) > _FEW:
             members = set(down)
             return (cut for id in down for cut in self._by_member.get(id, ()) if cut <= members)
@@ -319,7 +319,7 @@ def _lasting(spec: FailoverSpec, succeeds: bool) -> Distribution:
 
 def _blend(choices: list[_Choice]) -> _Choice:
     """A choice that picks from each of these equally often."""
-    weights: dict[CutSet, float] = {}
+    weights: dict[Members, float] = {}
     for choice in choices:
         for cut, weight in choice.weights.items():
             weights[cut] = weights.get(cut, 0.0) + weight / choice.total

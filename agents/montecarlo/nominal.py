@@ -21,7 +21,7 @@ from agents.trains.train import Train
 from agents.trains.trips import Trips
 from twin.kpis.accumulator import TripTotals
 from twin.outages import Outage
-from twin.railway.schedule import Trip, Window
+from twin.railway.schedule import Trip, TripWindow
 from twin.railway.timetable import DayType, Movement
 
 SLACK = 1e-5  # seconds; more than the rounding between a trip's own time and the clock's
@@ -146,7 +146,7 @@ class NominalTrips:
         self._by_movement: dict[Movement, NominalTrip] = {}
         self._windows: dict[str, tuple[list[_Window], list[float], float]] = {}
         self._passages = Passages()
-        self._passing: dict[tuple[str, int], list[Window]] = {}
+        self._passing: dict[tuple[str, int], list[TripWindow]] = {}
         self._at_site: dict[int, dict[int, list[int]]] = {}
         self._running: dict[DayType, set[int]] = {}
 
@@ -198,7 +198,7 @@ class NominalTrips:
         """Goes through the trips that pass the sites of `id`, and plans each only when it has departed."""
         passing = self._passing_trips(network, trips, id)
 
-        def windows_on(type: DayType) -> list[Window]:
+        def windows_on(type: DayType) -> list[TripWindow]:
             if not trips.calendar:
                 return passing
             if type not in self._running:
@@ -219,7 +219,7 @@ class NominalTrips:
                     if leaves + end >= time - SLACK:
                         heapq.heappush(pending, (leaves + start, trip, start))
 
-    def _passing_trips(self, network: NetworkModel, trips: Trips, id: str) -> list[Window]:
+    def _passing_trips(self, network: NetworkModel, trips: Trips, id: str) -> list[TripWindow]:
         """The departures that could notice `id`, in order, each as a window for as long as it may run."""
         sites, count = network.layout.reach([id]), len(trips.departures)
         if (key := (WHOLE_TRIP if sites is None else id, count)) not in self._passing:

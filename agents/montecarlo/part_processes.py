@@ -12,7 +12,7 @@ from twin.errors import InputError
 from twin.scenario import Scenario
 from twin.topology.elements import Part
 
-Spell = tuple[float, float, str]  # a member of cuts is down from one time to another
+DownSpell = tuple[float, float, str]  # a member of cuts is down from one time to another
 
 
 class PartProcess(NamedTuple):
@@ -48,17 +48,17 @@ class PartProcesses:
         down = repair.mean / (life + repair.mean)
         return PartProcess(life, repair, down, down - (1 - down) * math.expm1(-self.window / life))
 
-    def down_at(self, id: str, instant: float, rng: np.random.Generator) -> list[Spell]:
+    def down_at(self, id: str, instant: float, rng: np.random.Generator) -> list[DownSpell]:
         length = float(self.of[id].repair.draw_spanning(rng, 1)[0])
         start = instant - length * rng.random()
         return self.around(id, start, start + length, rng)
 
-    def around(self, id: str, start: float, end: float, rng: np.random.Generator) -> list[Spell]:
+    def around(self, id: str, start: float, end: float, rng: np.random.Generator) -> list[DownSpell]:
         """One spell, with those that come before and after it in the window."""
         earlier = [(-until, -since, id) for since, until, _ in self._onwards(id, -start, 0.0, rng)]
         return [*earlier, (start, end, id), *self._onwards(id, end, self.window, rng)]
 
-    def touched_by_nature(self, id: str, rng: np.random.Generator) -> list[Spell]:
+    def touched_by_nature(self, id: str, rng: np.random.Generator) -> list[DownSpell]:
         process = self.of[id]
         if rng.random() * process.touched < process.down:
             return self.down_at(id, 0.0, rng)
@@ -66,7 +66,7 @@ class PartProcesses:
         end = start + float(process.repair.draw(rng, 1)[0])
         return [(start, end, id), *self._onwards(id, end, self.window, rng)]
 
-    def _onwards(self, id: str, time: float, limit: float, rng: np.random.Generator) -> Iterator[Spell]:
+    def _onwards(self, id: str, time: float, limit: float, rng: np.random.Generator) -> Iterator[DownSpell]:
         """The spells that follow a repair at `time`. The process is the same with time reversed."""
         process = self.of[id]
         while time < limit and (start := time + process.life * rng.standard_exponential()) < limit:

@@ -15,7 +15,7 @@ from agents.trains.failed_handovers import Failing
 from agents.trains.fleet import Runner, enter_trip
 from agents.trains.train import Train
 from agents.trains.trips import Trips
-from twin.kpis.accumulator import KpiAccumulator, Term
+from twin.kpis.accumulator import Addend, KpiAccumulator
 from twin.railway.schedule import Trip
 from twin.topology.services import Condition
 
@@ -32,7 +32,7 @@ class TripScheduler(Runner):
         self._just_rested: dict[Trip, int] = {}  # the same, for trains that fell asleep at this instant
         self._rest_time = 0.0
         self._early: set[Trip] = set()  # arrived before their plan, as a failure spared them a slow stretch
-        self._detours: dict[tuple[int, int], list[Term]] = {}  # by departure and slot
+        self._detours: dict[tuple[int, int], list[Addend]] = {}  # by departure and slot
         self._join_those_under_way()
 
     def count_planned(self, index: int, trips: float) -> None:

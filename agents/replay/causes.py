@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from agents.maintenance import usual_repair
 from agents.replay.dependence import recorded_work
 from agents.replay.designs import Designs
-from agents.replay.replayed_failure import Origin, ReplayedFailure
+from agents.replay.replayed_failure import Provenance, ReplayedFailure
 from agents.replay.request import Edit, Request
 from twin.distributions import Fixed, PeriodicMaintenance
 from twin.errors import InputError, suggest
@@ -209,11 +209,11 @@ class Causes:
                 self._note("nodes", failure.element)
         yield cause
 
-    def _origin(self, scenario: Scenario, failure: Failure, repaired_anew: bool) -> Origin:
+    def _origin(self, scenario: Scenario, failure: Failure, repaired_anew: bool) -> Provenance:
         key, edited = failure[:2], repaired_anew or self.request.edits_events
         switchover = self._switchovers.get(key)
         trigger = _name(switchover.trigger) if switchover and switchover.trigger else ""
-        return Origin(
+        return Provenance(
             scenario, key[0], edited, self._work.get(key), switchover, trigger, key in self._working
         )
 
@@ -271,7 +271,7 @@ class Causes:
         if kind_of(design.topology, id) == "node":
             self._note("placed", id)
         self.drawn |= repair is None or kind_of(design.topology, id) == "node"
-        origin = Origin(pair.old, id, edited=True) if self._dependent else None
+        origin = Provenance(pair.old, id, edited=True) if self._dependent else None
         return ReplayedFailure(
             Failure(id, start, start, repair=repair, added=True), design, f"added {number}", origin=origin
         )

@@ -17,10 +17,10 @@ from twin.history.failures import Failure, cluster_of, flattened, kind_of
 from twin.history.spans import exact
 from twin.scenario import Scenario
 
-Stretch = tuple[float, float]
+Downtime = tuple[float, float]
 
 
-class Draw(NamedTuple):
+class DrawnRepairs(NamedTuple):
     failures: list[Failure]
     healed: list[Failure]
     """The recorded pods whose recovery was left to the orchestrator."""
@@ -30,11 +30,11 @@ class Draw(NamedTuple):
     """Whether chance had a part in that."""
 
 
-def draw(causes: Iterable[ReplayedFailure], streams: Streams) -> Draw:
+def draw(causes: Iterable[ReplayedFailure], streams: Streams) -> DrawnRepairs:
     """Every failure with its end, for one run."""
     kept: list[Failure] = []
     clusters: dict[tuple[Scenario, str], list[ReplayedFailure]] = defaultdict(list)
-    altered: dict[tuple[Scenario, str], list[Stretch]] = defaultdict(list)
+    altered: dict[tuple[Scenario, str], list[Downtime]] = defaultdict(list)
     failures = [Replayed(cause, _repaired(cause, streams)) for cause in causes]
     reworked = [
         Rework(design, [item for item in failures if item.cause.design is design], streams)
@@ -61,7 +61,7 @@ def draw(causes: Iterable[ReplayedFailure], streams: Streams) -> Draw:
         kept += outcome.failures
         healed += outcome.healed
     notes = tuple(note for each in reworked for note in each.notes)
-    return Draw(flattened(kept), healed, notes, any(each.drawn for each in reworked))
+    return DrawnRepairs(flattened(kept), healed, notes, any(each.drawn for each in reworked))
 
 
 def _repaired(cause: ReplayedFailure, streams: Streams) -> Failure:
@@ -72,8 +72,8 @@ def _repaired(cause: ReplayedFailure, streams: Streams) -> Failure:
 
 
 def _heal(
-    design: Scenario, cluster: str, causes: list[ReplayedFailure], altered: list[Stretch], streams: Streams
-) -> Draw:
+    design: Scenario, cluster: str, causes: list[ReplayedFailure], altered: list[Downtime], streams: Streams
+) -> DrawnRepairs:
     """One cluster's failures. `altered` says when its nodes or its orchestrator differ from the record."""
 
     def is_pod(failure: Failure) -> bool:
@@ -88,7 +88,7 @@ def _heal(
 
     again = [cause for cause in causes if anew(cause)]
     if not again:
-        return Draw([cause.failure for cause in causes], [])
+        return DrawnRepairs([cause.failure for cause in causes], [])
     kept = [cause.failure for cause in causes if not anew(cause)]
     kept += [cause.failure._replace(lost=()) for cause in again if not is_pod(cause.failure)]
     healed = [pod for c in again for pod in ([c.failure] if is_pod(c.failure) else c.failure.lost)]
@@ -110,7 +110,7 @@ def _heal(
                 network.clock.at(failure.start, orchestrator.crash, failure.element)
         while (due := network.clock.peek()) < math.inf:
             network.run_until(math.nextafter(due, math.inf))
-    return Draw(kept + _unready(changes), [pod for pod in healed if not pod.added])
+    return DrawnRepairs(kept + _unready(changes), [pod for pod in healed if not pod.added])
 
 
 def _strike(failures: Maintenance, orchestrator: Orchestrator, cause: ReplayedFailure, anew: bool) -> None:

@@ -8,7 +8,7 @@ from twin.history.failures import Failure
 from twin.scenario import Scenario
 
 
-class Origin(NamedTuple):
+class Provenance(NamedTuple):
     """What the record tells of a failure, where failures depend on each other there or in the what-if."""
 
     scenario: Scenario
@@ -37,4 +37,4 @@ class ReplayedFailure(NamedTuple):
     """For a node, the pods of its cluster that the record has too."""
     undone: bool = False
     """The what-if takes it away."""
-    origin: Origin | None = None
+    origin: Provenance | None = None

@@ -11,7 +11,7 @@ from agents.replay.derivation import derive_each
 from agents.replay.designs import Designs
 from agents.replay.movements import REACH, Movements, recorded_movements, retimed_movements, settling
 from agents.replay.record import HistoryRecord, extent, whole_period
-from agents.replay.recoveries import Draw, draw
+from agents.replay.recoveries import DrawnRepairs, draw
 from agents.replay.replayed_failure import ReplayedFailure
 from agents.replay.request import Request
 from agents.streams import Streams
@@ -145,7 +145,7 @@ class Replayer:
         end += max(settling(scenario) for pair in designs.of_period for scenario in (pair.old, pair.new))
         return max(start, first), min(math.floor(min(end, last)) + 1.0, last)
 
-    def _draws(self, causes: list[ReplayedFailure], drawn: bool) -> tuple[list[Draw], bool]:
+    def _draws(self, causes: list[ReplayedFailure], drawn: bool) -> tuple[list[DrawnRepairs], bool]:
         first = draw(causes, self.streams[0])
         if drawn or first.healed or first.drawn:
             return [first, *(draw(causes, streams) for streams in self.streams[1:])], True
@@ -183,7 +183,7 @@ def _passed_on(designs: Designs, work: Span) -> Span:
     )
 
 
-def _healing(draws: list[Draw]) -> Iterator[str]:
+def _healing(draws: list[DrawnRepairs]) -> Iterator[str]:
     if healed := list(dict.fromkeys(pod for each in draws for pod in each.healed)):
         times = [pod.end - pod.start for pod in healed if pod.end < math.inf]
         took = (

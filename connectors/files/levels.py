@@ -15,7 +15,7 @@ from twin.errors import InputError
 from twin.parsing import decibels
 from twin.parsing.notes import counted, note
 from twin.parsing.numbers import NUMBER, plain
-from twin.railway.survey import LevelRows, Reading
+from twin.railway.survey import LevelReading, LevelRows
 
 _HEADINGS = {
     "site": r"(?:(?:serving|best) )?(?:site|mast|server|bts|gnb|enb|base station|cell)"
@@ -35,7 +35,7 @@ _NO_SIGNAL = ("", "-", "nan", "n/a", "na", "#n/a", "none", "null", "no signal", 
 
 def read_levels(path: Path) -> list[LevelRows]:
     """Each site's levels on each route. A row with no level breaks them, so nothing is drawn across it."""
-    series: dict[tuple[str, str | None], list[Reading]] = defaultdict(list)
+    series: dict[tuple[str, str | None], list[LevelReading]] = defaultdict(list)
     for row in _read(path, drive=False):
         assert row.site
         series[row.site, row.route].append(row)
@@ -64,7 +64,7 @@ def read_levels(path: Path) -> list[LevelRows]:
     return found
 
 
-def read_test_drive(path: Path) -> list[Reading]:
+def read_test_drive(path: Path) -> list[LevelReading]:
     """What a train measured. A row may leave out the site, and have a latitude and longitude for its km."""
     return _read(path, drive=True)
 
@@ -96,7 +96,7 @@ class _Columns:
         return level
 
 
-def _read(path: Path, drive: bool) -> list[Reading]:
+def _read(path: Path, drive: bool) -> list[LevelReading]:
     wanted = '"km" (or "lat" and "lon") and "level (dBm)"; and, if you wish, "site" and "route"'
     wanted = wanted if drive else '"site", "km" and "level (dBm)"; and "route", if there are several'
     table = read_table(path, lambda headings: _Columns(headings, drive).enough, f"Name the columns {wanted}.")
@@ -126,6 +126,6 @@ def _read(path: Path, drive: bool) -> list[Reading]:
             level = columns.level(cells["level"][index], marks)
         except InputError as error:
             raise table.error(error.problem, line) from None
-        found.append(Reading(line, sites[index] or None, routes[index] or None, at, degrees, level))
+        found.append(LevelReading(line, sites[index] or None, routes[index] or None, at, degrees, level))
     note_unread(table.unread(names.values()), path)
     return found

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from railtwin.display.analysis import Analysis
 from railtwin.display.markov import MarkovAnalysis
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.studies.analysis import solve_exactly
 from twin.errors import InputError
 from twin.parsing import units
@@ -13,7 +13,7 @@ Times = str | float | Iterable[str | float]
 _MOST_TIMES = 1_000
 
 
-def analyze(scenario: Source, *, at: Times = ()) -> Analysis | MarkovAnalysis:
+def analyze(scenario: ScenarioSource, *, at: Times = ()) -> Analysis | MarkovAnalysis:
     """Works out exact figures and verdicts, with each zone and the parts to improve first.
 
     Args:

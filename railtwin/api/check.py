@@ -3,7 +3,7 @@
 from collections import Counter
 
 from railtwin.display.summary import FunctionSummary, Gap, LineSummary, RouteSummary, ScenarioSummary
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from twin.gc_tuning import in_bulk
 from twin.parsing.units import DAY, HOUR
 from twin.railway.places import Places
@@ -12,7 +12,7 @@ from twin.scenario.plausibility import implausible
 
 
 @in_bulk()
-def check(source: Source) -> ScenarioSummary:
+def check(source: ScenarioSource) -> ScenarioSummary:
     """Validates a scenario and the files that it names, and summarises it. A fault raises `InputError`.
 
     Args:

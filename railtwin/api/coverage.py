@@ -6,7 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from railtwin.display.coverage import CoverageResult
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.studies.coverage import LineCoverage, sites_lost
 from railtwin.studies.drives import compare, write_corrected
 from twin.errors import InputError
@@ -18,7 +18,7 @@ _HANDOVER_TIME = "5 s"
 
 
 def coverage(
-    source: Source,
+    source: ScenarioSource,
     *,
     without: str | Sequence[str] = (),
     handover_time: str | float | timedelta = _HANDOVER_TIME,

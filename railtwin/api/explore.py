@@ -7,7 +7,7 @@ from typing import Any
 from railtwin.display.designs import Engine, assumptions
 from railtwin.display.exploration import Compared, Exploration
 from railtwin.parallel import Progress
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.studies.designs import Evaluator
 from railtwin.studies.differences import difference
 from railtwin.studies.study import DesignStudy, check_paths
@@ -24,7 +24,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 def explore(
-    source: Source,
+    source: ScenarioSource,
     vary: Vary,
     *,
     engine: Engine = "analyze",

@@ -6,12 +6,12 @@ from pathlib import Path
 import networkx as nx
 
 from railtwin.reports.saving import save
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from twin.errors import InputError
 
 
 def graph(
-    scenario: Source, output: str | os.PathLike[str] | None = None, *, transport: bool = False
+    scenario: ScenarioSource, output: str | os.PathLike[str] | None = None, *, transport: bool = False
 ) -> nx.Graph:
     """The dependency graph of a scenario, or its transport graph.
 

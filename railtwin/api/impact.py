@@ -10,7 +10,7 @@ from agents.live.outlook import Outlook
 from agents.live.timetabled import live_trips
 from agents.trains.trips import Trips
 from railtwin.display.impact import ImpactResult, calendar_doubts, describe_ranking
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from storage.urls import Address
 from twin.errors import InputError
 from twin.history.works import units_of
@@ -25,7 +25,7 @@ _LONGEST = 31 * DAY
 
 
 def impact(
-    scenario: Source | None = None,
+    scenario: ScenarioSource | None = None,
     *,
     down: str | Sequence[str] = (),
     start: str | date | None = None,

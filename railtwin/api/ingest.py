@@ -11,7 +11,7 @@ from railtwin.display.ingest import IngestResult
 from railtwin.history.intake import sender_of
 from railtwin.history.recorder import Recorder
 from railtwin.reports.saving import File
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from storage.log import LogEntry, Message
 from storage.urls import Address
 from twin.errors import InputError
@@ -20,7 +20,7 @@ from twin.parsing.times import format_time
 
 
 def ingest(
-    source: Source,
+    source: ScenarioSource,
     files: File | Iterable[File],
     *,
     db: Address,

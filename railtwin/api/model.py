@@ -11,7 +11,7 @@ from agents.montecarlo.job import SimulationJob
 from agents.montecarlo.run import Run, check_agents
 from agents.streams import Streams
 from railtwin.display.simulation import Simulation
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.studies.simulation import LONGEST_RUN, MonteCarloStudy
 from twin.errors import InputError
 from twin.kpis.accumulator import BATCHES
@@ -68,7 +68,7 @@ class RailwayModel(Run):
 
 
 def model(
-    scenario: Source,
+    scenario: ScenarioSource,
     *,
     seed: int = 0,
     random: bool = True,

@@ -7,7 +7,7 @@ from railtwin.api.simulate import simulate
 from railtwin.display.optimization import Optimization
 from railtwin.parallel import Progress
 from railtwin.reports.saving import File, check_target
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.studies.choices import Choices, offers_of
 from railtwin.studies.confirmation import confirm
 from railtwin.studies.designs import Evaluator
@@ -22,7 +22,7 @@ BUDGET = 5000
 
 
 def optimize(
-    source: Source,
+    source: ScenarioSource,
     vary: Vary = (),
     *,
     double: Iterable[str] = (),

@@ -4,7 +4,7 @@ from collections import Counter, deque
 
 from railtwin.display.ingest import RejectedResult, SetAside
 from railtwin.history.recorder import Recorder
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from storage.archive import Archive
 from storage.set_aside import Problem
 from storage.urls import Address
@@ -14,7 +14,7 @@ _NAMES_KEPT, _NAMES_SHOWN = 100_000, 50
 
 
 def rejected(
-    db: Address, *, reread: Source | None = None, limit: int = 20, twin: str = "default"
+    db: Address, *, reread: ScenarioSource | None = None, limit: int = 20, twin: str = "default"
 ) -> RejectedResult:
     """The messages of which something was rejected or unmapped.
 

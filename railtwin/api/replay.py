@@ -12,7 +12,7 @@ from railtwin.display.replay import ReplayResult
 from railtwin.history.opening import open_record, record_flags
 from railtwin.parallel import Progress
 from railtwin.reports.saving import File
-from railtwin.scenarios import Settings, Source, load
+from railtwin.scenarios import ScenarioSource, Settings, load
 from railtwin.studies.analysis import headline
 from storage.urls import Address
 from twin.errors import InputError
@@ -29,7 +29,7 @@ def replay(
     start: GivenTime = None,
     end: GivenTime = None,
     set: Settings = (),
-    scenario: Source | None = None,
+    scenario: ScenarioSource | None = None,
     without: Texts = (),
     repair: Texts = (),
     fail: Texts = (),

@@ -7,18 +7,18 @@ from typing import Any
 from railtwin.display.designs import Design, assumptions
 from railtwin.display.sensitivity import Sensitivity, Uncertain, UncertainService
 from railtwin.parallel import Progress
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.studies.designs import Evaluator
 from railtwin.studies.sensitivity import FEWEST_SAMPLES, UncertainInput, scope_spread, share_meeting
 from railtwin.studies.study import DesignStudy, check_paths
-from twin.design.space import MOST_DESIGNS, Axis, Vary, as_flags, read_vary, show_settings
+from twin.design.space import MOST_DESIGNS, DesignVariable, Vary, as_flags, read_vary, show_settings
 from twin.errors import InputError, missing_extra
 
 SAMPLES = 256
 
 
 def sensitivity(
-    source: Source,
+    source: ScenarioSource,
     vary: Vary,
     *,
     samples: int = SAMPLES,
@@ -57,7 +57,7 @@ def sensitivity(
         problem = f"makes {samples * stride:,} designs, and the limit is {MOST_DESIGNS:,}. Give fewer."
         raise InputError(problem, "--samples")
     inputs = [UncertainInput(scenario, path, items) for path, items in written.items()]
-    axes = [Axis(each.path, each.values or [each(0), each(1)]) for each in inputs]
+    axes = [DesignVariable(each.path, each.values or [each(0), each(1)]) for each in inputs]
     check_paths(scenario, axes)
     problem_of = {"num_vars": len(inputs), "names": list(written), "bounds": [[0, 1]] * len(inputs)}
     shares = sobol.sample(problem_of, samples, calc_second_order=False, seed=seed).tolist()

@@ -12,7 +12,7 @@ from agents.montecarlo.run import check_agents
 from agents.trains.trips import Trips
 from railtwin.display.simulation import Simulation
 from railtwin.parallel import Progress
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.studies.simulation import LONGEST_RUN, MonteCarloStudy
 from twin.errors import InputError
 from twin.parsing import units
@@ -27,7 +27,7 @@ _RARE_PRECISION = 0.05
 
 
 def simulate(
-    scenario: Source,
+    scenario: ScenarioSource,
     *,
     duration: str | float | None = None,
     runs: int | None = None,

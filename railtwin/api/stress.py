@@ -6,14 +6,14 @@ from agents.packets.job import PacketJob
 from agents.packets.plan import PacketPlan
 from railtwin.display.traffic import StressResult
 from railtwin.parallel import Progress
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.studies.stress import pool_runs, stress_assumptions
 from twin.parsing import units
 from twin.railway.schedule import Start, parse_start
 
 
 def stress(
-    scenario: Source,
+    scenario: ScenarioSource,
     *,
     duration: str | float = "60 s",
     runs: int = 10,

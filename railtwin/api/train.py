@@ -11,7 +11,7 @@ from agents.packets.training import compare_policies, learn
 from railtwin.display.training import TrainingResult
 from railtwin.parallel import Progress
 from railtwin.reports.saving import check_target, save
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from twin.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 MOST_STEPS = 10_000_000
 
 
-def scaling_env(scenario: Source, microservice: str | None = None) -> "ScalingEnv":
+def scaling_env(scenario: ScenarioSource, microservice: str | None = None) -> "ScalingEnv":
     """Makes a Gymnasium environment in which an agent scales one microservice.
 
     A step is one `sync`. The observation is the utilisation and the packets a second over it, and the ready
@@ -49,7 +49,7 @@ def scaling_env(scenario: Source, microservice: str | None = None) -> "ScalingEn
 
 
 def train(
-    scenario: Source,
+    scenario: ScenarioSource,
     output: str | os.PathLike[str],
     *,
     microservice: str | None = None,

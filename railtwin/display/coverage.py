@@ -73,7 +73,7 @@ class MeasuredPoint(TypedDict):
     level_dbm: float | None
 
 
-class Departure(Data):
+class Residuals(Data):
     """How the measured levels depart from the model's, at the points where there are both."""
 
     compared: int
@@ -83,7 +83,7 @@ class Departure(Data):
     """The standard deviation about that."""
 
 
-class TestDrive(Departure):
+class TestDrive(Residuals):
     """A test drive beside the model."""
 
     readings: int
@@ -95,7 +95,7 @@ class TestDrive(Departure):
     """The points at which a level was measured, and the model has none."""
     under_threshold: float | None
     """Of the points that the model covers, the share at which less than the threshold was measured."""
-    sites: dict[str, Departure]
+    sites: dict[str, Residuals]
     points: list[MeasuredPoint]
 
 

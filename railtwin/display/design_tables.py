@@ -17,7 +17,7 @@ MINUTES = YEAR / MINUTE
 SCOPES = {"network": "network", "connection": "connection", "markov": "chain"}
 _MOST_POINTS = 3000
 
-Column = tuple[str, Callable[[Design], str]]
+DesignColumn = tuple[str, Callable[[Design], str]]
 
 
 def short_paths(paths: Sequence[str]) -> list[str]:
@@ -73,11 +73,11 @@ def design_table(
     return Table(title, [*heads, *(head for head, _ in filled)], rows, summary)
 
 
-def _columns(designs: Sequence[Design]) -> Iterator[Column]:
-    def column(head: str, show: Callable[[Any], str], *keys: str) -> Column:
+def _columns(designs: Sequence[Design]) -> Iterator[DesignColumn]:
+    def column(head: str, show: Callable[[Any], str], *keys: str) -> DesignColumn:
         return head, lambda design: _estimate(design, show, keys)
 
-    def durations(head: str, seconds: float, *keys: str) -> Column:
+    def durations(head: str, seconds: float, *keys: str) -> DesignColumn:
         """A column in one unit. `seconds` is what 1 of its figure stands for."""
         values = [(design.shown(*keys) or 0) * seconds for design in designs]
         unit = common_unit(values)

@@ -30,7 +30,7 @@ from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_number
 from railtwin.reports.tables import rest_in
 from twin.design.space import (
-    Axis,
+    DesignVariable,
     on_one_scale,
     show_settings,
     show_value,
@@ -57,7 +57,7 @@ class Exploration(StudyResult):
     """How many combinations there are. `results` has fewer only after an interruption."""
     results: list[Compared] = Field(repr=False)
 
-    _axes: list[Axis] = PrivateAttr(default_factory=list)
+    _axes: list[DesignVariable] = PrivateAttr(default_factory=list)
 
     def blocks(self) -> list[Block]:
         return [*compare(self), *self._closing(self.results)]
@@ -172,7 +172,7 @@ def _never_met(solved: Sequence[Design]) -> Iterator[str]:
             yield f"the {' and '.join(keys)} of {name}"
 
 
-def _idle_axes(solved: Sequence[Design], axes: Sequence[Axis], engine: str) -> Iterator[Note]:
+def _idle_axes(solved: Sequence[Design], axes: Sequence[DesignVariable], engine: str) -> Iterator[Note]:
     """Warns of each varied path that changes no figure, which the engine may not read at all."""
     figures = [design.model_dump_json(exclude={"set", "difference"}) for design in solved]
     for axis in axes:
@@ -183,7 +183,7 @@ def _idle_axes(solved: Sequence[Design], axes: Sequence[Axis], engine: str) -> I
             yield Note(f'{axis.path} changes none of the figures that "{engine}" gives.', "warning")
 
 
-def _others(design: Design, axis: Axis) -> str:
+def _others(design: Design, axis: DesignVariable) -> str:
     return show_settings({path: value for path, value in design.set.items() if path != axis.path})
 
 
@@ -218,7 +218,9 @@ def _against_values(result: Exploration, solved: Sequence[Design], measure: _Mea
         yield Chart(title, "bars", _heading(solved[0]), measure.label, series, spans_decades(series))
 
 
-def _lines(solved: Sequence[Design], along: Axis, places: list[float], measure: _Measure) -> list[Series]:
+def _lines(
+    solved: Sequence[Design], along: DesignVariable, places: list[float], measure: _Measure
+) -> list[Series]:
     place = dict(zip(map(show_value, along.values), places, strict=True))
     groups: dict[str, list[Design]] = {}
     for design in sorted(solved, key=lambda design: place[show_value(design.set[along.path])]):

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from agents.impact.figures import Harm, HitTrain, Impact, Priority, Window
+from agents.impact.figures import Harm, HitTrain, Impact, Priority, WorkStart
 from agents.impact.ranking import AHEAD, rank_faults
 from agents.live.outlook import Outlook
 from agents.trains.trips import Trips
@@ -132,7 +132,7 @@ class ImpactResult(Impact, Result, Dated):
     def _chart(self) -> Chart:
         windows = self._by_time()
 
-        def series(name: str, shown: list[Window], values: list[float], kind: Any = None) -> Series:
+        def series(name: str, shown: list[WorkStart], values: list[float], kind: Any = None) -> Series:
             starts = [parse_time(window.start) for window in shown]
             labels = [f"{self._clock(w.start)}: {counted(w.trains, 'train')} hit" for w in shown]
             return Series(name, starts, values, labels=labels, kind=kind)
@@ -147,7 +147,7 @@ class ImpactResult(Impact, Result, Dated):
         title, up = "Harm to trains, by when the work starts", "Minutes, over all trains"
         return Chart(title, "steps", "Start of the work", up, lines, zone=self._timezone)
 
-    def _by_time(self) -> list[Window]:
+    def _by_time(self) -> list[WorkStart]:
         return sorted(self.windows, key=lambda window: parse_time(window.start))
 
     def _full(self, time: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from railtwin.reports.blocks import Table
 from railtwin.reports.formatting import show_availability
 from railtwin.reports.tables import flatten
-from twin.kpis.parts import Part
+from twin.kpis.parts import PartFigures
 from twin.outages import GAP, HANDOVER
 from twin.parsing.notes import listed
 from twin.parsing.units import HOUR, MINUTE
@@ -22,7 +22,7 @@ _NAMES: dict[str, Callable[[Any], str]] = {
 }
 
 
-def part_rows(name: str, parts: Sequence[Part]) -> list[dict[str, Any]]:
+def part_rows(name: str, parts: Sequence[PartFigures]) -> list[dict[str, Any]]:
     """A row of a CSV for each part."""
     rows = [{"scope": name, **flatten(part.model_dump())} for part in parts]
     if name == "cause":
@@ -33,12 +33,12 @@ def part_rows(name: str, parts: Sequence[Part]) -> list[dict[str, Any]]:
     return rows
 
 
-def part_table(name: str, parts: Sequence[Part]) -> Table:
+def part_table(name: str, parts: Sequence[PartFigures]) -> Table:
     """The table of one way to divide a period. What it does not list is one last row, so it adds up."""
     shown, rest = (parts, ()) if name == "day" else (parts[:_LISTED], parts[_LISTED:])
     groups = [(_NAMES[name](part), [part]) for part in shown]
     groups += [(f"{len(rest):,} others", list(rest))] * bool(rest) + [("All", list(parts))] * (len(parts) > 1)
-    columns: dict[str, Callable[[Sequence[Part]], str]] = {}
+    columns: dict[str, Callable[[Sequence[PartFigures]], str]] = {}
     if name != "cause":
         columns["Train-hours"] = lambda own: show_running(sum(part.running_s for part in own))
         columns["Availability"] = _availability
@@ -51,9 +51,9 @@ def part_table(name: str, parts: Sequence[Part]) -> Table:
     return Table(f"By {name}", [name.capitalize(), *columns], rows)
 
 
-def harm_columns(parts: Sequence[Part]) -> dict[str, Callable[[Sequence[Part]], str]]:
+def harm_columns(parts: Sequence[PartFigures]) -> dict[str, Callable[[Sequence[PartFigures]], str]]:
     """The columns that say what some parts cost together, without those that none has anything in."""
-    columns: dict[str, Callable[[Sequence[Part]], str]] = {
+    columns: dict[str, Callable[[Sequence[PartFigures]], str]] = {
         "Outages": lambda own: f"{sum(part.outages for part in own):,}",
         "Cut off": lambda own: show_time_lost(sum(part.downtime_s for part in own)),
         "Share": lambda own: _share(sum(part.downtime_share or 0 for part in own)),
@@ -95,6 +95,6 @@ def _share(share: float) -> str:
     return "< 0.1 %" if 0 < share < 0.001 else f"{100 * share:.1f} %"
 
 
-def _availability(parts: Sequence[Part]) -> str:
+def _availability(parts: Sequence[PartFigures]) -> str:
     running = sum(part.running_s for part in parts)
     return show_availability(sum(part.downtime_s for part in parts) / running if running else None)

@@ -13,7 +13,7 @@ from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number, show_times
 from railtwin.reports.tables import figures_rows, figures_table, flatten, verdict_notes
 from twin.kpis.observed import RecordKpis
-from twin.kpis.parts import Part
+from twin.kpis.parts import PartFigures
 from twin.kpis.review import CausePart, DayPart, LinePart, Review, TrainPart
 from twin.parsing.notes import counted
 from twin.parsing.times import format_time
@@ -77,7 +77,7 @@ class KpiResult(RecordKpis, Result, Dated):
             {"start": self.start, "end": self.end, **row} for row in (network, connection, *services, *parts)
         ]
 
-    def _parts(self) -> dict[str, Sequence[Part]]:
+    def _parts(self) -> dict[str, Sequence[PartFigures]]:
         """Those that were asked for."""
         return {name: getattr(self, f"by_{name}") or [] for name in self._inputs.get("by", ())}
 

@@ -7,7 +7,7 @@ from railtwin.display.kpi_parts import harm_columns, show_cause, show_delay, sho
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_availability, show_hours, show_number, show_required
 from twin.kpis.observed import Kpis, ServiceKpis
-from twin.kpis.parts import Part
+from twin.kpis.parts import PartFigures
 from twin.kpis.review import DayPart, Review, Totals
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import local_time, parse_time
@@ -185,7 +185,7 @@ def _judged(service: ServiceKpis | None, key: str) -> tuple[str, str]:
     return figure, _VERDICTS[service.requirements[key]]
 
 
-def _worst(title: str, head: str, parts: dict[str, Part]) -> Table:
+def _worst(title: str, head: str, parts: dict[str, PartFigures]) -> Table:
     columns = harm_columns(list(parts.values()))
     if head == "Where":  # an outage that runs over several places is counted at only one
         del columns["Outages"]

@@ -13,7 +13,7 @@ from agents.replay.incident_search import groups_in
 from railtwin.history.opening import StoredRecord
 from twin.history.incidents import FailureGroup, root_cause
 from twin.history.spans import Span, TimeRange
-from twin.kpis.parts import KINDS, Part, PeriodParts, by, by_time
+from twin.kpis.parts import KINDS, PartFigures, PeriodParts, by, by_time
 from twin.kpis.period import PeriodSums
 from twin.kpis.review import CausePart, DayPart, IncidentPart, LinePart, PlacePart, TrainPart
 from twin.outages import CONNECTION, GAP
@@ -23,7 +23,7 @@ from twin.railway.places import Places
 
 _SILENT = 0.1  # of a day's running, which the trains of the night before may account for
 _STRETCH = 5000.0  # metres that are one place, on a line with no stations
-P = TypeVar("P", bound=Part)
+P = TypeVar("P", bound=PartFigures)
 _Stretch = tuple[Places, int, int]  # a line, and which of its stretches
 
 
@@ -181,7 +181,7 @@ def _edges(places: Places, line: int) -> list[float]:
 
 
 def _worst_first(parts: Iterable[P]) -> list[P]:
-    def harm(part: Part) -> tuple[float, float, float]:
+    def harm(part: PartFigures) -> tuple[float, float, float]:
         return part.downtime_s, sum(service.downtime_s for service in part.services.values()), part.running_s
 
     return sorted(parts, key=harm, reverse=True)

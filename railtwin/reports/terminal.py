@@ -27,7 +27,7 @@ _FLAG = r"""--[a-z][-a-z]*(?: (?:'[^']*'|"[^"]*"|[^\s-]\S*[=@]\S+|[A-Z]{2}\S*))?
 _JOINING = rf"(?<=\bkm) (?=-?\d)|(?<=\d) (?=of \d|[-+]?\d\d:)|(?<=\d of) (?=\d)|{BEFORE_A_UNIT.pattern}"
 _WORD = re.compile(rf"""(?:"railtwin [^"]*"|{_FLAG}(?: {_FLAG})*|{_JOINING}|\S)+""")
 
-Line = tuple[str, str]  # a text and its style
+StyledLine = tuple[str, str]  # a text and its style
 Column = tuple[str, ...]  # a heading and its cells
 
 
@@ -59,7 +59,7 @@ class _Drawn:
             yield from (Segment(text, Style.parse(style)), Segment.line())
 
 
-def _lines(block: Block, width: int) -> Iterator[Line]:
+def _lines(block: Block, width: int) -> Iterator[StyledLine]:
     if isinstance(block, Note):
         yield from ((line, _STYLES[block.tone]) for line in _wrap(_printable(block.text), width))
     elif isinstance(block, Table) and block.rows:
@@ -70,7 +70,7 @@ def _lines(block: Block, width: int) -> Iterator[Line]:
         yield from _lines(Note(block.remark, "aside"), width) if block.remark else ()
 
 
-def _table(rows: list[list[str]], width: int) -> Iterator[Line]:
+def _table(rows: list[list[str]], width: int) -> Iterator[StyledLine]:
     """The lines of a table whose first row is its heading."""
     columns = list(zip_longest(*rows, fillvalue=""))
     apart: list[Column] = []
@@ -161,7 +161,7 @@ def _row(cells: Sequence[str], widths: Sequence[int], gap: int, foot: bool = Fal
         yield (_MARGIN + (" " * gap).join(padded)).rstrip()
 
 
-def _listed(heads: Sequence[str], row: Sequence[str], width: int) -> Iterator[Line]:
+def _listed(heads: Sequence[str], row: Sequence[str], width: int) -> Iterator[StyledLine]:
     """A row as its first cell, and under that each other cell beside its heading."""
     first = " ".join(filter(None, (heads[0], row[0])))
     yield from ((_MARGIN + line, "bold") for line in _wrap(first, width - len(_MARGIN)))

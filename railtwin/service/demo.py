@@ -14,7 +14,7 @@ from connectors.mqtt.publisher import Publisher
 from railtwin.display.kpis import KpiResult
 from railtwin.examples import FOLDER
 from railtwin.history.reader import History
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from railtwin.service import demo_script
 from railtwin.service.console import Console, costs
 from railtwin.service.demo_railway import SimulatedRailway
@@ -31,7 +31,7 @@ _FASTEST = 1_000
 
 
 def demo(
-    scenario: Source | None = None,
+    scenario: ScenarioSource | None = None,
     *,
     duration: str | float | None = None,
     speed: float = 10.0,

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, TextIO
 
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from twin.parsing.units import seconds
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def live(
-    scenario: Source,
+    scenario: ScenarioSource,
     *,
     broker: str | None = None,
     db: str | os.PathLike[str] = "railtwin.db",

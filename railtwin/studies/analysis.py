@@ -5,7 +5,7 @@ from typing import Any
 
 from railtwin.display.analysis import Analysis
 from railtwin.display.markov import MarkovAnalysis
-from railtwin.scenarios import Source, load
+from railtwin.scenarios import ScenarioSource, load
 from twin.exact.assumptions import approximations, assumptions
 from twin.exact.markov import MarkovChain
 from twin.exact.solution import Solution
@@ -35,7 +35,7 @@ def solve_exactly(scenario: Scenario, times: Sequence[float] = ()) -> Analysis |
         )
 
 
-def headline(scenario: Source) -> Analysis:
+def headline(scenario: ScenarioSource) -> Analysis:
     """The figures and verdicts of a network alone, for studies of many designs."""
     scenario = load(scenario)
     scenario.require_network("a study of designs")

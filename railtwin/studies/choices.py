@@ -11,7 +11,7 @@ from typing import NamedTuple
 from railtwin.scenarios import load
 from twin.design.masts import Mast, candidate_masts, check_links, links_with_masts, with_masts
 from twin.design.purchases import KINDS, Offer, Purchase, settings_of
-from twin.design.space import Axis, DesignSettings, show_value
+from twin.design.space import DesignSettings, DesignVariable, show_value
 from twin.errors import InputError, suggest
 from twin.scenario import Scenario
 from twin.scenario.overrides import assign, join_path, parse_path
@@ -48,7 +48,7 @@ class Choices:
     def __init__(
         self,
         scenario: Scenario,
-        axes: Sequence[Axis],
+        axes: Sequence[DesignVariable],
         double: Sequence[str],
         most_masts: int,
         budget: int,
@@ -190,7 +190,9 @@ def _wanted(scenario: Scenario, double: Sequence[str]) -> set[tuple[str, str]]:
     return found
 
 
-def offers_of(scenario: Scenario, buy: Sequence[str], axes: Sequence[Axis]) -> tuple[list[Offer], list[str]]:
+def offers_of(
+    scenario: Scenario, buy: Sequence[str], axes: Sequence[DesignVariable]
+) -> tuple[list[Offer], list[str]]:
     """What `--buy` offers, and the changes that it leaves out because they have no price."""
     if unknown := [word for word in buy if word not in (*KINDS, "all")]:
         raise InputError(f'"{unknown[0]}" is not on sale. {suggest(unknown[0], [*KINDS, "all"])}', "--buy")

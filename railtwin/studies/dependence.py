@@ -8,7 +8,7 @@ from scipy import special
 
 from railtwin.display.calibration import Clustering, FailoverEstimate, SharedEstimate
 from twin.history.dependence import SharedFailure
-from twin.history.own_failures import Attribution
+from twin.history.own_failures import Apportioned
 from twin.history.service_records import ServiceRecord, TopologyEra
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import format_time, local_time, parse_time
@@ -29,7 +29,7 @@ class LearntDependence:
         self,
         scenario: Scenario,
         eras: Sequence[TopologyEra],
-        attribution: Attribution,
+        attribution: Apportioned,
         records: Mapping[str, ServiceRecord],
     ) -> None:
         self._scenario, start, end = scenario, eras[0].start, eras[-1].end

@@ -8,7 +8,7 @@ from statistics import fmean
 
 import numpy as np
 
-from railtwin.display.coverage import Departure, MeasuredPoint, TestDrive
+from railtwin.display.coverage import MeasuredPoint, Residuals, TestDrive
 from railtwin.reports.saving import save
 from twin.errors import InputError
 from twin.events import Event
@@ -16,7 +16,7 @@ from twin.parsing.notes import counted
 from twin.parsing.yamltext import dump_yaml
 from twin.radio.axis import OVERRUN
 from twin.radio.equipment import SiteNames, route_named
-from twin.railway.survey import Reading
+from twin.railway.survey import LevelReading
 from twin.scenario import Scenario
 from twin.scenario.document import file_paths
 from twin.scenario.overrides import assign
@@ -25,11 +25,11 @@ _BIN = 10.0  # readings this close, in metres, count as one, or a train that sta
 _FEWEST = 10  # points from which a scenario may be corrected
 _ANY = -1  # the site of a reading that names none
 
-Key = tuple[str, int, int]  # a route, a bin along it and a site
+Bin = tuple[str, int, int]  # a route, a bin along it and a site
 
 
 def compare(
-    scenario: Scenario, readings: Sequence[Reading], file: Path, without: frozenset[int]
+    scenario: Scenario, readings: Sequence[LevelReading], file: Path, without: frozenset[int]
 ) -> TestDrive:
     """Sets each reading beside the level of its site, or of the strongest if it names none."""
     signal = scenario.railway.coverage.signal
@@ -103,8 +103,8 @@ def write_corrected(scenario: Scenario, drive: TestDrive, source: Path, file: Pa
     save(file, heading + dump_yaml(data | {"radio": data["radio"] | learnt}), scenario)
 
 
-def _departure(errors: Sequence[float]) -> Departure:
-    return Departure(
+def _departure(errors: Sequence[float]) -> Residuals:
+    return Residuals(
         compared=len(errors),
         bias_db=fmean(errors) if errors else None,
         spread_db=float(np.std(errors, ddof=1)) if errors[1:] else None,
@@ -112,12 +112,12 @@ def _departure(errors: Sequence[float]) -> Departure:
 
 
 def _binned(
-    scenario: Scenario, readings: Sequence[Reading], file: Path
-) -> tuple[dict[Key, list[tuple[float, float | None]]], int]:
+    scenario: Scenario, readings: Sequence[LevelReading], file: Path
+) -> tuple[dict[Bin, list[tuple[float, float | None]]], int]:
     """The places and levels in each bin, and how many readings are off the track."""
     routes, projection = scenario.railway.routes, scenario.railway.projection
     names = SiteNames([site.id for site in scenario.railway.sites])
-    bins: dict[Key, list[tuple[float, float | None]]] = defaultdict(list)
+    bins: dict[Bin, list[tuple[float, float | None]]] = defaultdict(list)
     off_track = 0
     for line, name, route, place, degrees, level in readings:
         try:

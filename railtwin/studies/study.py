@@ -12,7 +12,7 @@ from railtwin.parallel import Pool, Progress
 from railtwin.scenarios import load
 from railtwin.studies.designs import Evaluator, evaluate, evaluate_all
 from railtwin.studies.journal import StudyJournal
-from twin.design.space import Axis, DesignSettings
+from twin.design.space import DesignSettings, DesignVariable
 from twin.errors import InputError, suggest
 from twin.parsing.money import one_currency
 from twin.scenario import Scenario
@@ -119,7 +119,7 @@ def _portable(scenario: Scenario, settings: DesignSettings) -> DesignSettings:
     return found
 
 
-def check_paths(scenario: Scenario, axes: Sequence[Axis]) -> None:
+def check_paths(scenario: Scenario, axes: Sequence[DesignVariable]) -> None:
     """Refuses a misspelt path at once, which would otherwise make every design invalid, or all alike."""
     for path, values in axes:
         section, *keys = parse_path(path)

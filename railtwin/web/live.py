@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from agents.live.alerts import Alert
 from agents.replay.record import instant
-from connectors.http import TooLarge, gunzip
+from connectors.http import BodyTooLarge, gunzip
 from railtwin.display.alarms import Action, AlarmsResult, AmendResult
 from railtwin.display.impact import ImpactResult
 from railtwin.display.kpis import KpiResult
@@ -165,7 +165,7 @@ def live_routes(monitor: "Monitor") -> APIRouter:
 def _record(monitor: "Monitor", body: bytes, way: str, packed: bool) -> Receipt:
     try:
         body = gunzip(body) if packed else body
-    except TooLarge as error:
+    except BodyTooLarge as error:
         raise HTTPException(413, str(error)) from None
     if not body.strip():
         raise InputError("The body is empty. Send telemetry in it.")

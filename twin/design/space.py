@@ -25,7 +25,7 @@ _RANGE = re.compile(rf"{_QUANTITY}\s*\.\.\s*{_QUANTITY}(?:\s+step\s+{_QUANTITY})
 _DIMENSIONS = (units.duration, units.length, units.speed, units.rate, units.percentage, units.power)
 
 
-class Axis(NamedTuple):
+class DesignVariable(NamedTuple):
     path: str
     values: Sequence[Any]
 
@@ -84,7 +84,7 @@ def read_vary(vary: Vary) -> dict[str, list[Any]]:
     return found
 
 
-def to_axes(written: Mapping[str, list[Any]], combined: bool = True) -> list[Axis]:
+def to_axes(written: Mapping[str, list[Any]], combined: bool = True) -> list[DesignVariable]:
     """The values of each path, listed in full.
 
     Refuses too many values before it lists any. If they are `combined`, their product is what counts.
@@ -103,7 +103,7 @@ def to_axes(written: Mapping[str, list[Any]], combined: bool = True) -> list[Axi
         raise InputError(
             f"makes {size:,} designs{factors}, and the limit is {MOST_DESIGNS:,}. {fix}", "--vary"
         )
-    return [Axis(path, list(_expand(items))) for path, items in written.items()]
+    return [DesignVariable(path, list(_expand(items))) for path, items in written.items()]
 
 
 def _expand(items: Iterable[Any]) -> Iterator[Any]:
@@ -111,13 +111,13 @@ def _expand(items: Iterable[Any]) -> Iterator[Any]:
         yield from item.values() if isinstance(item, Range) else [item]
 
 
-def combinations(axes: Sequence[Axis]) -> Iterator[DesignSettings]:
+def combinations(axes: Sequence[DesignVariable]) -> Iterator[DesignSettings]:
     """Every combination of the axes' values, with the last axis changing fastest."""
     paths = [axis.path for axis in axes]
     return (dict(zip(paths, values, strict=True)) for values in product(*(axis.values for axis in axes)))
 
 
-def as_flags(vary: Vary, axes: Sequence[Axis]) -> list[str]:
+def as_flags(vary: Vary, axes: Sequence[DesignVariable]) -> list[str]:
     """What to write after each `--vary` to get these axes again."""
     if not isinstance(vary, Mapping):
         return [vary] if isinstance(vary, str) else list(vary)

@@ -13,7 +13,7 @@ import networkx as nx
 
 from twin.exact.circuit import UP
 from twin.exact.diagrams import Diagram, Diagrams
-from twin.exact.equipment import Equipment, Unit
+from twin.exact.equipment import EquipmentLeaves, Unit
 from twin.exact.frontier import Vertex, transitions
 from twin.exact.mesh_ordering import order_vertices
 from twin.exact.ordering import Sites
@@ -39,7 +39,7 @@ class TransportDiagrams:
     they do, and on small graphs, each site's ways to a gateway are written out.
     """
 
-    def __init__(self, equipment: Equipment, zones: Collection[Sites], circuit: SweptCircuit) -> None:
+    def __init__(self, equipment: EquipmentLeaves, zones: Collection[Sites], circuit: SweptCircuit) -> None:
         topology = equipment.scenario.topology
         graph, self._topology, self._circuit = topology.transport, topology, circuit
         names = dict.fromkeys([*topology.site_ids, *graph])

@@ -12,7 +12,7 @@ from twin.exact.sweep import SweptCircuit
 
 _ROUNDING = 1e-14  # of a difference, relative to its terms
 _STATES = {DOWN: (1.0, 0.0), UP: (0.0, 1.0)}
-Case = tuple[int, ...]  # DOWN or UP, for each condition
+Assignment = tuple[int, ...]  # DOWN or UP, for each condition
 
 
 class ConditionedCircuit(SweptCircuit):
@@ -82,18 +82,18 @@ class ConditionedCircuit(SweptCircuit):
             found.append(total)
         return found
 
-    def _cases(self) -> Iterator[Case]:
+    def _cases(self) -> Iterator[Assignment]:
         return product((DOWN, UP), repeat=len(self._pins))
 
-    def _pinned(self, values: Values, case: Case) -> Values:
+    def _pinned(self, values: Values, case: Assignment) -> Values:
         return self.given(values, dict(zip(self._pins.values(), map(_STATES.__getitem__, case), strict=True)))
 
-    def _downs(self, values: Values, weights: Mapping[int, float]) -> dict[Case, Number]:
+    def _downs(self, values: Values, weights: Mapping[int, float]) -> dict[Assignment, Number]:
         cases = list(self._cases())
         downs = super().weighted((self._pinned(values, case) for case in cases), weights)
         return dict(zip(cases, downs, strict=True))
 
-    def _weight(self, values: Values, case: Case, but: int = UP) -> Number:
+    def _weight(self, values: Values, case: Assignment, but: int = UP) -> Number:
         """The probability of a case, leaving out one condition."""
         return math.prod(
             (values.down if state == DOWN else values.up)[node]
@@ -101,7 +101,7 @@ class ConditionedCircuit(SweptCircuit):
             if node != but
         )
 
-    def _flips(self, values: Values) -> Iterator[tuple[int, Case, Case, Number]]:
+    def _flips(self, values: Values) -> Iterator[tuple[int, Assignment, Assignment, Number]]:
         """Each condition, with two cases that differ only in it, and the probability of the others."""
         for case in self._cases():
             for index, node in enumerate(self._pins):

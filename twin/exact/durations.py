@@ -97,7 +97,7 @@ class Duration:
         return Duration((times[1:] + times[:-1]) / 2, weights).with_mean(self.mean / count)
 
 
-class Spell(NamedTuple):
+class FailureFlow(NamedTuple):
     """Failures a second, and how long each lasts."""
 
     rate: float

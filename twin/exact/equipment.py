@@ -13,10 +13,10 @@ from twin.scenario import Scenario
 from twin.topology.elements import Function, Need, Part
 
 
-class Threshold:
+class VotingGate:
     """Down while `count` of its `inputs` are, each of which is a node of the circuit or another threshold."""
 
-    def __init__(self, count: int, inputs: "Sequence[int | Threshold]") -> None:
+    def __init__(self, count: int, inputs: "Sequence[int | VotingGate]") -> None:
         self.count, self.inputs = count, inputs
         below = ([each] if isinstance(each, int) else each.variables for each in inputs)
         self.variables: list[int] = list(dict.fromkeys(chain.from_iterable(below)))
@@ -38,7 +38,7 @@ class Unit(NamedTuple):
     """Functions that are always needed together. It is down while any of `series` or `thresholds` is."""
 
     series: tuple[int, ...]
-    thresholds: tuple[Threshold, ...] = ()
+    thresholds: tuple[VotingGate, ...] = ()
 
     @property
     def variables(self) -> Sequence[int]:
@@ -53,7 +53,7 @@ class Unit(NamedTuple):
         return diagrams.any(ways)
 
 
-class Equipment:
+class EquipmentLeaves:
     """The circuit's leaves for a scenario's parts: one for each, however many functions share it."""
 
     def __init__(self, scenario: Scenario, diagrams: Diagrams) -> None:
@@ -111,13 +111,13 @@ class Equipment:
             )
         return self.circuit.leaf(self._groups[key], members)
 
-    def _microservice(self, function: Function, need: Need) -> Threshold:
+    def _microservice(self, function: Function, need: Need) -> VotingGate:
         group = self._pod_group(function, need)
         for id in need.members:
             if id not in self._nodes:
                 self._nodes[id] = self.circuit.leaf(group, (id,)) if group else UP
-        pods = [Threshold(1, (self._node(self._hosts[id]), self._nodes[id])) for id in need.members]
-        return Threshold(need.spares + 1, pods)
+        pods = [VotingGate(1, (self._node(self._hosts[id]), self._nodes[id])) for id in need.members]
+        return VotingGate(need.spares + 1, pods)
 
     def _pod_group(self, function: Function, need: Need) -> PartGroup | None:
         key = (function.cluster, function.name, need.name)

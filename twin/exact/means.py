@@ -8,7 +8,7 @@ import numpy as np
 from twin.arrays import Floats
 from twin.exact import periodic
 from twin.exact.circuit import Circuit, Values
-from twin.exact.durations import Duration, Spell
+from twin.exact.durations import Duration, FailureFlow
 from twin.exact.errors import too_large
 from twin.exact.reliability import Moments, Number, PartGroup, Probabilities
 
@@ -96,12 +96,12 @@ def mean_together(*groups: PartGroup) -> Probabilities:
     return Probabilities(batch.mean(down), batch.mean(1 - down), batch.mean(rate))
 
 
-def spell_of_group(group: PartGroup, repair: Duration) -> Spell:
+def spell_of_group(group: PartGroup, repair: Duration) -> FailureFlow:
     """How a group fails, if each of its parts is down for `repair`."""
     down, _, rate = mean_together(group)
     lasts = repair.overlap(group.n - group.k + 1)
     exact = group.n == 1 and not group.reliability.varies
-    return Spell(rate, lasts.with_mean(down / rate) if rate and not exact else lasts)
+    return FailureFlow(rate, lasts.with_mean(down / rate) if rate and not exact else lasts)
 
 
 def _taken(moments: Moments, some: Any) -> Moments:

@@ -8,7 +8,7 @@ from twin.exact.backhaul import TransportDiagrams
 from twin.exact.conditioning import ConditionedCircuit
 from twin.exact.dependence.equipment import DependentEquipment
 from twin.exact.diagrams import Diagrams, on_deep_stack
-from twin.exact.equipment import Equipment
+from twin.exact.equipment import EquipmentLeaves
 from twin.exact.structure import Structure
 from twin.exact.trips import TrackUsage, least, recent_usage
 from twin.scenario import Scenario
@@ -65,7 +65,7 @@ def build_model(scenario: Scenario, brief: bool) -> Model:
 def _build(scenario: Scenario, brief: bool) -> Model:
     spec, railway, circuit = scenario.spec, scenario.railway, ConditionedCircuit()
     diagrams = Diagrams(circuit, _NODES + _NODES_FOR_A_SITE * len(railway.sites))
-    equipment = (DependentEquipment if scenario.topology.dependent else Equipment)(scenario, diagrams)
+    equipment = (DependentEquipment if scenario.topology.dependent else EquipmentLeaves)(scenario, diagrams)
     zones = [sites for sites in railway.zones.sets if sites]
     linked = dict.fromkeys(zones)
     transport = TransportDiagrams(equipment, linked, circuit) if scenario.topology.paths else None

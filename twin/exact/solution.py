@@ -34,7 +34,7 @@ from twin.exact.figures import (
 from twin.exact.importance import rank_kinds, rank_parts
 from twin.exact.means import long_run, maintenance_periods, values_at
 from twin.exact.model import Scope, build_model
-from twin.exact.switching.estimate import Estimate, Switching, with_margin
+from twin.exact.switching.estimate import Switching, SwitchingEstimate, with_margin
 from twin.exact.switching.keys import unknown_keys
 from twin.exact.weak_places import along_lines
 from twin.exact.zone_table import ZoneTable
@@ -84,7 +84,7 @@ class Solution:
             call = self.model.services[name]
             figures, rate, estimate = self._call(call, service)
             if _misses_slow_trips(call, service, estimate):
-                estimate = Estimate(
+                estimate = SwitchingEstimate(
                     reason="only some trips take longer than the survival time to cross a gap"
                 )
             # With no outages there is no MTTF to print, but any requirement on it is met.
@@ -173,7 +173,9 @@ class Solution:
                 problem = 'is not exponential, as --at needs. Give "mttf", or use "railtwin simulate".'
                 raise ScenarioError(problem, ("parts", group.type, "life"))
 
-    def _call(self, call: Scope, service: ServiceSpec | None) -> tuple[dict[str, Any], float, Estimate]:
+    def _call(
+        self, call: Scope, service: ServiceSpec | None
+    ) -> tuple[dict[str, Any], float, SwitchingEstimate]:
         """The fields of `CallFigures`, outages a second, and the estimate with switching."""
         down, up = _chances(call, self._values)
         rate = math.fsum(self._values.rate[node] * share for node, share in call.weights.items())
@@ -200,7 +202,7 @@ class Solution:
         return found
 
 
-def _misses_slow_trips(call: Scope, service: ServiceSpec, estimate: Estimate) -> bool:
+def _misses_slow_trips(call: Scope, service: ServiceSpec, estimate: SwitchingEstimate) -> bool:
     """Whether more trips meet too long a gap than the estimate has outages. It averages like trips' times."""
     if not (service.survival_time and call.usage.duration and estimate.mttf_h):
         return False
@@ -208,7 +210,7 @@ def _misses_slow_trips(call: Scope, service: ServiceSpec, estimate: Estimate) ->
     return call.dead[service.survival_time].get(DOWN, 0.0) > 1.15 * outages
 
 
-def _fields(estimate: Estimate) -> dict[str, Any]:
+def _fields(estimate: SwitchingEstimate) -> dict[str, Any]:
     return {
         "unavailability": estimate.unavailability,
         "mttf_h": None if estimate.mttf_h is None else known(estimate.mttf_h),
@@ -218,7 +220,7 @@ def _fields(estimate: Estimate) -> dict[str, Any]:
 
 
 def _verdict(
-    service: ServiceSpec, down: float, mttf: float | None, estimate: Estimate, injected: float
+    service: ServiceSpec, down: float, mttf: float | None, estimate: SwitchingEstimate, injected: float
 ) -> dict[str, Any]:
     """True if the estimate meets a requirement with a margin to spare; else false if either figure misses.
 

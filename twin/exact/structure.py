@@ -5,7 +5,7 @@ from operator import itemgetter
 
 from twin.exact.backhaul import TransportDiagrams
 from twin.exact.diagrams import Diagram
-from twin.exact.equipment import Equipment, Unit
+from twin.exact.equipment import EquipmentLeaves, Unit
 from twin.exact.ordering import Sites, order_sites
 from twin.topology.elements import Function
 
@@ -25,7 +25,7 @@ class Structure:
 
     def __init__(
         self,
-        equipment: Equipment,
+        equipment: EquipmentLeaves,
         transport: TransportDiagrams | None,
         names: Collection[str],
         zones: Collection[Sites],
@@ -111,7 +111,7 @@ class Structure:
 
 
 def _units(
-    equipment: Equipment, hops: Collection[str], names: Collection[str], whole_core: bool
+    equipment: EquipmentLeaves, hops: Collection[str], names: Collection[str], whole_core: bool
 ) -> dict[Hashable, Unit]:
     """The functions that count, joined by the sites that they serve. Relays and links stay apart, by id."""
     topology = equipment.scenario.topology

@@ -20,8 +20,8 @@ from twin.exact.errors import too_dense
 from twin.exact.frontier import Indexes, Transition
 from twin.exact.reliability import Number, Probabilities
 
-Block = NDArray[Any]  # its last axes are moments and states
-Gate = tuple[int, int, int, int]  # the node, and its test, high and low
+MomentBlock = NDArray[Any]  # its last axes are moments and states
+DiagramNode = tuple[int, int, int, int]  # the node, and its test, high and low
 
 # Two rows beside those of nodes: that the run is not dropped, and the weighted sum of the nodes passed.
 _SURVIVES, _TOTAL = -1, -2
@@ -37,8 +37,8 @@ _MOST_CELLS = 800_000_000  # about half a minute
 class _Layer:
     """The nodes whose first signal is that of one step, and the rows that the sweep holds around it."""
 
-    forks: list[Gate] = field(default_factory=list)  # these test the signal itself
-    gates: list[Gate] = field(default_factory=list)
+    forks: list[DiagramNode] = field(default_factory=list)  # these test the signal itself
+    gates: list[DiagramNode] = field(default_factory=list)
     roots: list[int] = field(default_factory=list)
     before: list[int] = field(default_factory=list)
     after: dict[int, int] = field(default_factory=dict)  # the index of each row
@@ -54,9 +54,9 @@ class _Passed(NamedTuple):
     """One step of a backward sweep: the rows after and before it, and those of all its layer's nodes."""
 
     step: int
-    after: Block
-    before: Block
-    rows: dict[int, Block]
+    after: MomentBlock
+    before: MomentBlock
+    rows: dict[int, MomentBlock]
 
 
 class _Inputs(NamedTuple):
@@ -64,13 +64,13 @@ class _Inputs(NamedTuple):
 
     down: dict[int, Number]
     up: dict[int, Number]
-    lanes: dict[int, Block]
+    lanes: dict[int, MomentBlock]
     moments: int
 
     def branches(self, step: Transition) -> tuple[Number, Number]:
         return (1.0, 1.0) if step.node is None else (self.down[step.node], self.up[step.node])
 
-    def row(self, node: int, rows: Mapping[int, Block]) -> Block:
+    def row(self, node: int, rows: Mapping[int, MomentBlock]) -> MomentBlock:
         return rows[node] if node in rows else rows[_SURVIVES] * self.lanes[node]
 
 
@@ -242,13 +242,17 @@ class SweptCircuit(Circuit):
             if index <= first:
                 break
 
-    def _input_slopes(self, plan: _Plan, inputs: _Inputs, weights: Mapping[int, Number]) -> dict[int, Block]:
+    def _input_slopes(
+        self, plan: _Plan, inputs: _Inputs, weights: Mapping[int, Number]
+    ) -> dict[int, MomentBlock]:
         """The derivative of the weighted sum by each input, by running the backward sweep in reverse."""
         slopes: dict[int, Any] = defaultdict(float)
         mass = np.zeros((2, inputs.moments, 2))
         mass[1, :, 0] = 1
 
-        def send(masses: Any, rows: Mapping[int, int], node: int, share: Block, survives: Block) -> None:
+        def send(
+            masses: Any, rows: Mapping[int, int], node: int, share: MomentBlock, survives: MomentBlock
+        ) -> None:
             if node in rows:
                 masses[rows[node]] += share
             elif node != UP:
@@ -285,7 +289,7 @@ class SweptCircuit(Circuit):
 
     def _replayed(
         self, plan: _Plan, inputs: _Inputs, weights: Mapping[int, Number]
-    ) -> Iterator[tuple[int, Block, dict[int, Block]]]:
+    ) -> Iterator[tuple[int, MomentBlock, dict[int, MomentBlock]]]:
         """From the first step to the last: its index, the rows after it, and its gates' swings."""
         length, marks = len(self.steps), list[_Passed | None]([None])
         if plan.cells * inputs.moments > _KEPT_CELLS:
@@ -299,7 +303,9 @@ class SweptCircuit(Circuit):
                 ]
             )
 
-    def _swings(self, layer: _Layer | None, inputs: _Inputs, rows: Mapping[int, Block]) -> dict[int, Block]:
+    def _swings(
+        self, layer: _Layer | None, inputs: _Inputs, rows: Mapping[int, MomentBlock]
+    ) -> dict[int, MomentBlock]:
         """For each gate, that its high is down and its low is not. Only helper nodes have no such node."""
         if not layer:
             return {}
@@ -312,30 +318,30 @@ class SweptCircuit(Circuit):
         return found
 
 
-def _table(plan: _Plan, values: Values) -> Block:
+def _table(plan: _Plan, values: Values) -> MomentBlock:
     """For each input, its probabilities of down and of up, at each moment."""
     numbers = [number for node in plan.inputs for number in (values.down[node], values.up[node])]
     return _columns(numbers).reshape(len(plan.inputs), 2, -1)
 
 
-def _columns(numbers: list[Number]) -> Block:
+def _columns(numbers: list[Number]) -> MomentBlock:
     moments = next((len(number) for number in numbers if isinstance(number, np.ndarray)), None)
     if moments is None:
         return np.array(numbers)[:, None]
     return np.array([np.broadcast_to(number, moments) for number in numbers])
 
 
-def _together(plan: _Plan, tables: list[Block]) -> list[list[Block]]:
+def _together(plan: _Plan, tables: list[MomentBlock]) -> list[list[MomentBlock]]:
     """The cases to sweep at once. That saves time while the rows are short, and otherwise costs memory."""
     return [tables] if tables and plan.cells < _FEW_CELLS else [[table] for table in tables]
 
 
-def _slices(tables: list[Block]) -> list[slice]:
+def _slices(tables: list[MomentBlock]) -> list[slice]:
     """Where the moments of each table are, in a sweep of them all."""
     return [slice(*ends) for ends in pairwise(accumulate((table.shape[-1] for table in tables), initial=0))]
 
 
-def _inputs(plan: _Plan, tables: list[Block], lanes: int = 2) -> _Inputs:
+def _inputs(plan: _Plan, tables: list[MomentBlock], lanes: int = 2) -> _Inputs:
     table = np.concatenate(tables, axis=-1)[..., None]
     moments = table.shape[2]
     downs, ups = (table[:, lane] if moments > 1 else table[:, lane, 0, 0].tolist() for lane in (0, 1))
@@ -345,11 +351,11 @@ def _inputs(plan: _Plan, tables: list[Block], lanes: int = 2) -> _Inputs:
     return _Inputs(down, up, both, moments)
 
 
-def _number(moments: Block) -> Number:
+def _number(moments: MomentBlock) -> Number:
     return moments.item() if len(moments) == 1 else moments
 
 
-def _spread(downs: Block, ups: Block, step: Transition, count: int) -> Block:
+def _spread(downs: MomentBlock, ups: MomentBlock, step: Transition, count: int) -> MomentBlock:
     """The mass of each of the `count` states after a step, from the mass that takes each way."""
     spread = np.zeros((*downs.shape[:-1], count), downs.dtype)
     offsets: Indexes = np.arange(0, spread.size, count)[:, None]

@@ -25,7 +25,7 @@ class Attempt(NamedTuple):
     succeeded: bool
 
 
-class Attribution(NamedTuple):
+class Apportioned(NamedTuple):
     spans: list[Span]
     """The record, in which only a unit's own failures are `reported`."""
     shared: list[SharedFailure]
@@ -41,7 +41,7 @@ class _Loss(NamedTuple):
     spared: bool
 
 
-def attribute(spans: Sequence[Span], in_force: InForce) -> Attribution:
+def attribute(spans: Sequence[Span], in_force: InForce) -> Apportioned:
     """Sorts out the spans of a record, which are in order.
 
     What a hazard or common cause may strike is not at risk of its own failures while that is reported, so
@@ -70,7 +70,7 @@ def attribute(spans: Sequence[Span], in_force: InForce) -> Attribution:
         struck = any(failure.touches(span.start, span.start) for failure in held.get(span.subject, ()))
         return span._replace(kind="unknown") if struck else span
 
-    return Attribution([*map(sorted_out, spans), *unwatched], shared, attempts)
+    return Apportioned([*map(sorted_out, spans), *unwatched], shared, attempts)
 
 
 def _switchovers(

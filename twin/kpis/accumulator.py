@@ -48,7 +48,7 @@ class Sum:
         self.largest = max(self.largest, other.largest)
 
 
-Term = tuple[Sum, float, int]  # a value for a total, and its sign
+Addend = tuple[Sum, float, int]  # a value for a total, and its sign
 
 
 class Sums(dict[K, Sum]):
@@ -131,7 +131,7 @@ class KpiAccumulator:
             if change:
                 self.sums[CONNECTION_SCOPE, key].add(change * self.weight, 1)
 
-    def detour(self, met: Iterable[Outage], spared: Iterable[Outage], changes: TripTotals) -> list[Term]:
+    def detour(self, met: Iterable[Outage], spared: Iterable[Outage], changes: TripTotals) -> list[Addend]:
         """The terms of a trip that differed from its plan, for `Sum.add`, each time that it goes so."""
         signed = ((outage, sign) for sign, outages in ((1, met), (-1, spared)) for outage in outages)
         terms = [(*entry, sign) for outage, sign in signed for entry in self._entries(outage)]

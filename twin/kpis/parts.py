@@ -12,7 +12,7 @@ from pydantic import Field
 from twin.history.failures import InForce
 from twin.history.spans import Span, micros
 from twin.kpis.accumulator import CONNECTION_SCOPE, service_scope
-from twin.kpis.period import Era, PeriodSums, Piece, counted_spans
+from twin.kpis.period import Era, PeriodSums, TimePiece, counted_spans
 from twin.outages import CONNECTION
 from twin.railway.places import OnLine
 from twin.results import Data, Figures, figures
@@ -20,7 +20,7 @@ from twin.results import Data, Figures, figures
 KINDS = ("trip", "outage", "planned_outage")
 NO_LINE = "no line"  # where there is no track, or the scenario in force lacks the train's route
 Key = TypeVar("Key", bound=Hashable)
-Division = Callable[[Span], Iterable[tuple[Key, float, float]]]  # the key of each stretch of a span's time
+Breakdown = Callable[[Span], Iterable[tuple[Key, float, float]]]  # the key of each stretch of a span's time
 
 
 class ServicePart(Data):
@@ -32,7 +32,7 @@ class ServicePart(Data):
     unavailability: float | None
 
 
-class Part(Figures):
+class PartFigures(Figures):
     """The connection's figures in one part of a period. Shares are of the whole period's."""
 
     running_s: float
@@ -74,7 +74,7 @@ class PeriodParts:
         self._in_force, self._timed = in_force, timed
         self._services = list(eras[-1].scenario.spec.services)
         self._cut_off: dict[str, list[Span]] = defaultdict(list)
-        self._planned: dict[tuple[str, str], list[Piece]] = defaultdict(list)
+        self._planned: dict[tuple[str, str], list[TimePiece]] = defaultdict(list)
         for span in spans:
             if span.kind == "outage" and span.view == CONNECTION:
                 self._cut_off[span.subject].append(span)
@@ -89,7 +89,7 @@ class PeriodParts:
         ]
         self.whole = self.divide(by(lambda span: None))[None]
 
-    def divide(self, division: Division[Key], trips: bool = True) -> dict[Key, PeriodSums]:
+    def divide(self, division: Breakdown[Key], trips: bool = True) -> dict[Key, PeriodSums]:
         """The microseconds and counts of each part. Without `trips`, it divides only the outages."""
         parts: dict[Key, PeriodSums] = defaultdict(Counter)
         stretches = cache(lambda span: [(key, micros(a), micros(b)) for key, a, b in division(span)])
@@ -105,7 +105,7 @@ class PeriodParts:
         return parts
 
     def fields(self, sums: PeriodSums, of_whole: bool = False) -> dict[str, Any]:
-        """The fields of a `Part`. One with no running of its own is measured on that `of_whole`."""
+        """The fields of a `PartFigures`. One with no running of its own is measured on that `of_whole`."""
         running = self.whole if of_whole else sums
 
         def own(scope: str) -> dict[str, Any]:
@@ -129,7 +129,7 @@ class PeriodParts:
         }
 
     def by_line(self, span: Span) -> Iterator[tuple[str, float, float]]:
-        """The `Division` into lines."""
+        """The `Breakdown` into lines."""
         for piece, start, end in self.along_lines(span):
             places = self._in_force(span.start).railway.places if piece else None
             yield places.lines[piece.line].name if places and piece else NO_LINE, start, end
@@ -157,7 +157,7 @@ class PeriodParts:
             times = [start + (end - start) * share for share in accumulate(shares[:-1], initial=0.0)]
             yield from zip(pieces, times, [*times[1:], end], strict=True)
 
-    def _enter(self, sums: PeriodSums, scope: str, outage: Span, piece: Piece, first: bool) -> None:
+    def _enter(self, sums: PeriodSums, scope: str, outage: Span, piece: TimePiece, first: bool) -> None:
         low, high = piece
         planned = self._planned.get((outage.subject, outage.view), ())
         sums[f"{scope}.down"] += int(high - low)
@@ -179,12 +179,12 @@ class PeriodParts:
             yield own[index]
 
 
-def by(key: Callable[[Span], Key]) -> Division[Key]:
+def by(key: Callable[[Span], Key]) -> Breakdown[Key]:
     """The division that puts each span whole under its key."""
     return lambda span: [(key(span), span.start, span.end)]
 
 
-def by_time(periods: dict[Key, tuple[float, float]]) -> Division[Key]:
+def by_time(periods: dict[Key, tuple[float, float]]) -> Breakdown[Key]:
     """The division into periods that follow each other."""
     listed = [(key, *period) for key, period in periods.items()]
 

@@ -29,7 +29,7 @@ KINDS: tuple[SpanKind, ...] = (
 WHOLE = 1 << 64  # a share of the trains is counted in these parts
 _SEARCHED = micros(7 * DAY)  # of an outage of the network, for the trains that were due in it
 PeriodSums = Counter[str]
-Piece = tuple[float, float]  # in microseconds
+TimePiece = tuple[float, float]  # in microseconds
 
 
 class Era(NamedTuple):
@@ -69,17 +69,17 @@ def sum_period(
     the `last` counts what happens at its very end.
     """
     low, high = micros(start), micros(end)
-    pieces: dict[str, list[Piece]] = defaultdict(list)
-    outages: dict[str, list[Piece]] = defaultdict(list)
+    pieces: dict[str, list[TimePiece]] = defaultdict(list)
+    outages: dict[str, list[TimePiece]] = defaultdict(list)
     spans = list(spans)
     for span in spans:
         group = outages[span.view] if span.kind == "outage" else pieces[span.kind]
         group.append((micros(span.start), micros(span.end)))
 
-    def clipped(whole: list[Piece]) -> list[Piece]:
+    def clipped(whole: list[TimePiece]) -> list[TimePiece]:
         return [(max(a, low), min(b, high)) for a, b in whole if a < high and b > low]
 
-    def count(whole: list[Piece]) -> int:
+    def count(whole: list[TimePiece]) -> int:
         return sum(a < high and b > low and (first or a >= low) for a, b in whole) if low < high else 0
 
     sums: PeriodSums = Counter()
@@ -120,11 +120,11 @@ def sum_period(
     return +sums
 
 
-def counted_spans(eras: Sequence[Era], spans: Iterable[Span]) -> Iterator[tuple[str, Span, Piece]]:
+def counted_spans(eras: Sequence[Era], spans: Iterable[Span]) -> Iterator[tuple[str, Span, TimePiece]]:
     """Each scope's part of each trip and outage, as `sum_period` counts it."""
     scopes = _rules(eras).items()
     for span in spans:
-        whole: list[Piece] = [(micros(span.start), micros(span.end))]
+        whole: list[TimePiece] = [(micros(span.start), micros(span.end))]
         for scope, rules in scopes:
             if span.kind == "trip":
                 own = [rule._replace(survival=0) for rule in rules]
@@ -133,7 +133,7 @@ def counted_spans(eras: Sequence[Era], spans: Iterable[Span]) -> Iterator[tuple[
             yield from ((scope, span, piece) for piece in _counted(whole, own))
 
 
-def _in_micros(since: float, until: float) -> Piece:
+def _in_micros(since: float, until: float) -> TimePiece:
     low, high = (micros(time) if math.isfinite(time) else time for time in (since, until))
     return low, high
 
@@ -149,9 +149,9 @@ def _rules(eras: Sequence[Era]) -> dict[str, list[_Rule]]:
     return rules
 
 
-def _counted(whole: list[Piece], rules: list[_Rule]) -> list[Piece]:
+def _counted(whole: list[TimePiece], rules: list[_Rule]) -> list[TimePiece]:
     """What is left of each span after the survival time, within the eras. It is not cut where they meet."""
-    found: list[Piece] = []
+    found: list[TimePiece] = []
     for start, end in whole:
         reached = None
         for since, until, _, survival in rules:
@@ -177,7 +177,7 @@ def _planned_parts(spans: Sequence[Span]) -> list[tuple[Span, float]]:
     ]
 
 
-def _planned_downtime(parts: list[tuple[Span, float]], rules: list[_Rule]) -> list[Piece]:
+def _planned_downtime(parts: list[tuple[Span, float]], rules: list[_Rule]) -> list[TimePiece]:
     return [
         (max(start, micros(part.start)), end)
         for part, began in parts
@@ -188,7 +188,7 @@ def _planned_downtime(parts: list[tuple[Span, float]], rules: list[_Rule]) -> li
     ]
 
 
-def _without(pieces: list[Piece], others: list[Piece]) -> list[Piece]:
+def _without(pieces: list[TimePiece], others: list[TimePiece]) -> list[TimePiece]:
     """What lies outside all the others, of pieces that do not overlap."""
     found, ahead, reached = [], sorted(others, reverse=True) if pieces else [], -math.inf
     for start, end in sorted(pieces):
@@ -200,7 +200,7 @@ def _without(pieces: list[Piece], others: list[Piece]) -> list[Piece]:
     return [(start, end) for start, end in found if start < end]
 
 
-def _timetabled(eras: Sequence[Era], pieces: list[Piece]) -> int:
+def _timetabled(eras: Sequence[Era], pieces: list[TimePiece]) -> int:
     """The running that was due within these pieces, of trains that are known only by their reports."""
     total = 0.0
     for era in (era for era in eras if not era.scenario.runs_by_timetable):
@@ -211,11 +211,11 @@ def _timetabled(eras: Sequence[Era], pieces: list[Piece]) -> int:
     return int(total)
 
 
-def _length(pieces: list[Piece]) -> int:
+def _length(pieces: list[TimePiece]) -> int:
     return int(sum(end - start for start, end in pieces))
 
 
-def _overlap(trips: list[Piece], blind: list[Piece]) -> int:
+def _overlap(trips: list[TimePiece], blind: list[TimePiece]) -> int:
     """The running time, over all trips, in which the twin was blind."""
     if not blind:
         return 0
@@ -229,7 +229,7 @@ def _overlap(trips: list[Piece], blind: list[Piece]) -> int:
     return total
 
 
-def _loss(running: list[Piece], down: list[Piece]) -> int:
+def _loss(running: list[TimePiece], down: list[TimePiece]) -> int:
     """The integral of the share of the running trains that are down, in `WHOLE`s of a microsecond."""
     steps = [step for a, b in running for step in ((a, 1, 0), (b, -1, 0))]
     steps += [step for a, b in down for step in ((a, 0, 1), (b, 0, -1))]

@@ -1,26 +1,26 @@
 """The figures of a service-level report: a period's parts, its worst, and what was not seen of it."""
 
 from twin.kpis.observed import Kpis
-from twin.kpis.parts import Part
+from twin.kpis.parts import PartFigures
 from twin.railway.places import Place
 from twin.results import Data
 
 
-class LinePart(Part):
+class LinePart(PartFigures):
     line: str
 
 
-class DayPart(Part):
+class DayPart(PartFigures):
     day: str
     """The local date."""
 
 
-class TrainPart(Part):
+class TrainPart(PartFigures):
     train: str
     train_number: str
 
 
-class CausePart(Part):
+class CausePart(PartFigures):
     """The outages of the incidents with one root cause, over the whole period's running."""
 
     cause: list[str]
@@ -38,7 +38,7 @@ class IncidentPart(CausePart):
     train_numbers: list[str]
 
 
-class PlacePart(Part):
+class PlacePart(PartFigures):
     """The downtime between two stations, or on 5 km of a line with none, over the whole period's running."""
 
     place: Place

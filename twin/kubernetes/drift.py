@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 Placement = tuple[tuple[int, ...], ...]  # for each node, how many pods of each microservice it has
-Losses = dict[tuple[tuple[int, ...], bool], float]
+LossRates = dict[tuple[tuple[int, ...], bool], float]
 
 _MOST_PLACEMENTS = 400  # a larger chain is followed for some steps, and not solved
 _STEPS = 3_000
@@ -30,9 +30,9 @@ class Workload(NamedTuple):
 
 
 class Drift(NamedTuple):
-    losses: Losses
+    losses: LossRates
     """The mean number of nodes whose failure stops these microservices; and whether they await its repair."""
-    first_losses: Losses
+    first_losses: LossRates
     """The same, at the start."""
     waiting: list[float]
     """For each microservice, the share of its pods that no other node could take."""
@@ -57,7 +57,7 @@ def drift(
     that is `back_in_time` is repaired before its pods are evicted.
     """
     chain = _Chain(workloads, first, room, node_rate, terminates, back_in_time)
-    losses: Losses = defaultdict(float)
+    losses: LossRates = defaultdict(float)
     waiting = [0.0] * len(workloads)
     for placement, share in chain.shares().items():
         for key, nodes in chain.losses(placement).items():
@@ -159,8 +159,8 @@ class _Chain:
                 free[target] -= self.workloads[index].cpu
         return nodes, stay
 
-    def losses(self, placement: Placement) -> Losses:
-        found: Losses = defaultdict(float)
+    def losses(self, placement: Placement) -> LossRates:
+        found: LossRates = defaultdict(float)
         spares = [count - load.need for count, load in zip(self.replicas, self.workloads, strict=True)]
         for node, counts in enumerate(placement):
             lost = tuple(index for index, count in enumerate(counts) if count > spares[index])

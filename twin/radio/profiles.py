@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.arrays import Floats
 from twin.radio.axis import Axis
-from twin.radio.tunnels import Interval, merged
+from twin.radio.tunnels import Bore, merged
 from twin.railway.routes import ROUNDING
 
 
@@ -25,7 +25,7 @@ class Profile(NamedTuple):
         spots = np.concatenate([[low], self.spots[(self.spots > low) & (self.spots < high)], [high]])
         return Profile(spots, np.interp(spots, self.spots, self.levels))
 
-    def above(self, level: float) -> Iterator[Interval]:
+    def above(self, level: float) -> Iterator[Bore]:
         """Where it is at this level or over it."""
         lead, enough = self.levels - level, self.levels >= level
         (turns,) = np.nonzero(enough[:-1] != enough[1:])

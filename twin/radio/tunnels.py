@@ -11,7 +11,7 @@ from twin.railway.routes import ROUNDING
 from twin.railway.survey import TrackSurvey
 from twin.schema import Spec
 
-Interval = tuple[float, float]
+Bore = tuple[float, float]
 
 
 def has_tunnels(spec: Spec, survey: TrackSurvey | None) -> bool:
@@ -54,16 +54,16 @@ class Tunnels:
         """Whether each spot is in a tunnel. A mouth is not."""
         return (self.edges.searchsorted(spots) & self.edges.searchsorted(spots, "right") & 1).astype(bool)
 
-    def outside(self, low: float, high: float) -> Iterator[Interval]:
+    def outside(self, low: float, high: float) -> Iterator[Bore]:
         """What is in the open between two spots."""
         first, last = self.edges.searchsorted(low, "right"), self.edges.searchsorted(high)
         cuts = [low, *self.edges[first:last].tolist(), high][first % 2 :]
         return ((a, b) for a, b in zip(cuts[::2], cuts[1::2], strict=False) if b - a >= ROUNDING)
 
 
-def merged(intervals: Sequence[Interval]) -> list[Interval]:
+def merged(intervals: Sequence[Bore]) -> list[Bore]:
     """The intervals in order, with those that overlap or touch as one."""
-    found: list[Interval] = []
+    found: list[Bore] = []
     for low, high in sorted(intervals):
         if found and low - found[-1][1] < ROUNDING:
             found[-1] = found[-1][0], max(found[-1][1], high)

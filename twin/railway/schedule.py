@@ -73,7 +73,7 @@ def parse_start(value: str | float | date, zone: ZoneInfo, flag: str = "--start"
     return Start.at(instant, zone)
 
 
-class Window(NamedTuple):
+class TripWindow(NamedTuple):
     """A part of a trip, from `start` to `end` seconds after it departs."""
 
     opens: float  # since the zero of its service day
@@ -102,7 +102,7 @@ class Schedule:
         self.regular = not (self._day and self.departures and (self.calendar or by_clock))
         """Whether every lap is alike, and begins one period after the last."""
         self._zeros: dict[int, float] = {}
-        self._starts: dict[DayType, list[Window]] = {}
+        self._starts: dict[DayType, list[TripWindow]] = {}
 
     def departure(self, trip: Trip) -> float:
         lap, index = trip
@@ -145,12 +145,12 @@ class Schedule:
         usual = range(len(self.timetable.departures))
         return usual if type is None or not self.calendar else self.calendar.running(type)
 
-    def window(self, index: int, start: float, end: float) -> Window:
-        return Window(self._since_zero(index) + start, index, start, end)
+    def window(self, index: int, start: float, end: float) -> TripWindow:
+        return TripWindow(self._since_zero(index) + start, index, start, end)
 
     def in_order(
-        self, windows_on: Callable[[DayType], list[Window]], time: float, reach: float
-    ) -> Iterator[tuple[float, Trip | None, Window]]:
+        self, windows_on: Callable[[DayType], list[TripWindow]], time: float, reach: float
+    ) -> Iterator[tuple[float, Trip | None, TripWindow]]:
         """Each occurrence of some windows, in order and without end: when it opens, its trip and the window.
 
         Each lap's beginning comes too, with no trip, so that a caller never waits long for the next item.
@@ -160,9 +160,9 @@ class Schedule:
             time: Windows that open well before this are left out.
             reach: How long before `time` a window may open and still be wanted.
         """
-        pending: list[tuple[float, int, int, list[Window]]] = []
+        pending: list[tuple[float, int, int, list[TripWindow]]] = []
 
-        def queue(lap: int, position: int, windows: list[Window]) -> None:
+        def queue(lap: int, position: int, windows: list[TripWindow]) -> None:
             if position < len(windows):
                 _, index, start, _ = windows[position]
                 opens = self.departure((lap + self._days_late(index), index)) + start
@@ -175,7 +175,7 @@ class Schedule:
                 index = windows[position].departure
                 yield opens, (day + self._days_late(index), index), windows[position]
                 queue(day, position + 1, windows)
-            yield zero, None, Window(0.0, -1, 0.0, 0.0)
+            yield zero, None, TripWindow(0.0, -1, 0.0, 0.0)
             windows = windows_on(self._type(lap))
             queue(lap, bisect_left(windows, (time - reach - zero - 1e-3,)), windows)
 
@@ -189,7 +189,7 @@ class Schedule:
                 f"Its busiest day stands in for {counted(days, 'day')} of this run."
             )
 
-    def _departing(self, type: DayType) -> list[Window]:
+    def _departing(self, type: DayType) -> list[TripWindow]:
         if type not in self._starts:
             self._starts[type] = sorted(self.window(index, 0.0, 0.0) for index in self.running(type))
         return self._starts[type]

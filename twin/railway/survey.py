@@ -125,7 +125,7 @@ class LevelRows(_Data):
     levels: list[float]
 
 
-class Reading(NamedTuple):
+class LevelReading(NamedTuple):
     """A row of a table of levels: `at` so many metres, or at a longitude and a latitude in `degrees`."""
 
     line: int

@@ -12,7 +12,7 @@ from twin.arrays import Floats, Integers
 from twin.railway.routes import ROUNDING, Route
 
 
-class Section(NamedTuple):
+class TrackSection(NamedTuple):
     """Track between two junctions or route ends. It runs the way of the first `route` to use it.
 
     `start` is its place on that route, and `ends` are its nodes in the graph.
@@ -40,7 +40,7 @@ class Track:
 
     def __init__(self, routes: Mapping[str, Route], shared: bool = True) -> None:
         self.routes = routes
-        self.sections: list[Section] = []
+        self.sections: list[TrackSection] = []
         self.paths: dict[str, Path] = {}
         ids = list(routes)
         kept = [slice(None) if len(route.points) > 1 else [0, 0] for route in routes.values()]
@@ -58,7 +58,7 @@ class Track:
         for index in np.sort(first).tolist():
             start, end, route = starts[index], ends[index], ids[owners[index]]
             shape, nodes = Route(route, points[start : end + 1]), (int(vertices[start]), int(vertices[end]))
-            self.sections.append(Section(shape, route, float(marks[start]), nodes))
+            self.sections.append(TrackSection(shape, route, float(marks[start]), nodes))
         bounds = owners.searchsorted(np.arange(len(ids) + 1)).tolist()
         for id, low, high in zip(ids, bounds, bounds[1:], strict=False):
             own = np.append(marks[starts[low:high]], routes[id].length)

@@ -130,7 +130,7 @@ Name = Annotated[str, AfterValidator(check_name), WithJsonSchema({"type": ["stri
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Seconds = Annotated[float, PlainValidator(not_negative(units.duration)), as_text("40 ms")]
 Period = Annotated[float, PlainValidator(not_negative(units.duration, zero=False)), as_text("1 h")]
-Place = Annotated[float, PlainValidator(units.length.__call__), as_text("17 km")]
+Chainage = Annotated[float, PlainValidator(units.length.__call__), as_text("17 km")]
 Metres = Annotated[float, PlainValidator(not_negative(units.length, zero=False)), as_text("5 km")]
 Speed = Annotated[float, PlainValidator(not_negative(units.speed, zero=False)), as_text("200 km/h")]
 Acceleration = Annotated[

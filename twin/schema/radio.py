@@ -7,22 +7,22 @@ from pydantic import Field, PlainValidator, model_validator
 
 from twin.errors import InputError, ScenarioError
 from twin.parsing import decibels
-from twin.schema.base import AnyCase, Fraction, Metres, Place, Seconds, Section, as_text, not_negative
+from twin.schema.base import AnyCase, Chainage, Fraction, Metres, Seconds, Section, as_text, not_negative
 
 Level = Annotated[float, PlainValidator(lambda value: decibels.level(value)), as_text("-95 dBm")]
-Loss = Annotated[float, PlainValidator(decibels.loss), as_text("3 dB")]
+SignalLoss = Annotated[float, PlainValidator(decibels.loss), as_text("3 dB")]
 Gain = Annotated[float, PlainValidator(decibels.ratio), as_text("-2 dB")]
 Attenuation = Annotated[float, PlainValidator(decibels.attenuation), as_text("2 dB/100 m")]
 Hertz = Annotated[float, PlainValidator(not_negative(decibels.frequency, zero=False)), as_text("921 MHz")]
-Model = Literal["hata-urban", "hata-suburban", "hata-open", "rma-los", "rma-nlos"]
+PathLossModel = Literal["hata-urban", "hata-suburban", "hata-open", "rma-los", "rma-nlos"]
 
 
 class StretchSpec(Section):
     """A stretch of a route."""
 
-    start: Place = Field(alias="from")
+    start: Chainage = Field(alias="from")
     """Its ends."""
-    end: Place = Field(alias="to")
+    end: Chainage = Field(alias="to")
     """Its ends."""
     route: str | None = None
     """By default, a cable's site's, or else the longest."""
@@ -39,7 +39,7 @@ class CableSpec(StretchSpec):
 
     loss: Attenuation | None = None
     """Along it, as `2 dB/100 m`."""
-    coupling: Loss | None = None
+    coupling: SignalLoss | None = None
     """The loss from it to the train."""
 
 
@@ -62,7 +62,7 @@ class HandoverSpec(Section):
 class RadioSpec(Section):
     """How strong each site's signal is along the track, and how strong it must be."""
 
-    model: Annotated[Model, AnyCase] | None = None
+    model: Annotated[PathLossModel, AnyCase] | None = None
     """The path loss formula, for sites with no table of levels."""
     frequency: Hertz | None = None
     """The path loss formula, for sites with no table of levels."""
@@ -70,15 +70,15 @@ class RadioSpec(Section):
     """The least level that a train can use."""
     probability: Fraction = 0.95
     """How likely the level must be to reach `threshold`."""
-    shadowing: Loss
+    shadowing: SignalLoss
     """The standard deviation of the level about its median."""
-    losses: Loss = 0.0
+    losses: SignalLoss = 0.0
     """Cables, ageing and any other margin."""
     correction: Gain = 0.0
     """Added to every level, a table's too."""
     train_height: Metres = 4.0
     """Of the train's antenna."""
-    hysteresis: Loss = 0.0
+    hysteresis: SignalLoss = 0.0
     """The lead that a site needs over the train's own for a handover."""
     buildings: Metres = 5.0
     """Their height and width, for rural macro."""

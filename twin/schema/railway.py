@@ -10,10 +10,10 @@ from twin.errors import InputError
 from twin.parsing.dates import parse_date
 from twin.schema.base import (
     Acceleration,
+    Chainage,
     Metres,
     Name,
     Period,
-    Place,
     Seconds,
     Section,
     Speed,
@@ -66,7 +66,7 @@ class SiteSpec(Section):
 
     id: Name | None = None
     """By default, its number in the list."""
-    at: Place | None = None
+    at: Chainage | None = None
     """Its distance along a route, by default the longest."""
     route: str | None = None
     """Its distance along a route, by default the longest."""
@@ -98,9 +98,9 @@ class SitesSpec(Section):
 
     count: int | None = Field(None, ge=1, le=limits.SITES)
     """This many, evenly along the longest route."""
-    start: Place | None = Field(None, alias="from")
+    start: Chainage | None = Field(None, alias="from")
     """Where those begin and end; by default, at the route's ends."""
-    end: Place | None = Field(None, alias="to")
+    end: Chainage | None = Field(None, alias="to")
     """Where they begin and end; by default, its ends."""
     spacing: Metres | None = None
     """Evenly along every route, at most this far apart. Shared track is not doubled, and more sites

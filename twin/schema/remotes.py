@@ -54,7 +54,7 @@ def _variable(name: str) -> str:
     return name
 
 
-Address = Annotated[str, AfterValidator(_address)]
+Url = Annotated[str, AfterValidator(_address)]
 _Word = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$")]
 
 
@@ -108,7 +108,7 @@ class KubernetesSpec(Section):
 class SourceSpec(RemoteSpec):
     """A source of telemetry that `railtwin live` reads by itself."""
 
-    poll: Address | None = None
+    poll: Url | None = None
     """A URL, or a variable that holds one."""
     every: Period = 10.0
     """The time between polls."""
@@ -138,9 +138,9 @@ class SourceSpec(RemoteSpec):
 class ReceiverSpec(RemoteSpec):
     """Where `railtwin live` sends its alerts. Each address is a URL, or a variable that holds one."""
 
-    webhook: Address | None = None
+    webhook: Url | None = None
     """A URL, or a variable that holds one."""
-    alertmanager: Address | None = None
+    alertmanager: Url | None = None
     """A URL, or a variable that holds one."""
 
     @model_validator(mode="after")

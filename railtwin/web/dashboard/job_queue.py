@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Literal
 
-from railtwin.web.dashboard.workers import Context, JobOutput, Work, Worker, WorkError
+from railtwin.web.dashboard.workers import Context, JobOutput, JobWork, Worker, WorkError
 from twin.errors import InputError
 from twin.parsing.units import show_duration
 
@@ -20,7 +20,7 @@ class BusyError(Exception):
 
 
 class Job:
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: JobWork) -> None:
         self.id, self.work = secrets.token_hex(8), work
         self.state: Literal["waiting", "running", "done", "failed", "cancelled"] = "waiting"
         self.progress = 0.0
@@ -43,7 +43,7 @@ class JobQueue:
         self._thread: threading.Thread | None = None
         self._closed = False
 
-    def submit(self, work: Work) -> Job:
+    def submit(self, work: JobWork) -> Job:
         with self._changed:
             if len(self._waiting) >= MOST_WAITING or self._closed:
                 raise BusyError("The twin has too much of this work waiting. Try again soon, or cancel some.")

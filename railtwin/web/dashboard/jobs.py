@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from railtwin.web.dashboard.job_queue import BusyError, Job, JobQueue
 from railtwin.web.dashboard.source import TwinSource
-from railtwin.web.dashboard.workers import Context, Download, JobOutput, Work
+from railtwin.web.dashboard.workers import Context, Download, JobOutput, JobWork
 from twin.errors import InputError
 from twin.parsing.units import MINUTE
 from twin.results import Data
@@ -44,7 +44,7 @@ class Jobs:
         self._closing = closing
         self._kept: dict[str, tuple[JobQueue, Job]] = {}
 
-    async def answer(self, queue: QueueName, work: Work, request: Request) -> JobOutput:
+    async def answer(self, queue: QueueName, work: JobWork, request: Request) -> JobOutput:
         """Does a job that a request waits for. It is cancelled if the page stops waiting."""
         job = self._submit(queue, work)
         try:
@@ -58,7 +58,7 @@ class Jobs:
             raise HTTPException(503, str(job.error or "The twin is stopping."))
         return job.outcome
 
-    def start(self, queue: QueueName, work: Work) -> JobStatus:
+    def start(self, queue: QueueName, work: JobWork) -> JobStatus:
         """Starts a job that goes on after the request."""
         job = self._submit(queue, work)
         self._kept[job.id] = self._queues[queue], job
@@ -105,7 +105,7 @@ class Jobs:
 
         return router
 
-    def _submit(self, queue: QueueName, work: Work) -> Job:
+    def _submit(self, queue: QueueName, work: JobWork) -> Job:
         try:
             return self._queues[queue].submit(work)
         except BusyError as error:

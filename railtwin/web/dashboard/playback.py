@@ -26,7 +26,7 @@ _MOST_STAGES = 500
 _TOLERANCE = 0.005  # in km, and in seconds, by which a path may be straightened
 
 
-class Losses(NamedTuple):
+class Downtimes(NamedTuple):
     """The connection's downtime in the period, and the incident's `own` if one is replayed."""
 
     in_all: float
@@ -84,7 +84,7 @@ def conditions_of(scenario: Scenario) -> Conditions:
 
 
 def playback(
-    scene: "Scene", paths: list["TrainPath"], lost_s: Losses, runs: int, shown: Scenario
+    scene: "Scene", paths: list["TrainPath"], lost_s: Downtimes, runs: int, shown: Scenario
 ) -> Playback:
     """Its losses are means over `runs` draws. The page has the plan of the scenario that is `shown`."""
     scenario, start, end, spans, of_incident = scene
@@ -142,7 +142,7 @@ def playback(
     )
 
 
-def _summary(lost_s: Losses, about: str) -> dict[str, Any]:
+def _summary(lost_s: Downtimes, about: str) -> dict[str, Any]:
     own = lost_s.in_all if lost_s.own is None else lost_s.own
     rest, scope = (
         round(lost_s.in_all - own, 3),

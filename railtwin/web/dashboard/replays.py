@@ -12,7 +12,7 @@ from railtwin.reports.blocks import Chart, Table
 from railtwin.web.dashboard.blocks import Shown, report, show
 from railtwin.web.dashboard.lead import show_cause
 from railtwin.web.dashboard.parameters import DesignRequest
-from railtwin.web.dashboard.playback import Losses, Playback, conditions_of, playback
+from railtwin.web.dashboard.playback import Downtimes, Playback, conditions_of, playback
 from railtwin.web.dashboard.tiles import rounded
 from railtwin.web.dashboard.workers import Context, JobOutput
 from twin.parsing.money import show_cost
@@ -126,7 +126,7 @@ def play(asked: PeriodRequest, tail: Tail, context: Context, progress: Progress)
         (_, spans, own), scenario = replayer.stored(period), record.in_force(period[1])
         drawn = paths(scenario, spans, recorded_movements(record, *period).reports(), period)
         incident = describe(record, group) if group else None
-    lost = Losses(downtime(spans, period), incident.downtime_s if incident else None)
+    lost = Downtimes(downtime(spans, period), incident.downtime_s if incident else None)
     details = incident_details(incident, scenario.timezone) if incident else []
     return JobOutput.of(
         Comparison(
@@ -159,7 +159,7 @@ def compare(
         playback(
             result.scenes[name],
             side.paths,
-            Losses(side.connection.downtime_s, side.incident_downtime_s),
+            Downtimes(side.connection.downtime_s, side.incident_downtime_s),
             runs,
             context.scenario,
         )

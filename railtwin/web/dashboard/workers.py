@@ -47,7 +47,7 @@ class JobOutput(NamedTuple):
         return cls(data.model_dump_json().encode(), **rest)
 
 
-Work = Callable[[Context, Progress], JobOutput]
+JobWork = Callable[[Context, Progress], JobOutput]
 
 
 class WorkError(Exception):
@@ -62,7 +62,7 @@ class Worker(WorkerProcess):
         self._unsent: list[Any] = [(source.scenario.to_data(), source.db, source.twin)]
         super().__init__(serve, background=True)
 
-    def run(self, work: Work, progress: Progress) -> JobOutput:
+    def run(self, work: JobWork, progress: Progress) -> JobOutput:
         messages, self._unsent = [*self._unsent, work], []
         try:
             reply = self.exchange(*messages)
@@ -89,7 +89,7 @@ def serve(receive: Receive, send: Send) -> None:
         send(_attempt(receive(), context, send))
 
 
-def _attempt(work: Work, context: Context, send: Send) -> JobOutput | Exception:
+def _attempt(work: JobWork, context: Context, send: Send) -> JobOutput | Exception:
     told = 0.0
 
     def progress(share: float) -> None:

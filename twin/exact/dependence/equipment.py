@@ -8,9 +8,9 @@ from twin.exact.dependence.events import (
     NEVER,
     Basic,
     Chance,
-    Event,
     Gate,
     Phase,
+    TreeEvent,
     all_of,
     any_of,
     at_least,
@@ -20,7 +20,7 @@ from twin.exact.dependence.events import (
 from twin.exact.dependence.fault_tree import FaultTree
 from twin.exact.diagrams import Diagrams
 from twin.exact.durations import duration_of
-from twin.exact.equipment import Equipment, Threshold, Unit
+from twin.exact.equipment import EquipmentLeaves, Unit, VotingGate
 from twin.exact.means import spell_of_group
 from twin.exact.reliability import PartGroup
 from twin.scenario import Scenario
@@ -29,19 +29,19 @@ from twin.topology.elements import Function, Need
 _MOST_CONDITIONS = 5  # each doubles the work of a sweep
 
 
-class DependentEquipment(Equipment):
+class DependentEquipment(EquipmentLeaves):
     """The equipment of a scenario with uses, common causes, hazards, failover, batteries or crews."""
 
     def __init__(self, scenario: Scenario, diagrams: Diagrams) -> None:
         super().__init__(scenario, diagrams)
-        self._events: dict[str, Event] = {}  # by the id of a pod, a cluster or a node
+        self._events: dict[str, TreeEvent] = {}  # by the id of a pod, a cluster or a node
         tree = FaultTree(scenario, self._pods)
         second = FaultTree(scenario, self._pods, tree.queues)  # for the other train of a call
         self._tops = _without_relays(scenario, tree.tops)
         self._others = {item.id: second.down(item) for item in scenario.topology.terminals}
         self._phases = dict([*_as_gates(tree), *_as_gates(second)])
-        self._pins: dict[Event, int] = {}
-        self._compiled: dict[Event, int | Threshold] = {}
+        self._pins: dict[TreeEvent, int] = {}
+        self._compiled: dict[TreeEvent, int | VotingGate] = {}
         self._find_modules()
 
     def unit(self, functions: Sequence[Function], alone: bool) -> Unit:
@@ -52,7 +52,7 @@ class DependentEquipment(Equipment):
 
     def separate(self, elements: Collection[str]) -> bool:
         """Conditions on what the elements share with anything else, if that is few events."""
-        owners: dict[Event, set[str]] = {}
+        owners: dict[TreeEvent, set[str]] = {}
         for id, top in self._tops.items():
             for module in self._modules_in(top):
                 owners.setdefault(module, set()).add(id)
@@ -67,7 +67,7 @@ class DependentEquipment(Equipment):
         self._find_modules()
         return True
 
-    def _inputs(self, event: Event) -> tuple[Event, ...]:
+    def _inputs(self, event: TreeEvent) -> tuple[TreeEvent, ...]:
         if event in self._pins or isinstance(event, Basic | Chance):
             return ()
         return self._gate(event).inputs
@@ -80,9 +80,9 @@ class DependentEquipment(Equipment):
 
         A module with one user is private. So is whatever is settled by the conditions.
         """
-        first: dict[Event, int] = {}
-        last: dict[Event, int] = {}
-        left: dict[Event, int] = {}
+        first: dict[TreeEvent, int] = {}
+        last: dict[TreeEvent, int] = {}
+        left: dict[TreeEvent, int] = {}
         waiting = [(top, False) for top in (*self._tops.values(), *self._others.values())]
         clock = 0
         while waiting:
@@ -94,8 +94,10 @@ class DependentEquipment(Equipment):
             if event not in first:
                 first[event] = clock
                 waiting += [(event, True), *((each, False) for each in self._inputs(event))]
-        self._modules, self._private = set[Event](), set[Event]()
-        spans: dict[Event, tuple[int, int]] = {}  # of the visits to it and all below, unless it is settled
+        self._modules, self._private = set[TreeEvent](), set[TreeEvent]()
+        spans: dict[
+            TreeEvent, tuple[int, int]
+        ] = {}  # of the visits to it and all below, unless it is settled
         for event, end in left.items():
             below = [spans[each] for each in self._inputs(event) if each in spans]
             settled = not below and (event in self._pins or isinstance(event, Gate | Phase))
@@ -109,7 +111,7 @@ class DependentEquipment(Equipment):
                 if settled or first[event] == last[event]:
                     self._private.add(event)
 
-    def _modules_in(self, top: Event) -> Iterator[Event]:
+    def _modules_in(self, top: TreeEvent) -> Iterator[TreeEvent]:
         waiting, seen = [top], {top}
         for event in waiting:
             if event in self._modules:
@@ -119,21 +121,21 @@ class DependentEquipment(Equipment):
                 waiting += (fresh := [each for each in self._inputs(event) if each not in seen])
                 seen.update(fresh)
 
-    def _unit(self, events: Iterable[Event]) -> Unit:
+    def _unit(self, events: Iterable[TreeEvent]) -> Unit:
         own, others = self._compile_all(events)
         shared = (node for node in others if isinstance(node, int))
         return Unit((*shared, self.circuit.series(own)), tuple(n for n in others if not isinstance(n, int)))
 
-    def _compile_all(self, events: Iterable[Event]) -> tuple[list[int], list[int | Threshold]]:
+    def _compile_all(self, events: Iterable[TreeEvent]) -> tuple[list[int], list[int | VotingGate]]:
         """The nodes of the events that are private, and the others."""
         own: list[int] = []
-        others: list[int | Threshold] = []
+        others: list[int | VotingGate] = []
         for event in events:
             node = self._compile(event)
             own.append(node) if isinstance(node, int) and event in self._private else others.append(node)
         return own, others
 
-    def _compile(self, event: Event) -> int | Threshold:
+    def _compile(self, event: TreeEvent) -> int | VotingGate:
         if event not in self._compiled:
             if isinstance(event, Basic | Chance):
                 self._compiled[event] = self.circuit.leaf(event.group, event.members)
@@ -141,7 +143,7 @@ class DependentEquipment(Equipment):
                 self._compiled[event] = self._compile_gate(self._gate(event), event in self._modules)
         return self._compiled[event]
 
-    def _compile_gate(self, gate: Gate, module: bool) -> int | Threshold:
+    def _compile_gate(self, gate: Gate, module: bool) -> int | VotingGate:
         (own, others), count = self._compile_all(gate.inputs), gate.count
         if count == 1 and (own or not others):
             own = [self.circuit.series(own)]
@@ -149,10 +151,10 @@ class DependentEquipment(Equipment):
             own, count = [self.circuit.parallel(own)], len(others) + 1
         if len(own) == 1 and not others:
             return own[0]
-        logic = Threshold(count, (*others, *own))
+        logic = VotingGate(count, (*others, *own))
         return self._as_one(Unit((), (logic,))) if module else logic
 
-    def _pods(self, tree: FaultTree, function: Function) -> Event:
+    def _pods(self, tree: FaultTree, function: Function) -> TreeEvent:
         """That a microservice is down, with its pods on the nodes where they start."""
         assert function.cluster
         ways = [self._short(tree, function.cluster)]
@@ -163,12 +165,12 @@ class DependentEquipment(Equipment):
                 ways.append(at_least(need.spares + 1, pods))
         return any_of(*ways)
 
-    def _host(self, tree: FaultTree, pod: str) -> Event:
+    def _host(self, tree: FaultTree, pod: str) -> TreeEvent:
         if (id := self._hosts[pod]) not in self._events:
             self._events[id] = self._healed(tree, id, self._node_group(id))
         return self._events[id]
 
-    def _healed(self, tree: FaultTree, id: str, group: PartGroup | None) -> Event:
+    def _healed(self, tree: FaultTree, id: str, group: PartGroup | None) -> TreeEvent:
         if not group or not (share := self.scenario.topology.own_share(id)):
             return any_of(*tree.held(id))
         group = group._replace(reliability=group.reliability.with_share(share))
@@ -176,7 +178,7 @@ class DependentEquipment(Equipment):
         spell = spell_of_group(group, duration_of(Exponential(repair))) if repair else None
         return any_of(*tree.held(id), Basic(group, (id,), spell))
 
-    def _short(self, tree: FaultTree, id: str) -> Event:
+    def _short(self, tree: FaultTree, id: str) -> TreeEvent:
         if id not in self._events:
             cluster, least = self.scenario.topology.clusters[id], self._least_nodes(id)
             type = self.scenario.spec.clusters[cluster.name].node
@@ -200,7 +202,7 @@ def _as_gates(tree: FaultTree) -> Iterator[tuple[Phase, Gate]]:
             yield phase, Gate(2, (outer, chance))
 
 
-def _without_relays(scenario: Scenario, tops: dict[str, Event]) -> dict[str, Event]:
+def _without_relays(scenario: Scenario, tops: dict[str, TreeEvent]) -> dict[str, TreeEvent]:
     """Leaves out of a site's functions what its relay needs too, since the site is lost with its relay.
 
     A relay that shares only its site's power then shares nothing, and the backhaul can be swept.
@@ -217,7 +219,7 @@ def _without_relays(scenario: Scenario, tops: dict[str, Event]) -> dict[str, Eve
     return found
 
 
-def _ways(event: Event, whole: Collection[Event] = ()) -> list[Event]:
+def _ways(event: TreeEvent, whole: Collection[TreeEvent] = ()) -> list[TreeEvent]:
     """An event and each that is enough for it; or, given some to keep `whole`, what it is the OR of."""
     if not isinstance(event, Gate) or event.count > 1 or event in whole:
         return [event]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
-from twin.exact.durations import Duration, Spell, fixed
+from twin.exact.durations import Duration, FailureFlow, fixed
 from twin.exact.errors import too_large
 from twin.exact.means import mean_together
 from twin.exact.reliability import PartGroup, Reliability
@@ -21,7 +21,7 @@ class Basic:
 
     group: PartGroup
     members: tuple[str, ...]
-    spell: Spell | None
+    spell: FailureFlow | None
     """None if a part has only an availability."""
     share: float = 1.0
     """Of these failures, how many each member has a hand in."""
@@ -57,7 +57,7 @@ class Gate:
     """That at least `count` of the `inputs` hold."""
 
     count: int
-    inputs: "tuple[Event, ...]"
+    inputs: "tuple[TreeEvent, ...]"
 
     @cached_property
     def cuts(self) -> "list[Cut]":
@@ -82,37 +82,37 @@ class Phase:
     limit: Duration | None
 
     @cached_property
-    def spell(self) -> Spell | None:
+    def spell(self) -> FailureFlow | None:
         whole = spell_of(self.of)
         if whole is None:
             return None
         share, lasts = _within(whole.lasts, self.delay, self.limit)
-        return Spell(whole.rate * share, lasts)
+        return FailureFlow(whole.rate * share, lasts)
 
 
 Timed = Basic | Phase
-Event = Basic | Chance | Gate | Phase
+TreeEvent = Basic | Chance | Gate | Phase
 Cut = frozenset[Basic | Chance | Phase]
 
 NEVER = Gate(1, ())
 
 
-def at_least(count: int, events: Iterable[Event]) -> Event:
+def at_least(count: int, events: Iterable[TreeEvent]) -> TreeEvent:
     """That so many of the events hold."""
     inputs = tuple(event for event in events if event is not NEVER)
     inputs = tuple(dict.fromkeys(inputs)) if count == 1 else inputs
     return NEVER if len(inputs) < count else inputs[0] if len(inputs) == 1 else Gate(count, inputs)
 
 
-def any_of(*events: Event) -> Event:
+def any_of(*events: TreeEvent) -> TreeEvent:
     return at_least(1, events)
 
 
-def all_of(*events: Event) -> Event:
+def all_of(*events: TreeEvent) -> TreeEvent:
     return at_least(len(events), events)
 
 
-def cuts_of(event: Event) -> list[Cut]:
+def cuts_of(event: TreeEvent) -> list[Cut]:
     """The sets of events that are enough for this one, with few that are not minimal."""
     return event.cuts if isinstance(event, Gate) else [frozenset([event])]
 
@@ -140,7 +140,7 @@ def probability(chances: Iterable[Chance]) -> float:
     return math.prod(sorted(chance.probability for chance in chances))
 
 
-def spell_of(events: frozenset[Timed]) -> Spell | None:
+def spell_of(events: frozenset[Timed]) -> FailureFlow | None:
     """How often all these events come to hold together, and for how long."""
     if len(events) == 1:
         return next(iter(events)).spell
@@ -153,10 +153,12 @@ def spell_of(events: frozenset[Timed]) -> Spell | None:
 
 
 @lru_cache(maxsize=1024)
-def _together(spells: Sequence[Spell], wholes: Sequence[Spell], groups: Sequence[PartGroup]) -> Spell:
+def _together(
+    spells: Sequence[FailureFlow], wholes: Sequence[FailureFlow], groups: Sequence[PartGroup]
+) -> FailureFlow:
     down = math.prod(spell.down for spell in spells)
     if not down:
-        return Spell(0.0, fixed(0.0))
+        return FailureFlow(0.0, fixed(0.0))
     rate = down * sum(1 / spell.lasts.mean for spell in spells)
     if sum(group.reliability.varies for group in groups) > 1:
         # Parts that wait for one round or one crew tend to be down together.
@@ -166,7 +168,7 @@ def _together(spells: Sequence[Spell], wholes: Sequence[Spell], groups: Sequence
         rate *= both.rate / (apart * sum(1 / own.lasts.mean for _, own in tied))
     shortest = spells[0].lasts
     alike = sum(spell.lasts.mean <= _ALIKE * shortest.mean for spell in spells)
-    return Spell(rate, shortest.overlap(alike).with_mean(down / rate))
+    return FailureFlow(rate, shortest.overlap(alike).with_mean(down / rate))
 
 
 @lru_cache(maxsize=1024)

@@ -17,10 +17,10 @@ from twin.exact.dependence.events import (
     Basic,
     Chance,
     Cut,
-    Event,
     Gate,
     Phase,
     Timed,
+    TreeEvent,
     all_of,
     any_of,
     at_least,
@@ -30,7 +30,7 @@ from twin.exact.dependence.events import (
     spell_of,
     split,
 )
-from twin.exact.durations import Duration, Spell, duration_of, fixed, integrals
+from twin.exact.durations import Duration, FailureFlow, duration_of, fixed, integrals
 from twin.exact.means import spell_of_group
 from twin.exact.reliability import PartGroup, Reliability
 from twin.scenario import Scenario
@@ -46,7 +46,7 @@ class FaultTree:
     def __init__(
         self,
         scenario: Scenario,
-        pods: Callable[["FaultTree", Function], Event],
+        pods: Callable[["FaultTree", Function], TreeEvent],
         known: dict[str, RepairQueue] | None = None,
     ) -> None:
         self.scenario, self.spec, self.topology, self._pods = scenario, scenario.spec, scenario.topology, pods
@@ -58,20 +58,22 @@ class FaultTree:
         """The largest share of a battery's failures that come from one failure following another."""
         self.reaches_later_spares = False
         """Whether one failure can take two of the units that take turns, so that another becomes active."""
-        self._functions: dict[str, Event] = {}
-        self._sources: dict[str, Event] = {}
-        self._strikes: dict[tuple[str, str], Event] = {}
+        self._functions: dict[str, TreeEvent] = {}
+        self._sources: dict[str, TreeEvent] = {}
+        self._strikes: dict[tuple[str, str], TreeEvent] = {}
         self._active: dict[tuple[tuple[str, ...], str, float], Chance] = {}
-        self._delayed: dict[tuple[Event, float], Event] = {}
-        self._kinds: dict[tuple[str, float, int, int, tuple[str, ...]], tuple[PartGroup, Spell | None]] = {}
+        self._delayed: dict[tuple[TreeEvent, float], TreeEvent] = {}
+        self._kinds: dict[
+            tuple[str, float, int, int, tuple[str, ...]], tuple[PartGroup, FailureFlow | None]
+        ] = {}
 
     @cached_property
-    def tops(self) -> dict[str, Event]:
+    def tops(self) -> dict[str, TreeEvent]:
         """That each function is down, but for facilities, which matter only to their users."""
         functions = self.topology.functions.values()
         return {function.id: self.down(function) for function in functions if function.role != "facility"}
 
-    def down(self, function: Function) -> Event:
+    def down(self, function: Function) -> TreeEvent:
         """That a function is down."""
         if function.id not in self._functions:
             ways = [self._pods(self, function)] if function.cluster else []
@@ -87,7 +89,7 @@ class FaultTree:
             self._functions[function.id] = any_of(*self.held(function.id), *ways)
         return self._functions[function.id]
 
-    def unmet(self, need: Need, function: Function | None = None) -> list[Event]:
+    def unmet(self, need: Need, function: Function | None = None) -> list[TreeEvent]:
         """The ways for a need of parts to be unmet or, in a `function` with a failover, switching over."""
         held = [self.held(id) for id in need.members]
         shared = [event for event in held[0] if all(event in others for others in held[1:])]
@@ -100,7 +102,7 @@ class FaultTree:
         ]
         return [*shared, *self._too_few(need, units, function)]
 
-    def held(self, id: str) -> list[Event]:
+    def held(self, id: str) -> list[TreeEvent]:
         """The ways for hazards and a common cause to hold an element down."""
         found = []
         for source in self.topology.sources_of(id):
@@ -134,7 +136,7 @@ class FaultTree:
     def _facility(self, function: Function | None) -> tuple[str, ...]:
         return (function.name,) if function and function.role == "facility" else ()
 
-    def _source(self, source: Source) -> Event:
+    def _source(self, source: Source) -> TreeEvent:
         if source.id not in self._sources:
             if source.type:
                 owner = self.topology.functions.get(self.topology.parts[source.strikes[0]].owner)
@@ -149,7 +151,7 @@ class FaultTree:
 
     def _parts(
         self, type: str, share: float, k: int, members: tuple[str, ...], causes: tuple[str, ...]
-    ) -> Event:
+    ) -> TreeEvent:
         """That fewer than `k` of the members work, if each has a `share` of its kind's failures."""
         if not share:
             return NEVER
@@ -165,9 +167,9 @@ class FaultTree:
         group, spell = self._kinds[key]
         return Basic(group, members, spell, (n - k + 1) / n)
 
-    def _too_few(self, need: Need, units: Sequence[Event], function: Function | None) -> list[Event]:
+    def _too_few(self, need: Need, units: Sequence[TreeEvent], function: Function | None) -> list[TreeEvent]:
         """That too few units work, and that the function is switching away from one."""
-        too_few, ways = at_least(need.spares + 1, units), list[Event]()
+        too_few, ways = at_least(need.spares + 1, units), list[TreeEvent]()
         if not function or need not in function.switched:
             return [too_few]
         spec = self.spec.functions[function.name].failover
@@ -205,12 +207,14 @@ class FaultTree:
                 )
         return [*ways, too_few]  # in this order, diagrams test each unit beside its own switchover
 
-    def _until(self, timed: frozenset[Timed], chances: frozenset[Chance], limit: Duration | None) -> Event:
+    def _until(
+        self, timed: frozenset[Timed], chances: frozenset[Chance], limit: Duration | None
+    ) -> TreeEvent:
         if spell_of(timed) is None:  # with no rate there is no count of switchovers
             return NEVER
         return all_of(self._phase(timed, 0.0, limit), *sorted(chances, key=lambda chance: chance.number))
 
-    def _after(self, event: Event, delay: float) -> Event:
+    def _after(self, event: TreeEvent, delay: float) -> TreeEvent:
         """That an event has held for `delay`. It is taken to need the same failures throughout."""
         if (event, delay) not in self._delayed:
             if isinstance(event, Gate):
@@ -226,7 +230,7 @@ class FaultTree:
             self._delayed[event, delay] = found
         return self._delayed[event, delay]
 
-    def _phase(self, of: frozenset[Timed], delay: float, limit: Duration | None) -> Event:
+    def _phase(self, of: frozenset[Timed], delay: float, limit: Duration | None) -> TreeEvent:
         if len(of) == 1 and not delay and not limit:
             return next(iter(of))
         phase = Phase(of, delay, limit)
@@ -234,13 +238,13 @@ class FaultTree:
             return NEVER
         return self.phases.setdefault(of, {}).setdefault((delay, limit), phase)
 
-    def _chains(self, unmet: Event, backup: float) -> Event:
+    def _chains(self, unmet: TreeEvent, backup: float) -> TreeEvent:
         """That a battery is flat because one failure began before another had ended."""
         cuts: list[Cut] = cuts_of(unmet)
         if len(cuts) < 2:
             return NEVER
         spells = [
-            Spell(spell.rate * probability(chances), spell.lasts)
+            FailureFlow(spell.rate * probability(chances), spell.lasts)
             for timed, chances in map(split, cuts)
             if (spell := spell_of(timed))
         ]
@@ -260,7 +264,7 @@ def _completed(lasts: Duration, takes: Duration, manual: Duration | None, succee
 
 
 @lru_cache(maxsize=256)
-def _chained(spells: tuple[Spell, ...], backup: float) -> tuple[Spell, float]:
+def _chained(spells: tuple[FailureFlow, ...], backup: float) -> tuple[FailureFlow, float]:
     """The spell for which two failures outlast a battery only together, and its share of all that do.
 
     The second has lasted for some part of `backup`. It began when the first had lasted for the rest.
@@ -276,6 +280,6 @@ def _chained(spells: tuple[Spell, ...], backup: float) -> tuple[Spell, float]:
             first.rate * second.rate * backup * float(np.mean(going * first.lasts.moments(backup - ages)[0]))
         )
     if not down or not rate:
-        return Spell(0.0, fixed(0.0)), 0.0
+        return FailureFlow(0.0, fixed(0.0)), 0.0
     alone = sum(spell.rate * (spell.lasts.mean - spell.lasts.capped(backup)) for spell in spells)
-    return Spell(rate, duration_of(Exponential(down / rate))), down / (down + max(alone, 0.0))
+    return FailureFlow(rate, duration_of(Exponential(down / rate))), down / (down + max(alone, 0.0))

@@ -19,10 +19,10 @@ from twin.exact.switching.walk import (
     Break,
     Effect,
     Known,
-    Sites,
+    OnsetWindow,
+    SiteSet,
     Slowing,
     Walk,
-    Window,
     expose,
     joined,
     together,
@@ -34,7 +34,7 @@ from twin.topology import service_chain
 _MANY_JOURNEYS, _MANY_CELLS = 1000, 30_000
 _SAMPLE_A_SITE, _LARGEST_SAMPLE = 6, 300
 _GOLDEN = (math.sqrt(5) - 1) / 2  # spreads the first steps of the samples evenly
-_NONE = Sites()
+_NONE = SiteSet()
 
 
 class Hit(NamedTuple):
@@ -53,7 +53,7 @@ class Call:
         scenario: Scenario,
         service: ServiceSpec | None,
         modes: list[Mode],
-        cuts: dict[str, Sites],
+        cuts: dict[str, SiteSet],
         journeys: list[Journey],
     ) -> None:
         self.spec, self.topology, self.journeys, self._cuts = scenario.spec, scenario.topology, journeys, cuts
@@ -149,7 +149,7 @@ class Call:
             for n, share in self._sample(hit, effect):
                 if effect is None:
                     walk = self.walks[n][hit - len(self.modes)]
-                    windows: Iterable[Window] = walk.held(0, walk.clock[-1], 0, True)
+                    windows: Iterable[OnsetWindow] = walk.held(0, walk.clock[-1], 0, True)
                 else:
                     windows = self._windows(self.walks[n], effect)
                 expose(found, hit, share, windows, slowings[n])
@@ -177,7 +177,7 @@ class Call:
                 found[site].append(number)
         return found
 
-    def _passing(self, sites: Sites) -> Iterable[int]:
+    def _passing(self, sites: SiteSet) -> Iterable[int]:
         """The journeys that come in range of any of these sites. In a country, that is few of them."""
         if len(sites) == 1:
             return self._at_site.get(min(sites), ())
@@ -217,10 +217,10 @@ class Call:
     def _durations(self) -> list[float]:
         return [journey.duration for journey in self.journeys]
 
-    def _windows(self, walks: list[Walk], effect: Effect) -> Iterable[Window]:
+    def _windows(self, walks: list[Walk], effect: Effect) -> Iterable[OnsetWindow]:
         if len(walks) == 1 and not effect.user_plane and not effect.paging:
             return walks[0].radio(effect)
-        windows: list[Window] = []
+        windows: list[OnsetWindow] = []
         for walk in walks:
             if effect.user_plane == self.everywhere:
                 windows += walk.held(0.0, walk.clock[-1], self.spec.restore, True)
@@ -252,14 +252,14 @@ class Call:
         return Effect._make([frozenset(sites) if sites else _NONE for sites in lost])
 
 
-def _either_dead(walks: list[Walk], sites: Sites) -> tuple[float, float]:
+def _either_dead(walks: list[Walk], sites: SiteSet) -> tuple[float, float]:
     """`Walk.dead` for two trains, of which either may be cut off."""
     spans = [(walk.clock[a], walk.clock[b + 1]) for walk in walks for a, b in walk.spans(sites)]
     if not spans:
         return 0.0, 0.0
     start, end = min(start for start, _ in spans), max(end for _, end in spans)
     found = []
-    for lost in (sites, Sites()):
+    for lost in (sites, SiteSet()):
         breaks = joined(item for walk in walks for item in walk.uncovered(lost, start, end))
         found.append((sum(item.end - item.start for item in breaks), len(breaks)))
     return found[0][0] - found[1][0], found[0][1] - found[1][1]

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from functools import cached_property, lru_cache, reduce
 
 from twin.distributions import Uniform
-from twin.exact.durations import Duration, Spell, duration_of, fixed, mixture
+from twin.exact.durations import Duration, FailureFlow, duration_of, fixed, mixture
 from twin.exact.switching.modes import Mode, group_spell
 from twin.kubernetes import healing
 from twin.kubernetes.drift import Drift, Workload, drift
@@ -39,7 +39,7 @@ class _Healing:
         self.spec = spec = scenario.spec.clusters[cluster.name]
         parts, functions = scenario.spec.parts, scenario.topology.functions
         self.items = [scenario.spec.functions[functions[id].name].microservices[n.name] for id, n in services]
-        self.node = group_spell(parts[spec.node]) if spec.node else Spell(0.0, fixed(0.0))
+        self.node = group_spell(parts[spec.node]) if spec.node else FailureFlow(0.0, fixed(0.0))
         self.orchestrator = group_spell(parts[spec.orchestrator]) if spec.orchestrator else self.node
         self.lives = [parts[item.pod].lifetime if item.pod else fixed(math.inf) for item in self.items]
         self.known = None not in (self.node, self.orchestrator, *self.lives)
@@ -47,19 +47,21 @@ class _Healing:
         self.evicted = healing.eviction_time(spec)
 
     @cached_property
-    def pods(self) -> list[Spell | None]:
+    def pods(self) -> list[FailureFlow | None]:
         """For each microservice, too many of its pods being down for reasons of their own."""
         return [self._pods(index) if self.known else None for index in range(len(self.needs))]
 
     @cached_property
-    def nodes(self) -> list[tuple[tuple[int, ...], Spell, float]]:
+    def nodes(self) -> list[tuple[tuple[int, ...], FailureFlow, float]]:
         """The microservices lost with one node, or with too many; how; and `Mode.counted`."""
         if not self.known or not self.node or not self.node.rate:
             return []
         found = []
         for (lost, waits), nodes in self._drift.losses.items():
             at_first = self._drift.first_losses.get((lost, waits), 0.0)
-            found.append((lost, Spell(self.node.rate * nodes, self._after_node(waits)), at_first / nodes))
+            found.append(
+                (lost, FailureFlow(self.node.rate * nodes, self._after_node(waits)), at_first / nodes)
+            )
         least = math.ceil(
             sum(item.need * cpu_units(item.cpu) for item in self.items) / cpu_units(self.spec.cpu)
         )
@@ -67,7 +69,7 @@ class _Healing:
             short = group_spell(self.scenario.spec.parts[self.spec.node], least, self.spec.nodes)
             assert short
             lasts = short.lasts.plus(duration_of(self.spec.node_start)).plus(self.start)
-            found.append((tuple(range(len(self.needs))), Spell(short.rate, lasts), 1.0))
+            found.append((tuple(range(len(self.needs))), FailureFlow(short.rate, lasts), 1.0))
         return found
 
     @cached_property
@@ -85,14 +87,14 @@ class _Healing:
         room = cpu_units(self.spec.cpu)
         return drift(workloads, first, room, self.node.rate, bool(self.spec.termination), back_in_time)
 
-    def _pods(self, index: int) -> Spell:
+    def _pods(self, index: int) -> FailureFlow:
         need, life = self.needs[index], self.lives[index]
         assert life and self.node
-        ways = [Spell(1 / life.mean, self._after_pod(need))] if self.items[index].pod else []
+        ways = [FailureFlow(1 / life.mean, self._after_pod(need))] if self.items[index].pod else []
         if need.spares and self.node.rate:  # without a spare, a node's failure is a mode of its own
             waiting = self._drift.waiting[index]
             ways += [
-                Spell(self.node.rate * s, self._after_node(w))
+                FailureFlow(self.node.rate * s, self._after_node(w))
                 for s, w in ((waiting, True), (1 - waiting, False))
             ]
         lasts, together = _mixed(tuple(ways), need.spares + 1)
@@ -101,7 +103,7 @@ class _Healing:
         decisive = (
             math.comb(len(need.members) - 1, need.spares) * (1 - up) ** need.spares * up ** (need.k - 1)
         )
-        return Spell(len(need.members) * decisive * rate * up, together)
+        return FailureFlow(len(need.members) * decisive * rate * up, together)
 
     def _after_pod(self, need: Need) -> Duration:
         wait = healing.pod_downtime(self.scenario, need.members[0]) - self._notice.mean - self.start.mean
@@ -126,7 +128,7 @@ class _Healing:
 
 # Clusters, and the designs of a study, mostly heal alike, and adding durations is slow.
 @lru_cache(maxsize=64)
-def _unattended(steps: tuple[Duration, ...], away: Spell | None) -> Duration:
+def _unattended(steps: tuple[Duration, ...], away: FailureFlow | None) -> Duration:
     """A healing time, allowing that the orchestrator may be `away` and must be repaired first."""
     lasts = reduce(Duration.plus, steps)
     if not away or not away.down:
@@ -141,7 +143,7 @@ def _back(repair: Duration, start: Duration, evicted: float) -> Duration:
 
 
 @lru_cache(maxsize=64)
-def _mixed(ways: tuple[Spell, ...], count: int) -> tuple[Duration, Duration]:
+def _mixed(ways: tuple[FailureFlow, ...], count: int) -> tuple[Duration, Duration]:
     """How long a pod that fails in these ways is down, and how long so many are down together."""
     lasts = mixture(ways)
     return lasts, lasts.overlap(count)

@@ -16,9 +16,9 @@ import numpy as np
 from twin.exact.dependence.events import (
     Basic,
     Chance,
-    Event,
     Phase,
     Timed,
+    TreeEvent,
     any_of,
     at_least,
     basics,
@@ -28,7 +28,7 @@ from twin.exact.dependence.events import (
     split,
 )
 from twin.exact.dependence.fault_tree import FaultTree
-from twin.exact.durations import Spell
+from twin.exact.durations import FailureFlow
 from twin.exact.reliability import PartGroup, Reliability
 from twin.exact.switching.clusters import cluster_modes
 from twin.exact.switching.modes import Mode
@@ -56,7 +56,7 @@ class DependentModes:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.topology = scenario, scenario.topology
-        self._healing: dict[str, list[Event]] = defaultdict(list)
+        self._healing: dict[str, list[TreeEvent]] = defaultdict(list)
         for mode in cluster_modes(scenario):
             basic = Basic(PartGroup("", Reliability()), mode.parts, mode.spell, mode.share, mode.counted)
             for id in mode.functions:
@@ -105,7 +105,7 @@ class DependentModes:
                     return "a cluster takes long to start again after a hazard or a common cause"
         return None
 
-    def _pods(self, tree: FaultTree, function: Function) -> Event:
+    def _pods(self, tree: FaultTree, function: Function) -> TreeEvent:
         nodes = self.topology.clusters[function.cluster or ""].nodes
         struck = at_least(len(nodes), [any_of(*tree.held(id)) for id in nodes])
         return any_of(struck, *self._healing[function.id])
@@ -183,7 +183,7 @@ class DependentModes:
             named = (*parts, *sorted(set(drawn))) if len(new) == 1 else parts
             for functions, sign in ((*before, *new), 1), (tuple(before), -1):
                 if functions:
-                    own = spell and Spell(sign * share * spell.rate, spell.lasts)
+                    own = spell and FailureFlow(sign * share * spell.rate, spell.lasts)
                     yield Mode(functions, own, named, each, counted, unsure)
 
 

@@ -11,7 +11,7 @@ from functools import cache
 from twin.distributions import Fixed
 from twin.exact.switching.call import Call
 from twin.exact.switching.terms import (
-    Case,
+    CallCase,
     Losses,
     blocked_handovers,
     blocked_reestablishment,
@@ -23,7 +23,7 @@ from twin.exact.switching.terms import (
 from twin.kpis.survival import downtime, setup_time
 
 
-def silent_neighbours(case: Case) -> Losses:
+def silent_neighbours(case: CallCase) -> Losses:
     """Neighbouring sites that all fail at once, some of them only in their own control plane."""
     call, traffic, either = case.call, defaultdict[int, float](float), defaultdict[int, float](float)
     single = [(effect, modes) for effect, modes in call.modes.items() if len(effect.signalling) == 1]
@@ -47,7 +47,7 @@ def silent_neighbours(case: Case) -> Losses:
     return Losses((), outages, down)
 
 
-def rough_dependence(case: Case) -> Losses:
+def rough_dependence(case: CallCase) -> Losses:
     """What may be wrong in the losses through queues for crews, batteries and switchovers."""
     reckoning = case.reckoning
     if not case.call.topology.dependent:
@@ -65,20 +65,20 @@ def rough_dependence(case: Case) -> Losses:
     return Losses((), [outages for outages, _ in rows], [down for _, down in rows])
 
 
-def extra_handovers(case: Case) -> Losses:
+def extra_handovers(case: CallCase) -> Losses:
     """The interruption as a train goes back to a site that has been repaired."""
     lost = downtime(case.call.spec.handover.interruption, case.survival)
     count = case.reckoning.detachments - case.call.spec.handover.fails * case.call.handovers if lost else 0.0
     return Losses((), [count], [count * lost])
 
 
-def slowed_first(case: Case) -> Losses:
+def slowed_first(case: CallCase) -> Losses:
     """Blocked handovers, where the same failure may brake the train before it reaches its cell's edge."""
     followed = case.call.followed
     return blocked_handovers(case) if followed and followed != case.call.crossed else Losses()
 
 
-DOUBTS: dict[str, Callable[[Case], Losses]] = {
+DOUBTS: dict[str, Callable[[CallCase], Losses]] = {
     'trains brake for a service with another "via"': slowed_first,
     "failures cause many of the handovers": extra_handovers,
     "too much hangs on queues for crews, on overlapping switchovers, or on failures that drain a battery "
@@ -87,7 +87,7 @@ DOUBTS: dict[str, Callable[[Case], Losses]] = {
 }
 
 
-def _in_step(case: Case) -> bool:
+def _in_step(case: CallCase) -> bool:
     used = {part.type for part in case.call.topology.parts.values()}
     return any(isinstance(own.lifetime, Fixed) for name, own in case.call.spec.parts.items() if name in used)
 
@@ -96,7 +96,7 @@ def _time_in_a_cell(call: Call) -> float:
     return min(walk.clock[-1] / len(set(walk.usual)) for walk, *_ in call.walks)
 
 
-def _slow_to_switch(case: Case) -> bool:
+def _slow_to_switch(case: CallCase) -> bool:
     cell, trip, spec = _time_in_a_cell(case.call), case.call.duration, case.call.spec
     detached = spec.detect + spec.reestablish
     handover = max(spec.handover.interruption, detached if spec.handover.fails else 0.0)
@@ -105,7 +105,7 @@ def _slow_to_switch(case: Case) -> bool:
     )
 
 
-def _slow_to_set_up(case: Case) -> bool:
+def _slow_to_set_up(case: CallCase) -> bool:
     call, interruption = case.call, case.call.spec.handover.interruption
     if case.session and case.session.setup * len(call.walks[0]) > _time_in_a_cell(call) / 3:
         return True
@@ -113,7 +113,7 @@ def _slow_to_set_up(case: Case) -> bool:
     return bool(routine) and routine * call.handovers > call.duration / 10
 
 
-def _near_the_timeout(case: Case) -> bool:
+def _near_the_timeout(case: CallCase) -> bool:
     """Like trips are averaged, which would hide that only the slower ones lose their session."""
     trains, losing = case.call.spec.trains, thresholds(case.survival, case.session)[1]
     lengths = (item.end - item.start for breaks in case.call.planned for item in breaks)
@@ -122,7 +122,7 @@ def _near_the_timeout(case: Case) -> bool:
     )
 
 
-LIMITS: dict[str, Callable[[Case], bool]] = {
+LIMITS: dict[str, Callable[[CallCase], bool]] = {
     "parts with a fixed life fail together": _in_step,
     "switching takes about as long as a train spends in a cell, or on its trip": _slow_to_switch,
     "interruptions, or setting up a session, take much of the time in a cell": _slow_to_set_up,

@@ -21,7 +21,7 @@ from twin.exact.switching.modes import Mode, part_modes
 from twin.exact.switching.terms import (
     ROUTINE,
     TERMS,
-    Case,
+    CallCase,
     Ideal,
     Losses,
     Reckoning,
@@ -41,7 +41,7 @@ _MOST_DELAY = 0.1  # of running time. Beyond it, one braking bears on the next o
 _MOST_DOUBT = 0.15  # of the estimate
 
 
-class Estimate(NamedTuple):
+class SwitchingEstimate(NamedTuple):
     """The figures with switching, or the `reason` why there are none."""
 
     unavailability: float | None = None
@@ -67,11 +67,13 @@ class Switching:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._reckonings: dict[Hashable, Reckoning] = {}
-        self._estimates: dict[Hashable, Estimate] = {}
+        self._estimates: dict[Hashable, SwitchingEstimate] = {}
         self._journeys: dict[float | None, list[Journey]] = {}
         self._by_mode: list[Losses] = []
 
-    def estimate(self, service: ServiceSpec | None, down: float, struck: float, outages: float) -> Estimate:
+    def estimate(
+        self, service: ServiceSpec | None, down: float, struck: float, outages: float
+    ) -> SwitchingEstimate:
         """The estimate for a service or the connection.
 
         It builds on three ideal figures: the unavailability, and failures in the zone and outages a second.
@@ -79,9 +81,9 @@ class Switching:
         if math.isnan(struck):
             return self._without_rates
         if self._too_large:
-            return Estimate(reason=f"the routes pass more than {_MOST_CELLS:,} cells in all")
+            return SwitchingEstimate(reason=f"the routes pass more than {_MOST_CELLS:,} cells in all")
         if self._dependent and (reason := self._dependent.limit or self._too_many_modes):
-            return Estimate(reason=reason)
+            return SwitchingEstimate(reason=reason)
         key, rules = self._key(service), _rules(service)
         if key not in self._reckonings:
             call = Call(self.scenario, service, self._modes, self._cuts, self._journeys_of(service))
@@ -96,7 +98,7 @@ class Switching:
                 self._dependent.doubt_together if self._dependent else 0.0,
             )
         if service is None or (key, rules) not in self._estimates:
-            self._estimates[key, rules] = self._sum(Case(self._reckonings[key], *rules), service is None)
+            self._estimates[key, rules] = self._sum(CallCase(self._reckonings[key], *rules), service is None)
         return self._estimates[key, rules]
 
     def importance(self, ideal: Iterable[Importance]) -> list[PartShare]:
@@ -112,7 +114,7 @@ class Switching:
                     gains[part] += mode.share * down / running
         if reckoning.coincidences:
             # A part's share of coincident failures is its ideal gain, less what it does alone.
-            scale = sum(coincident_failures(Case(reckoning, 0.0)).down) / reckoning.rest.down / running
+            scale = sum(coincident_failures(CallCase(reckoning, 0.0)).down) / reckoning.rest.down / running
             alone = defaultdict[str, float](float)
             for mode, (down, _, _) in reckoning.ideal_modes:
                 for part in mode.parts:
@@ -134,37 +136,41 @@ class Switching:
         """Whether any estimate so far tried failures on only a sample of the trips."""
         return any(reckoning.call.sampled for reckoning in self._reckonings.values())
 
-    def _sum(self, case: Case, keep: bool) -> Estimate:
+    def _sum(self, case: CallCase, keep: bool) -> SwitchingEstimate:
         call = case.call
         if not call.has_rates:
             return self._without_rates
         if not call.journeys:
-            return Estimate(reason='no trains run. Add "trains"')
+            return SwitchingEstimate(reason='no trains run. Add "trains"')
         if reason := next((reason for reason, applies in LIMITS.items() if applies(case)), None):
-            return Estimate(reason=reason)
+            return SwitchingEstimate(reason=reason)
         losses = _losses(case)
         downs = {name: sum(lost.down) for name, lost in losses.items()}
         outages, down = math.fsum(sum(lost.outages) for lost in losses.values()), math.fsum(downs.values())
         running = _running(call)
         by_failures = down - sum(map(downs.__getitem__, ROUTINE))
         if by_failures > _MOST_DOWN * running and by_failures > _MOST_DOUBT * down:
-            return Estimate(reason="parts are down so often that their failures overlap")
+            return SwitchingEstimate(reason="parts are down so often that their failures overlap")
         if self._dependent and case.reckoning.overlap < 1 - _MOST_DOUBT:
-            return Estimate(reason="the ways in which failures strike together overlap too much")
+            return SwitchingEstimate(reason="the ways in which failures strike together overlap too much")
         for reason, term in DOUBTS.items():
             doubt = case.cost(term)
             if sum(doubt.down) > _MOST_DOUBT * down or sum(doubt.outages) > _MOST_DOUBT * outages:
-                return Estimate(reason=reason)
+                return SwitchingEstimate(reason=reason)
         lingers = _lingers(call)
         braking = _braking(case.reckoning) if keep or lingers else None
         if braking and lingers and braking[1] - (running - call.duration) > _MOST_DELAY * running:
-            return Estimate(reason="trains brake so often that they seldom keep their timetabled speed")
+            return SwitchingEstimate(
+                reason="trains brake so often that they seldom keep their timetabled speed"
+            )
         if keep:
             self._by_mode = list(losses.values())
         down = min(down, running)
         terms = {name: lost / running for name, lost in downs.items() if lost}
         mttf_h = (running - down) / outages / HOUR if outages else math.inf
-        return Estimate(down / running, mttf_h, terms, braking=braking if braking and call.steady else None)
+        return SwitchingEstimate(
+            down / running, mttf_h, terms, braking=braking if braking and call.steady else None
+        )
 
     @cached_property
     def _too_large(self) -> bool:
@@ -176,16 +182,16 @@ class Switching:
         return service_chain(self.scenario.spec, service), kind
 
     @property
-    def _without_rates(self) -> Estimate:
+    def _without_rates(self) -> SwitchingEstimate:
         spec = self.scenario.spec
         if not self.scenario.topology.provisions:
             if spec.handover != HandoverSpec() or any(service.session for service in spec.services.values()):
-                return Estimate(
+                return SwitchingEstimate(
                     reason='some parts have only an availability, so "handover" and "session" are left out'
                 )
             return _NO_RATES
         reason = "some parts have only an availability, and failover, batteries and crews need rates"
-        return Estimate(reason=reason, unbounded=True)
+        return SwitchingEstimate(reason=reason, unbounded=True)
 
     @cached_property
     def _dependent(self) -> DependentModes | None:
@@ -216,7 +222,7 @@ class Switching:
         return self._journeys[gap]
 
 
-_NO_RATES = Estimate(
+_NO_RATES = SwitchingEstimate(
     reason="some parts have only an availability, so the ideal figures decide", ideal_decides=True
 )
 
@@ -228,7 +234,7 @@ def _rules(service: ServiceSpec | None) -> _Rules:
     return (service.survival_time, service.session) if service else (0.0, None)
 
 
-def _losses(case: Case) -> dict[str, Losses]:
+def _losses(case: CallCase) -> dict[str, Losses]:
     routine = {name: term(case) for name, term in ROUTINE.items()}
     return routine | {name: case.cost(term) for name, term in TERMS.items()}
 
@@ -261,7 +267,7 @@ def _braking(reckoning: Reckoning) -> tuple[float, float] | None:
     if not (reaction := call.spec.reaction):
         return None
     for rules, weight in _braking_cases(call):
-        losses = _losses(Case(reckoning, *rules)).values()
+        losses = _losses(CallCase(reckoning, *rules)).values()
         counts.append(sum(sum(lost.outages) for lost in losses))
         seconds += weight * sum(sum(lost.down) for lost in losses)
     return (counts[0], seconds + counts[0] * delay(reaction, call.speed_ratio, 0.0)) if counts else (0.0, 0.0)

@@ -22,7 +22,7 @@ from twin.scenario.railway import Railway
 FOR_EVER = 1e12  # seconds: the trip of a user who never moves
 _MOST_PATTERNS = 12  # with more patterns of stops, trips that pass the same cells are averaged
 
-Cover = dict[int, int]  # the sites in range, each with its rank
+Ranks = dict[int, int]  # the sites in range, each with its rank
 
 
 class Passage:
@@ -31,7 +31,7 @@ class Passage:
     `crawl` is the clock of a train that keeps to the speed for a lost link.
     """
 
-    def __init__(self, covers: list[Cover], times: list[float], slow_times: list[float]) -> None:
+    def __init__(self, covers: list[Ranks], times: list[float], slow_times: list[float]) -> None:
         self.covers = covers
         self.clock, self.crawl = [0.0, *accumulate(times)], [0.0, *accumulate(slow_times)]
 

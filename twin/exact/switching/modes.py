@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from twin.exact.durations import Spell, duration_of
+from twin.exact.durations import FailureFlow, duration_of
 from twin.exact.means import spell_of_group
 from twin.exact.reliability import PartGroup, Reliability
 from twin.scenario import Scenario
@@ -15,7 +15,7 @@ class Mode(NamedTuple):
     """One way for `functions` to go down together. `spell` is None if a part has only an availability."""
 
     functions: tuple[str, ...]
-    spell: Spell | None
+    spell: FailureFlow | None
     parts: tuple[str, ...]
     share: float = 1.0
     """Of these failures, how many each of `parts` has a hand in."""
@@ -27,7 +27,7 @@ class Mode(NamedTuple):
 
 def part_modes(scenario: Scenario) -> Iterator[Mode]:
     """A mode for each need of a function that parts meet."""
-    spells: dict[tuple[str, int, int], Spell | None] = {}
+    spells: dict[tuple[str, int, int], FailureFlow | None] = {}
     for function in scenario.topology.functions.values():
         for name, k, members, pods in function.needs:
             if not pods:
@@ -37,7 +37,7 @@ def part_modes(scenario: Scenario) -> Iterator[Mode]:
 
 
 @lru_cache(maxsize=512)
-def group_spell(part: PartSpec, k: int = 1, n: int = 1) -> Spell | None:
+def group_spell(part: PartSpec, k: int = 1, n: int = 1) -> FailureFlow | None:
     """How `k` of `n` like parts fail."""
     if part.lifetime is None or (repair := part.repair_time) is None:
         return None

@@ -1,6 +1,6 @@
 """The terms whose sum is `with_switching`. Each gives the loss on a mean trip, with the mode that causes it.
 
-To add one, write a function of a `Case` and list it in `TERMS`, or in `ROUTINE` if it needs nothing to be
+To add one, write a function of a `CallCase` and list it in `TERMS`, or in `ROUTINE` if it needs nothing to be
 down.
 """
 
@@ -160,7 +160,7 @@ class Reckoning:
         return max(1 + min(self.rest.down, 0.0) / self.singly.down, 0.5) if self.singly.down else 1.0
 
 
-class Case(NamedTuple):
+class CallCase(NamedTuple):
     """A call with one survival time, and perhaps a session."""
 
     reckoning: Reckoning
@@ -180,7 +180,7 @@ class Case(NamedTuple):
         """The downtime from one outage that begins with so many seconds of the trip `left`."""
         return downtime(round(min(length + setup_time(length, self.session), left), 6), self.survival)
 
-    def cost(self, term: Callable[["Case"], Losses]) -> Losses:
+    def cost(self, term: Callable[["CallCase"], Losses]) -> Losses:
         """A term of failures with the session's setups, from how many outages outlast two `thresholds`."""
         if not self.session:
             return term(self)
@@ -188,8 +188,8 @@ class Case(NamedTuple):
         setup, call = self.session.setup, self.call
         if call.spec.handover.interruption:  # which starts a setup again, half way through on average
             setup *= 1 + setup * call.handovers / call.duration / 2
-        _, outages, down = term(Case(self.reckoning, counting))
-        setups = sum(term(Case(self.reckoning, losing)).outages)
+        _, outages, down = term(CallCase(self.reckoning, counting))
+        setups = sum(term(CallCase(self.reckoning, losing)).outages)
         return Losses((), [sum(outages)], [sum(down) + setups * (setup + counting - self.survival)])
 
 
@@ -201,7 +201,7 @@ def thresholds(survival: float, session: SessionSpec | None) -> tuple[float, flo
     return min(survival, losing), losing
 
 
-def planned_breaks(case: Case) -> Losses:
+def planned_breaks(case: CallCase) -> Losses:
     """Gaps, and cells that only touch, which cut off every train."""
     call, outages, down = case.call, [], []
     for journey, breaks, slowing in zip(call.journeys, call.planned, call.slowings, strict=True):
@@ -213,20 +213,20 @@ def planned_breaks(case: Case) -> Losses:
     return Losses((), outages, down)
 
 
-def interruptions(case: Case) -> Losses:
+def interruptions(case: CallCase) -> Losses:
     """Handovers that succeed."""
     handover = case.call.spec.handover
     return _at_handovers(case, 1 - handover.fails, handover.interruption)
 
 
-def failed_handovers(case: Case) -> Losses:
+def failed_handovers(case: CallCase) -> Losses:
     """Handovers that detach the train."""
     spec = case.call.spec
     length = max(spec.detect + spec.reestablish, spec.handover.interruption)
     return _at_handovers(case, spec.handover.fails, length)
 
 
-def _at_handovers(case: Case, share: float, length: float) -> Losses:
+def _at_handovers(case: CallCase, share: float, length: float) -> Losses:
     """A break of this length at a share of the handovers, but for those in a planned break."""
     call, outages, down = case.call, [], []
     for journey, walks, breaks in zip(call.journeys, call.walks, call.planned, strict=True):
@@ -238,22 +238,22 @@ def _at_handovers(case: Case, share: float, length: float) -> Losses:
     return Losses((), outages, down)
 
 
-def lost_sites(case: Case) -> Losses:
+def lost_sites(case: CallCase) -> Losses:
     """Sites that stop carrying traffic: detection, the run to another site, and re-establishment."""
     return case.reckoning.losses(_stops_traffic, case.number)
 
 
-def lost_core(case: Case) -> Losses:
+def lost_core(case: CallCase) -> Losses:
     """The core's user plane with `restore`, the control plane that a call needs, and terminals."""
     return case.reckoning.losses(_stops_calls, case.number)
 
 
-def blocked_handovers(case: Case) -> Losses:
+def blocked_handovers(case: CallCase) -> Losses:
     """The control plane: a train that cannot hand over runs out of its cell."""
     return case.reckoning.losses(_stops_handovers, case.number)
 
 
-def blocked_reestablishment(case: Case) -> Losses:
+def blocked_reestablishment(case: CallCase) -> Losses:
     """A train loses its site while the core's control plane is down, and stays out until that is repaired."""
     modes, rates, found = case.reckoning.waits
     outages, down = rates * found.losses[case.number]
@@ -262,7 +262,7 @@ def blocked_reestablishment(case: Case) -> Losses:
     return Losses(modes, (outages * new).tolist(), down.tolist())
 
 
-def coincident_failures(case: Case) -> Losses:
+def coincident_failures(case: CallCase) -> Losses:
     """Several failures at once, such as neighbouring sites or both ways round a ring."""
     if not case.reckoning.coincidences:
         return Losses()
@@ -282,12 +282,12 @@ def _stops_handovers(effect: Effect | None) -> bool:
     return not (_stops_traffic(effect) or _stops_calls(effect))
 
 
-ROUTINE: dict[str, Callable[[Case], Losses]] = {
+ROUTINE: dict[str, Callable[[CallCase], Losses]] = {
     "gaps and cells that only touch": planned_breaks,
     "interruptions at handovers": interruptions,
     "failed handovers": failed_handovers,
 }
-TERMS: dict[str, Callable[[Case], Losses]] = {
+TERMS: dict[str, Callable[[CallCase], Losses]] = {
     "lost sites": lost_sites,
     "the core and terminals": lost_core,
     "blocked handovers": blocked_handovers,

@@ -12,25 +12,25 @@ from typing import NamedTuple
 
 from twin.exact.switching.braking import braking_time, lag
 from twin.exact.switching.exposure import Exposed
-from twin.exact.switching.journeys import Cover, Journey, Passage
+from twin.exact.switching.journeys import Journey, Passage, Ranks
 from twin.schema import Spec
 from twin.schema.railway import LinkLossSpec
 
 AT_ONCE = -math.inf  # the start of a break that begins with the failure
-Sites = frozenset[int]
+SiteSet = frozenset[int]
 
 
 class Effect(NamedTuple):
     """What a failure takes from each site."""
 
-    traffic: Sites = frozenset()
-    signalling: Sites = frozenset()
+    traffic: SiteSet = frozenset()
+    signalling: SiteSet = frozenset()
     """With every site in `traffic`."""
-    core: Sites = frozenset()
+    core: SiteSet = frozenset()
     """Some of its core: it admits no train, and has no handovers with other CUs."""
-    user_plane: Sites = frozenset()
+    user_plane: SiteSet = frozenset()
     """The user plane of its core."""
-    paging: Sites = frozenset()
+    paging: SiteSet = frozenset()
     """What else of its core the call needs."""
 
 
@@ -45,7 +45,7 @@ class Break(NamedTuple):
 
 
 Breaks = tuple[Break, ...]
-Window = tuple[float, float, Breaks]  # a failure that begins between these two times gives these breaks
+OnsetWindow = tuple[float, float, Breaks]  # a failure that begins between these two times gives these breaks
 # The same by a passage's indexes. A break is a start, an end and a floor; None is minus infinity.
 _Cuts = tuple[tuple[int | None, int | None, float], ...]
 _Stage = tuple[int | None, int, _Cuts]
@@ -109,7 +109,7 @@ class Walk:
                 found.append((index, index))
         return found
 
-    def radio(self, effect: Effect) -> Iterator[Window]:
+    def radio(self, effect: Effect) -> Iterator[OnsetWindow]:
         """Rules 1, 3 and 4: the breaks in which the train is detached."""
         clock = self.clock
         for first, last in self.spans(effect.signalling | effect.core):
@@ -124,7 +124,7 @@ class Walk:
                 start = -math.inf if since is None else clock[since + shift]
                 yield start, clock[until + shift], self._breaks(cuts, shift)
 
-    def core(self, effect: Effect) -> Iterator[Window]:
+    def core(self, effect: Effect) -> Iterator[OnsetWindow]:
         """Rules 2 and 5: the breaks in which the train is attached, but the core cannot carry its call."""
         for sites, tail in ((effect.user_plane, self.restore), (effect.paging - effect.user_plane, 0.0)):
             index = 0
@@ -133,7 +133,7 @@ class Walk:
                 if lost:
                     yield from self.held(start, end, tail, sites is effect.user_plane)
 
-    def held(self, start: float, end: float, tail: float, slows: bool) -> Iterator[Window]:
+    def held(self, start: float, end: float, tail: float, slows: bool) -> Iterator[OnsetWindow]:
         """The windows of a failure that holds the link down from `start` to `end`."""
         for since, until, begins in ((-math.inf, start, start), (start, end, AT_ONCE)):
             yield (
@@ -142,7 +142,7 @@ class Walk:
                 (Break(begins, end, 0.0, tail, (begins, end) if slows and self.leads else None),),
             )
 
-    def dead(self, sites: Sites) -> tuple[float, float]:
+    def dead(self, sites: SiteSet) -> tuple[float, float]:
         """With ideal switching and these sites lost: the seconds down, and the outages run into."""
         covers, clock, seconds, entries = self.covers, self.clock, 0.0, 0.0
         for first, last in self.spans(sites):
@@ -155,7 +155,7 @@ class Walk:
             entries -= was_down and last + 1 < len(covers) and not covers[last + 1]
         return seconds, entries
 
-    def uncovered(self, sites: Sites, start: float, end: float) -> Iterator[Break]:
+    def uncovered(self, sites: SiteSet, start: float, end: float) -> Iterator[Break]:
         """The times, around these, at which no site but those is in range."""
         clock = self.clock
         for index in range(
@@ -250,7 +250,7 @@ class Walk:
         return tuple(breaks)
 
 
-def _admitting(cover: Cover, effect: Effect) -> int | None:
+def _admitting(cover: Ranks, effect: Effect) -> int | None:
     for site in cover:
         if site not in effect.signalling and site not in effect.core:
             return site
@@ -322,10 +322,10 @@ def joined(breaks: Iterable[Break]) -> Breaks:
     return tuple(found)
 
 
-def together(windows: list[Window]) -> Iterator[Window]:
+def together(windows: list[OnsetWindow]) -> Iterator[OnsetWindow]:
     """Windows from several causes or trains, as windows that do not overlap."""
     marks = sorted({time for start, end, _ in windows for time in (start, end)})
-    waiting, current = sorted(windows, key=lambda window: -window[0]), list[Window]()
+    waiting, current = sorted(windows, key=lambda window: -window[0]), list[OnsetWindow]()
     for start, end in pairwise(marks):
         current = [window for window in current if window[1] > start]
         while waiting and waiting[-1][0] <= start:
@@ -357,7 +357,9 @@ class Slowing:
         return crawl[index] + share * (crawl[index + 1] - crawl[index]) - time
 
 
-def expose(exposed: Exposed, hit: int, share: float, windows: Iterable[Window], slowing: Slowing) -> None:
+def expose(
+    exposed: Exposed, hit: int, share: float, windows: Iterable[OnsetWindow], slowing: Slowing
+) -> None:
     """Adds how a failure with these windows exposes the trains of a `share` of all trips."""
     slows = slowing.after < math.inf
     for since, until, breaks in windows:
