@@ -1,7 +1,7 @@
 """`alarms`: what holds each element down."""
 
 from railtwin.display.alarms import AlarmsResult
-from railtwin.history.mending import describe_alarms, open_alarms, subject_named
+from railtwin.history.alarm_handling import describe_alarms, open_alarms, subject_named
 from railtwin.history.reader import History
 from storage.urls import Address
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from agents.replay.record import GivenTime, instant
 from railtwin.display.alarms import Action, AmendResult
+from railtwin.history.alarm_handling import enter
 from railtwin.history.amendments import read_amendments
-from railtwin.history.mending import enter
 from railtwin.history.reader import History
 from railtwin.history.recorder import Occupied, Recorder
 from storage.urls import Address

@@ -76,5 +76,5 @@ def _unstorable(event: Event, plain: bool) -> str | None:
         return "the sequence number is beyond 64 bits. Send a smaller one."
     for value in () if plain else filter(None, event):
         if value.__class__ is str and not value.isascii() and any("\ud800" <= c <= "\udfff" for c in value):
-            return f"{value[:40]!a} is not valid Unicode. Mend the sender's encoding."
+            return f"{value[:40]!a} is not valid Unicode. Correct the sender's encoding."
     return None

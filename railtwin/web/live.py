@@ -18,7 +18,7 @@ from railtwin.display.alarms import Action, AlarmsResult, AmendResult
 from railtwin.display.impact import ImpactResult
 from railtwin.display.kpis import KpiResult
 from railtwin.display.state import StateResult
-from railtwin.history.mending import describe_alarms, enter, open_alarms
+from railtwin.history.alarm_handling import describe_alarms, enter, open_alarms
 from railtwin.history.reader import History
 from railtwin.monitoring.metrics import exposition
 from railtwin.monitoring.snapshot import Health

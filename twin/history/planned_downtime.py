@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from twin.history.spans import Span, TimeRange
+from twin.history.time_ranges import without
 from twin.outages import GAP
 
 
@@ -17,21 +18,21 @@ def unplanned_failures(reported: Iterable[Span], planned: Iterable[Span]) -> Ite
             yield span._replace(start=part.end)
 
 
-def planned_outages(outages: Iterable[Span], without: Iterable[Span], whole: bool) -> Iterator[Span]:
-    """The parts of `outage` spans that are not among the spans `without` the planned failures.
+def planned_outages(outages: Iterable[Span], spared: Iterable[Span], whole: bool) -> Iterator[Span]:
+    """The parts of `outage` spans that are not among those of a network `spared` the planned failures.
 
     With `whole`, each part is open for as long as its outage is.
     """
     known: dict[tuple[str, str, str], list[TimeRange]] = defaultdict(list)
-    for span in without:
+    for span in spared:
         known[span.kind, span.subject, span.view].append((span.start, span.end))
     for span in outages:
         anyway = list(known["outage", span.subject, span.view])
         # A silent train is followed only while it is cut off. Beyond that, any fault in the cause counts.
-        for lost in left_over((span.start, span.end), known["trip", span.subject, ""]):
+        for lost in spared([(span.start, span.end)], known["trip", span.subject, ""]):
             faults = [times for id in span.cause for times in known["reported", id, ""]]
-            anyway += [lost] if GAP in span.cause else left_over(lost, left_over(lost, faults))
-        for start, end in left_over((span.start, span.end), anyway):
+            anyway += [lost] if GAP in span.cause else without([lost], without([lost], faults))
+        for start, end in spared([(span.start, span.end)], anyway):
             yield span._replace(
                 kind="planned_outage",
                 start=start,
@@ -43,28 +44,16 @@ def planned_outages(outages: Iterable[Span], without: Iterable[Span], whole: boo
 
 
 def planned_network(
-    network: Iterable[Span], without: Iterable[Span], floor: float, time: float, since: float | None
+    network: Iterable[Span], spared: Iterable[Span], floor: float, time: float, since: float | None
 ) -> list[Span]:
     """The same for `network` spans, from `floor` to `time`. A part open at `floor` began at `since`."""
-    anyway = [(span.start, span.end) for span in without if span.kind == "network"]
+    anyway = [(span.start, span.end) for span in spared if span.kind == "network"]
     found = [] if since is None else [Span("planned_network", "", since, floor, open=time == floor)]
     for span in sorted(network, key=lambda span: span.start):
-        for start, end in left_over((max(span.start, floor), span.end), anyway):
+        for start, end in spared([(max(span.start, floor), span.end)], anyway):
             began = found.pop().start if found and found[-1].end == start else start
             found.append(Span("planned_network", "", began, end, open=span.open and end == span.end))
     return found
-
-
-def left_over(whole: TimeRange, taken: Iterable[TimeRange]) -> list[TimeRange]:
-    """The parts of a time range that lie in none of the others."""
-    (reached, last), found = whole, []
-    for start, end in sorted(
-        times for times in taken if whole[0] < times[1] and times[0] < min(times[1], last)
-    ):
-        if start > reached:
-            found.append((reached, start))
-        reached = max(reached, end)
-    return found + [(reached, last)] * (reached < last)
 
 
 def _place(outage: Span, time: float) -> float | None:

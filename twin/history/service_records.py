@@ -11,6 +11,7 @@ from typing import NamedTuple
 from twin.events import SOURCE
 from twin.history.failures import CLOSE
 from twin.history.spans import Span, TimeRange
+from twin.history.time_ranges import clipped, merged, total_length, without
 from twin.topology import Topology
 from twin.topology.elements import Function, Part
 
@@ -85,7 +86,7 @@ def service_records(
         elif work or span.kind == "unknown":
             for member in {*members, _whole_unit(element)}:
                 idle[member].append(stretch)
-    of_parts = {id: _merged(stretches) for id, stretches in failed.items()}
+    of_parts = {id: merged(stretches) for id, stretches in failed.items()}
     of_whole = [
         (function, stretch) for function, stretch in of_whole if not _explained(function, stretch, of_parts)
     ]
@@ -104,8 +105,8 @@ def service_records(
                 fixed.update([part.id] * (part.kind != "pod" and part.owner not in on_board))
     records: dict[str, ServiceRecord] = defaultdict(ServiceRecord)
     for (type, id), stretches in watched.items():
-        outages = _merged(failed.get(id, ()))
-        _add_unit(records[type], _merged(stretches), outages, idle.get(id, []) + blind, start, end)
+        outages = merged(failed.get(id, ()))
+        _add_unit(records[type], merged(stretches), outages, idle.get(id, []) + blind, start, end)
         records[type].own_share.append(shares[id])
         for (_, up), (down, _) in pairwise([(0.0, -math.inf), *outages]) if id in fixed else ():
             # What was down already may be reported all at once when monitoring begins.
@@ -159,8 +160,7 @@ def _add_unit(
     start: float,
     end: float,
 ) -> None:
-    stopped = _merged([*failed, *idle])
-    record.working.append(_length(_merged([*watched, *stopped]), start, end) - _length(stopped, start, end))
+    record.working.append(total_length(without(clipped(watched, start, end), [*failed, *idle])))
     failures = 0
     for down, up in failed:
         index = bisect_right(watched, (down, math.inf)) - 1
@@ -169,18 +169,3 @@ def _add_unit(
         if in_service or down < start < up:
             (record.repairs if up <= end else record.open_repairs).append(min(up, end) - max(down, start))
     record.failures.append(failures)
-
-
-def _merged(stretches: Iterable[TimeRange]) -> list[TimeRange]:
-    """Joins the time ranges that overlap. Those that only touch stay apart."""
-    merged: list[TimeRange] = []
-    for start, end in sorted(stretches):
-        if merged and start < merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
-        else:
-            merged.append((start, end))
-    return merged
-
-
-def _length(stretches: Iterable[TimeRange], start: float, end: float) -> float:
-    return sum(max(min(until, end) - max(since, start), 0) for since, until in stretches)

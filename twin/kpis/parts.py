@@ -11,6 +11,7 @@ from pydantic import Field
 
 from twin.history.failures import InForce
 from twin.history.spans import Span, micros
+from twin.history.time_ranges import clipped, total_length
 from twin.kpis.accumulator import CONNECTION_SCOPE, service_scope
 from twin.kpis.period import Era, PeriodSums, TimePiece, counted_spans
 from twin.outages import CONNECTION
@@ -162,7 +163,7 @@ class PeriodParts:
         planned = self._planned.get((outage.subject, outage.view), ())
         sums[f"{scope}.down"] += int(high - low)
         sums[f"{scope}.outages"] += first
-        sums[f"{scope}.planned"] += int(sum(max(min(high, b) - max(low, a), 0) for a, b in planned))
+        sums[f"{scope}.planned"] += int(total_length(clipped(planned, low, high)))
         if scope == CONNECTION_SCOPE and self._timed:
             allowed = self._allowed(outage, outage.start_place or 0.0, outage.end_place or 0.0)
             if allowed is not None:

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from twin.history.spans import Span, SpanKind, micros
+from twin.history.time_ranges import clipped, depths, total_length, without
 from twin.kpis.accumulator import service_scope
 from twin.kpis.survival import downtime
 from twin.outages import CONNECTION
@@ -49,6 +50,24 @@ class _Rule(NamedTuple):
     survival: int
 
 
+class _Period(NamedTuple):
+    """The period that is summed, in microseconds. Only the `first` of its parts counts what began earlier."""
+
+    low: int
+    high: int
+    first: bool
+
+    def clip(self, pieces: Iterable[TimePiece]) -> list[TimePiece]:
+        return clipped(pieces, self.low, self.high)
+
+    def length(self, pieces: Iterable[TimePiece]) -> int:
+        return int(total_length(self.clip(pieces)))
+
+    def count(self, pieces: Iterable[TimePiece]) -> int:
+        low, high, first = self
+        return sum(a < high and b > low and (first or a >= low) for a, b in pieces) if low < high else 0
+
+
 def eras_of(terms: Sequence[tuple[float, Scenario]]) -> list[Era]:
     """The eras of scenarios in order, each given with the time from which it is in force."""
     ends = [since for since, _ in terms[1:]] + [math.inf]
@@ -68,55 +87,25 @@ def sum_period(
     A period may be summed in parts. Only the `first` part counts outages that began before it, and only
     the `last` counts what happens at its very end.
     """
-    low, high = micros(start), micros(end)
+    spans, period = list(spans), _Period(micros(start), micros(end), first)
     pieces: dict[str, list[TimePiece]] = defaultdict(list)
     outages: dict[str, list[TimePiece]] = defaultdict(list)
-    spans = list(spans)
     for span in spans:
         group = outages[span.view] if span.kind == "outage" else pieces[span.kind]
         group.append((micros(span.start), micros(span.end)))
-
-    def clipped(whole: list[TimePiece]) -> list[TimePiece]:
-        return [(max(a, low), min(b, high)) for a, b in whole if a < high and b > low]
-
-    def count(whole: list[TimePiece]) -> int:
-        return sum(a < high and b > low and (first or a >= low) for a, b in whole) if low < high else 0
-
-    sums: PeriodSums = Counter()
-    for kind in ("blind", "bridged", "inferred"):
-        sums[kind] = _length(clipped(pieces[kind]))
-    sums["blind.running"] = _overlap(clipped(pieces["trip"]), clipped(pieces["blind"]))
-    sums["blind.weighed"] = sums["blind"]  # release 0.1.0 stored blind time without the running in it
+    sums: PeriodSums = Counter(_unseen_sums(period, eras, pieces))
     for kind in ("agreed", "disagreed", "wild"):
-        sums[kind] = sum(low <= time < high + last for time, _ in pieces[kind])
-    sums["network.down"] = _length(clipped(pieces["network"]))
-    sums["network.outages"] = count(pieces["network"])
-    begun = clipped([(start, min(end, start + _SEARCHED)) for start, end in pieces["network"]])
-    sums["unheard"] = _timetabled(eras, _without(begun, pieces["trip"]))
-    sums["network.planned"] = _length(clipped(pieces["planned_network"]))
+        sums[kind] = sum(period.low <= time < period.high + last for time, _ in pieces[kind])
+    sums["network.down"] = period.length(pieces["network"])
+    sums["network.outages"] = period.count(pieces["network"])
+    sums["network.planned"] = period.length(pieces["planned_network"])
     planned = _planned_parts(spans) if pieces["planned_outage"] else []
     for scope, rules in _rules(eras).items():
-        running = clipped(_counted(pieces["trip"], [rule._replace(survival=0) for rule in rules]))
-        lost = [
-            piece
-            for view in dict.fromkeys(rule.view for rule in rules)
-            for piece in _counted(outages[view], [rule for rule in rules if rule.view == view])
-        ]
-        down = clipped(lost)
-        sums[f"{scope}.running"] = _length(running)
-        sums[f"{scope}.down"] = _length(down)
-        sums[f"{scope}.outages"] = count(lost)
-        sums[f"{scope}.planned"] = _length(clipped(_planned_downtime(planned, rules)))
-        sums[f"{scope}.loss"] = _loss(running, down) if down else 0
-    for since, until, scenario in eras:
-        spec = scenario.spec
-        if spec.reaction:
-            rule = _Rule(*_in_micros(since, until), reaction_view(spec), micros(spec.reaction.after))
-            braking = ((a + rule.survival, b) for a, b in outages[rule.view])
-            sums["reactions"] += sum(max(low, rule.since) <= a < min(b, high, rule.until) for a, b in braking)
-            sums["reactions.running"] += _length(
-                clipped(_counted(pieces["trip"], [rule._replace(survival=0)]))
-            )
+        found = _scope_sums(period, rules, pieces["trip"], outages)
+        found["planned"] = period.length(_planned_downtime(planned, rules))
+        sums.update({f"{scope}.{key}": value for key, value in found.items()})
+    for era in eras:
+        sums.update(_reaction_sums(period, era, pieces["trip"], outages))
     return +sums
 
 
@@ -126,11 +115,54 @@ def counted_spans(eras: Sequence[Era], spans: Iterable[Span]) -> Iterator[tuple[
     for span in spans:
         whole: list[TimePiece] = [(micros(span.start), micros(span.end))]
         for scope, rules in scopes:
-            if span.kind == "trip":
-                own = [rule._replace(survival=0) for rule in rules]
-            else:
-                own = [rule for rule in rules if rule.view == span.view]
-            yield from ((scope, span, piece) for piece in _counted(whole, own))
+            own = _running(whole, rules) if span.kind == "trip" else _lost(whole, span.view, rules)
+            yield from ((scope, span, piece) for piece in own)
+
+
+def _unseen_sums(
+    period: _Period, eras: Sequence[Era], pieces: Mapping[str, list[TimePiece]]
+) -> dict[str, int]:
+    """The time of which the record may not show everything."""
+    sums = {kind: period.length(pieces[kind]) for kind in ("blind", "bridged", "inferred")}
+    sums["blind.weighed"] = sums["blind"]  # release 0.1.0 stored blind time without the running in it
+    if blind := period.clip(pieces["blind"]):
+        stretches = depths(period.clip(pieces["trip"]), blind)
+        sums["blind.running"] = sum(int(length) * trains for length, trains, _ in stretches)
+    begun = period.clip((start, min(end, start + _SEARCHED)) for start, end in pieces["network"])
+    return sums | {"unheard": _timetabled(eras, without(begun, pieces["trip"]))}
+
+
+def _scope_sums(
+    period: _Period, rules: list[_Rule], trips: list[TimePiece], outages: Mapping[str, list[TimePiece]]
+) -> dict[str, int]:
+    """The sums of the connection, or of one service.
+
+    `loss` is the integral of the share of the running trains that are down, in `WHOLE`s of a microsecond.
+    """
+    running = period.clip(_running(trips, rules))
+    lost = [piece for view, own in outages.items() for piece in _lost(own, view, rules)]
+    stretches = depths(running, down) if (down := period.clip(lost)) else ()
+    return {
+        "running": int(total_length(running)),
+        "down": int(total_length(down)),
+        "outages": period.count(lost),
+        "loss": sum(int(length) * (WHOLE * out // trains) for length, trains, out in stretches),
+    }
+
+
+def _reaction_sums(
+    period: _Period, era: Era, trips: list[TimePiece], outages: Mapping[str, list[TimePiece]]
+) -> dict[str, int]:
+    """How often a train had to brake in one era, and the running time in which that was counted."""
+    if not (reaction := era.scenario.spec.reaction):
+        return {}
+    since, until = _in_micros(era.since, era.until)
+    low, high = max(period.low, since), min(period.high, until)
+    braking = ((a + micros(reaction.after), b) for a, b in outages[reaction_view(era.scenario.spec)])
+    return {
+        "reactions": sum(low <= a < min(b, high) for a, b in braking),
+        "reactions.running": period.length(clipped(trips, since, until)),
+    }
 
 
 def _in_micros(since: float, until: float) -> TimePiece:
@@ -147,6 +179,17 @@ def _rules(eras: Sequence[Era]) -> dict[str, list[_Rule]]:
             rule = _Rule(low, high, view, micros(spec.services[name].survival_time))
             rules.setdefault(service_scope(name), []).append(rule)
     return rules
+
+
+def _running(trips: list[TimePiece], rules: list[_Rule]) -> list[TimePiece]:
+    """The parts of these trips that count as a scope's running time."""
+    return _counted(trips, [rule._replace(survival=0) for rule in rules])
+
+
+def _lost(outages: list[TimePiece], view: str, rules: list[_Rule]) -> list[TimePiece]:
+    """The parts of one view's outages that count as a scope's downtime."""
+    own = [rule for rule in rules if rule.view == view]
+    return _counted(outages, own) if own else []
 
 
 def _counted(whole: list[TimePiece], rules: list[_Rule]) -> list[TimePiece]:
@@ -181,62 +224,16 @@ def _planned_downtime(parts: list[tuple[Span, float]], rules: list[_Rule]) -> li
     return [
         (max(start, micros(part.start)), end)
         for part, began in parts
-        for start, end in _counted(
-            [(micros(began), micros(part.end))], [r for r in rules if r.view == part.view]
-        )
+        for start, end in _lost([(micros(began), micros(part.end))], part.view, rules)
         if end > micros(part.start)
     ]
-
-
-def _without(pieces: list[TimePiece], others: list[TimePiece]) -> list[TimePiece]:
-    """What lies outside all the others, of pieces that do not overlap."""
-    found, ahead, reached = [], sorted(others, reverse=True) if pieces else [], -math.inf
-    for start, end in sorted(pieces):
-        while ahead and ahead[-1][0] < end:
-            begins, ends = ahead.pop()
-            found.append((max(start, reached), begins))
-            reached = max(reached, ends)
-        found.append((max(start, reached), end))
-    return [(start, end) for start, end in found if start < end]
 
 
 def _timetabled(eras: Sequence[Era], pieces: list[TimePiece]) -> int:
     """The running that was due within these pieces, of trains that are known only by their reports."""
     total = 0.0
     for era in (era for era in eras if not era.scenario.runs_by_timetable):
-        since, until = _in_micros(era.since, era.until)
-        for low, high in ((max(a, since), min(b, until)) for a, b in pieces if a < until and b > since):
+        for low, high in clipped(pieces, *_in_micros(era.since, era.until)):
             trips = era.scenario.running_times.trips(low / 1e6, high / 1e6)
-            total += sum(max(min(micros(b), high) - max(micros(a), low), 0) for a, b in trips)
+            total += total_length(clipped(((micros(a), micros(b)) for a, b in trips), low, high))
     return int(total)
-
-
-def _length(pieces: list[TimePiece]) -> int:
-    return int(sum(end - start for start, end in pieces))
-
-
-def _overlap(trips: list[TimePiece], blind: list[TimePiece]) -> int:
-    """The running time, over all trips, in which the twin was blind."""
-    if not blind:
-        return 0
-    steps = [step for a, b in trips for step in ((a, 1, 0), (b, -1, 0))]
-    steps += [step for a, b in blind for step in ((a, 0, 1), (b, 0, -1))]
-    total = trains = blinded = 0
-    before = 0.0
-    for time, more_trains, more_blind in sorted(steps):
-        total += int(time - before) * trains if blinded else 0
-        before, trains, blinded = time, trains + more_trains, blinded + more_blind
-    return total
-
-
-def _loss(running: list[TimePiece], down: list[TimePiece]) -> int:
-    """The integral of the share of the running trains that are down, in `WHOLE`s of a microsecond."""
-    steps = [step for a, b in running for step in ((a, 1, 0), (b, -1, 0))]
-    steps += [step for a, b in down for step in ((a, 0, 1), (b, 0, -1))]
-    total = trains = lost = 0
-    before = 0.0
-    for time, more_trains, more_lost in sorted(steps):
-        if lost and trains:
-            total += int(time - before) * (WHOLE * lost // trains)
-        before, trains, lost = time, trains + more_trains, lost + more_lost
-    return total

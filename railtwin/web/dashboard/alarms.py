@@ -1,8 +1,8 @@
 """The standing alarms, as the Live view lists them for an operator."""
 
 from railtwin.display.alarms import StandingAlarm
+from railtwin.history.alarm_handling import describe_alarms, open_alarms
 from railtwin.history.amendments import acknowledgements, raising
-from railtwin.history.mending import describe_alarms, open_alarms
 from railtwin.web.dashboard.source import TwinSource
 from twin.results import Data
 

@@ -7,8 +7,8 @@ import pytest
 
 from agents.live.observed import Observed
 from railtwin.display.state import describe_state
+from railtwin.history.alarm_handling import enter
 from railtwin.history.correction import Abandoned
-from railtwin.history.mending import enter
 from railtwin.history.reader import History
 from railtwin.history.recorder import Recorder
 from tests.support.histories import KINDS, busy_line, disordered, measure, message, random_events
