@@ -29,10 +29,10 @@ def planned_outages(outages: Iterable[Span], spared: Iterable[Span], whole: bool
     for span in outages:
         anyway = list(known["outage", span.subject, span.view])
         # A silent train is followed only while it is cut off. Beyond that, any fault in the cause counts.
-        for lost in spared([(span.start, span.end)], known["trip", span.subject, ""]):
+        for lost in without([(span.start, span.end)], known["trip", span.subject, ""]):
             faults = [times for id in span.cause for times in known["reported", id, ""]]
             anyway += [lost] if GAP in span.cause else without([lost], without([lost], faults))
-        for start, end in spared([(span.start, span.end)], anyway):
+        for start, end in without([(span.start, span.end)], anyway):
             yield span._replace(
                 kind="planned_outage",
                 start=start,
@@ -50,7 +50,7 @@ def planned_network(
     anyway = [(span.start, span.end) for span in spared if span.kind == "network"]
     found = [] if since is None else [Span("planned_network", "", since, floor, open=time == floor)]
     for span in sorted(network, key=lambda span: span.start):
-        for start, end in spared([(max(span.start, floor), span.end)], anyway):
+        for start, end in without([(max(span.start, floor), span.end)], anyway):
             began = found.pop().start if found and found[-1].end == start else start
             found.append(Span("planned_network", "", began, end, open=span.open and end == span.end))
     return found
