@@ -35,5 +35,5 @@ class Names:
         """The GTFS trips that run at a frequency. The timetable names each run after its trip and start."""
         if not self._track:
             return set()
-        runs = (trip.name for trip in self._track.trips if trip.name not in self._track.trip_routes)
-        return {name.rpartition(" ")[0] for name in runs}
+        names = (trip.name for trip in (*self._track.trips, *self._track.other_trips))
+        return {name.rpartition(" ")[0] for name in names if name not in self._track.trip_routes}

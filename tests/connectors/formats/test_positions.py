@@ -1,6 +1,9 @@
 from google.protobuf import json_format
 from google.transit import gtfs_realtime_pb2
 
+from connectors.decoding import Decoder
+from railtwin import load
+from tests.support.feeds import WEEK, write_feed
 from tests.support.telemetry import T, decode, event, events, feed, location, reason, vehicle
 
 
@@ -23,6 +26,18 @@ def test_a_trip_that_the_timetable_lacks_is_unmapped_unless_it_was_added():
 def test_runs_of_a_frequency_are_different_trains():
     found = events(feed(vehicle("shuttle", startTime="6:00:00"), vehicle("shuttle", startTime="06:10:00")))
     assert [item.train for item in found] == ["shuttle 06:00:00", "shuttle 06:10:00"]
+
+
+def test_so_are_those_of_a_frequency_that_runs_only_on_sundays(tmp_path):
+    path = write_feed(
+        tmp_path / "feed",
+        calendar=WEEK + "week,1,1,1,1,1,0,0,20260302,20260405\nsun,0,0,0,0,0,0,1,20260302,20260405\n",
+        trips="route_id,service_id,trip_id,shape_id\nr,week,t1,s\nr,sun,t2,s\n",
+        frequencies="trip_id,start_time,end_time,headway_secs\nt1,8:00,10:00,600\nt2,8:00,8:20,600\n",
+    )
+    decoder = Decoder(load("reference-line", {"track": {"gtfs": str(path)}, "trains": None}))
+    message = feed(vehicle("t2", startTime="08:00:00"), vehicle("t2", startTime="08:10:00"))
+    assert [item.train for item in decoder.decode(protobuf(message)).events] == ["t2 08:00:00", "t2 08:10:00"]
 
 
 def test_no_fix_says_nothing_and_a_bad_entity_costs_only_itself():
