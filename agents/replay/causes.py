@@ -67,7 +67,7 @@ class Causes:
         self._failures = trace_to_nodes(map(Failure.of, spans), designs.record.in_force)
         self.drawn = False
         """Whether some repair is drawn. The healing of pods is known only once it has been run."""
-        self._dependent = any(each.topology.dependent for p in designs.of_period for each in (p.old, p.new))
+        self._dependent = any(scenario.topology.dependent for scenario in designs.scenarios)
         recorded, in_force = flattened(self._failures) if self._dependent else [], designs.record.in_force
         self._shared, self._work = shared_failures(recorded, in_force), recorded_work(recorded, in_force)
         self._switchovers = {item.outage[:2]: item for item in recorded_switchovers(recorded, in_force)}

@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from agents.live.reported_trip import run_name
-from agents.replay.replayed import TIME, derive
+from agents.replay.replayed import TIME, battery_lookback, derive
 from twin.events import Event
 from twin.history.failures import Failure, as_events
 from twin.history.spans import Span
@@ -50,7 +50,8 @@ def derive_each(
     if not varying or any(design.runs_by_timetable for _, design in terms):
         yield from (first if failures == draws[0] else spans_of(failures, reports()) for failures in draws)
         return
-    turns = _Turns(_Turns(_turns_in(reports(), tail)).meetings(varying))
+    lookback = battery_lookback(design for _, design in terms)
+    turns = _Turns(_Turns(_turns_in(reports(), tail), lookback).meetings(varying), lookback)
     events: dict[_Turn, list[Event]] = defaultdict(list)
     for event in reports():
         if turn := turns.at(event.train or "", event.time):
@@ -99,8 +100,10 @@ def _turns_in(reports: Iterable[Event], tail: float) -> Iterator[_Turn]:
 
 
 class _Turns:
-    def __init__(self, turns: Iterable[_Turn]) -> None:
-        self.turns = sorted(turns)
+    """An index of turns. A failure bears on one if it overlaps it, or the `lookback` seconds before it."""
+
+    def __init__(self, turns: Iterable[_Turn], lookback: float) -> None:
+        self.turns, self._lookback = sorted(turns), lookback
         self._starts = [turn.start for turn in self.turns]
         self._longest = max((turn.end - turn.start for turn in self.turns), default=0.0) + 1
         self._of_train: dict[str, list[_Turn]] = defaultdict(list)
@@ -109,12 +112,13 @@ class _Turns:
                 self._of_train[name].append(turn)
 
     def meetings(self, failures: Iterable[Failure]) -> dict[_Turn, list[tuple[str, float, float]]]:
-        """For each turn that meets any, the failures as far as it sees them."""
+        """For each turn that any of these failures bears on, the parts of them that do."""
         met = defaultdict(list)
         for element, start, end, *_ in failures:
-            first, last = bisect_left(self._starts, start - self._longest), bisect_right(self._starts, end)
+            first = bisect_left(self._starts, start - self._longest)
+            last = bisect_right(self._starts, end + self._lookback)
             for turn in (turn for turn in self.turns[first:last] if turn.end >= start):
-                met[turn].append((element, max(start, turn.start), min(end, turn.end + 1)))
+                met[turn].append((element, max(start, turn.start - self._lookback), min(end, turn.end + 1)))
         return met
 
     def at(self, train: str, time: float) -> _Turn | None:

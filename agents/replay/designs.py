@@ -15,6 +15,8 @@ from twin.scenario import Scenario
 _NO_FAILED_HANDOVERS = (
     'The record has no failed handovers, and none is drawn. For "handover.fails", use simulate.'
 )
+# The keys of `telemetry` that act as a message is read, which a replay does not do again.
+_OF_DECODING = ("names", "down_at", "severities", "routes", "repeat_interval", "future_limit", "earliest")
 
 
 class Designs:
@@ -28,6 +30,8 @@ class Designs:
             self._mappings.setdefault(old, ElementMapping(old, self._other or self._changed(old)))
             for _, _, old in record.versions(*period)
         ]
+        self.scenarios = [scenario for pair in self.of_period for scenario in (pair.old, pair.new)]
+        """Those of the period, both as recorded and as changed."""
         self.changed = any(pair.old.fingerprint != pair.new.fingerprint for pair in self.of_period)
 
     def at(self, time: float) -> ElementMapping:
@@ -151,7 +155,7 @@ def _inert(old: Scenario, new: Scenario) -> Iterator[str]:
         yield 'A replay counts when "on_link_loss" would brake a train, but does not slow it. Use simulate.'
     if after.handover.fails != before.handover.fails:
         yield _NO_FAILED_HANDOVERS
-    if (after.telemetry.names, after.telemetry.down_at) != (before.telemetry.names, before.telemetry.down_at):
+    if any(getattr(after.telemetry, key) != getattr(before.telemetry, key) for key in _OF_DECODING):
         yield 'Telemetry is not read again. To map more of it, use "railtwin rejected --reread".'
 
 
@@ -170,4 +174,5 @@ def _bearing(scenario: Scenario) -> object:
     rest["reaction"] = spec.reaction and (spec.reaction.service, spec.reaction.after)
     repairs = {name: part.repair_time for name, part in spec.parts.items()}
     running = scenario.runs_by_timetable and _running(spec.trains)
-    return rest, repairs, running, spec.telemetry.trains, spec.telemetry.stale_after
+    following = spec.telemetry.trains, spec.telemetry.stale_after, spec.telemetry.stabled_after
+    return rest, repairs, running, following

@@ -41,9 +41,17 @@ class _Heard(NamedTuple):
     closed: float
 
 
-def settling(scenario: Scenario) -> float:
+def time_to_reconnect(scenario: Scenario) -> float:
     """The longest that a train stays disconnected once everything works."""
     return scenario.spec.detect + scenario.spec.reestablish + scenario.spec.restore
+
+
+def time_to_resume(scenario: Scenario) -> float:
+    """The same for its services, whose sessions may have to be set up again, and again after a handover."""
+    spec = scenario.spec
+    setup = max((own.session.setup for own in spec.services.values() if own.session), default=0.0)
+    again = spec.handover.interruption + setup if spec.handover.interruption and setup else 0.0
+    return time_to_reconnect(scenario) + setup + again
 
 
 def recorded_movements(
@@ -53,7 +61,7 @@ def recorded_movements(
     trips = record.spans(["trip"], start, end)
     low, high = start - REACH, end + REACH
     if (scenario := record.in_force(start)).railway.stationary:  # its one trip never ends
-        outages, margin = record.spans(["outage"], start, end), MINUTE + settling(scenario)
+        outages, margin = record.spans(["outage"], start, end), MINUTE + time_to_resume(scenario)
         low = max(low, min([start, *(span.start for span in outages)]) - margin)
         high = min(high, max([end, *(span.end for span in outages)]) + margin)
     heard = _heard(record, trips, low, high)

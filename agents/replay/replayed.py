@@ -35,6 +35,14 @@ def derive(terms: Sequence[Term], events: Iterable[Event], start: float, end: fl
         return in_order(spans + observed.spans())
 
 
+def battery_lookback(scenarios: Iterable[Scenario]) -> float:
+    """How long after its end a failure can still decide whether a battery is flat, in any of these.
+
+    It is the sum of the backups, since a function on a battery may use another that is on one.
+    """
+    return max(sum(own.backup or 0.0 for own in scenario.spec.functions.values()) for scenario in scenarios)
+
+
 def timetabled_reports(scenario: Scenario, start: float, end: float) -> tuple[list[Span], Iterator[Event]]:
     """The whole trips that touch a period, and the reports from which a twin would follow them."""
     with closing(NetworkModel(scenario)) as network:

@@ -9,9 +9,17 @@ from agents.replay.causes import Causes
 from agents.replay.dependence import NOTES
 from agents.replay.derivation import derive_each
 from agents.replay.designs import Designs
-from agents.replay.movements import REACH, Movements, recorded_movements, retimed_movements, settling
+from agents.replay.movements import (
+    REACH,
+    Movements,
+    recorded_movements,
+    retimed_movements,
+    time_to_reconnect,
+    time_to_resume,
+)
 from agents.replay.record import HistoryRecord, extent, whole_period
 from agents.replay.recoveries import DrawnRepairs, draw
+from agents.replay.replayed import battery_lookback
 from agents.replay.replayed_failure import ReplayedFailure
 from agents.replay.request import Request
 from agents.streams import Streams
@@ -97,9 +105,8 @@ class Replayer:
             in_force = [pair.new for pair in designs.of_period]
             movements = retimed_movements(self.record, in_force, request.retiming, *period)
         lead, tail = movements.lead, movements.tail
-        spans = self.record.spans(
-            ["reported"], min(lead, self.scope[0]) - 2 * CLOSE, max(tail, self.scope[1])
-        )
+        since = min(lead, self.scope[0]) - 2 * CLOSE - battery_lookback(designs.scenarios)
+        spans = self.record.spans(["reported"], since, max(tail, self.scope[1]))
         causes = Causes(spans, request, designs, self.incident, self.scope, period)
         chosen = [
             c._replace(heals_anew=c.failure.touches(*period)) if always_heal else c for c in causes.causes
@@ -141,8 +148,9 @@ class Replayer:
         failures = [failure for each in draws for failure in each.failures]
         begun = [span.start for span in self.incident.outages]  # in a gap, one may precede its failure
         start = min([self.scope[0], *begun, *(failure.start for failure in failures)])
-        end = max([self.scope[1], *(failure.end for failure in failures)])
-        end += max(settling(scenario) for pair in designs.of_period for scenario in (pair.old, pair.new))
+        end = self.scope[1] + max(map(time_to_reconnect, designs.scenarios))
+        resuming = max(map(time_to_resume, designs.scenarios))
+        end = max([end, *(failure.end + resuming for failure in failures)])
         return max(start, first), min(math.floor(min(end, last)) + 1.0, last)
 
     def _draws(self, causes: list[ReplayedFailure], drawn: bool) -> tuple[list[DrawnRepairs], bool]:

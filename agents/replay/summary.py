@@ -24,10 +24,13 @@ ENOUGH_RUNS = 39  # with fewer, even the least and the most do not bound 95 % of
 _OF_RECORD = {"events", "rejected", "unmapped", "versions"}
 _MEANS = (
     "outages",
+    "reactions",
+    "running_s",
     "downtime_s",
     "planned_downtime_s",
     "unplanned_downtime_s",
     "resilience_loss_s",
+    "budget_s",
     "budget_left_s",
 )
 _SPREAD = [key.removesuffix("_ci") for key in DrawIntervals.model_fields]
@@ -92,6 +95,8 @@ def replayed_side(outcome: ReplayOutcome, kpis: RecordKpis, rates: MeasuredRates
                 name: _pooled([one["services"][name] for one in each]) for name in fields["services"]
             },
         }
+        for key in ("bridged_s", "inferred_s", "unheard_s"):
+            fields[key] = exact(fmean(one[key] for one in each))
     if median.of_incident is not None:
         fields["incident_downtime_s"] = exact(fmean(downtimes(outcome, own=True)))
     fields["wild_fixes"] = kpis.wild_fixes
@@ -134,7 +139,7 @@ def _train(sums: list[Counter[str]], services: list[str], drawn: bool) -> TrainF
 def _pooled(draws: list[dict[str, Any]], calendar: float | None = None) -> dict[str, Any]:
     """Pools one scope over all draws. A requirement is judged only if the draws in the interval agree."""
     pooled = dict(draws[0])
-    for key in (*_MEANS, "reactions"):
+    for key in _MEANS:
         if pooled.get(key) is not None and len({one[key] for one in draws}) > 1:
             pooled[key] = fmean(one[key] for one in draws)
     pooled |= figures(pooled["downtime_s"], calendar or pooled["running_s"], pooled["outages"])

@@ -4,8 +4,9 @@ import pytest
 from pytest import approx
 
 from railtwin import incidents, load, replay
-from tests.support.histories import at
-from tests.support.incidents import down
+from tests.support.histories import T0, at
+from tests.support.incidents import LINE, down, hole, trip
+from twin.parsing.times import format_time
 
 RISKS = load("shared-risks")
 STILL = load(RISKS, {"telemetry.trains": "timetable"})
@@ -81,3 +82,35 @@ def test_suggestions_buy_a_second_centre_and_a_fibre_on_another_path(recorded):
     costs = {item.change: item.cost for item in found}
     assert costs["A second centre"] == 300 + 2 * 8
     assert costs["A second link from 1 to west, on a path of its own"] == 20
+
+
+ON_BATTERY = load(
+    LINE,
+    {
+        "parts.mains": {"mttf": "1 y", "mttr": "2 h"},
+        "parts.rectifier": {"mttf": "1 y", "mttr": "2 h"},
+        "functions.power": {"role": "support", "needs": {"mains": 1, "rectifier": 1}, "backup": "4 h"},
+    },
+)
+# The battery takes over at 0 and is flat at 4 h, although the first failure is repaired at 3 h.
+DRAINED = sorted(
+    [
+        *down("power-5/mains-1", 0, 3 * HOUR),
+        *down("power-5/rectifier-1", 2 * HOUR, 10 * HOUR),
+        *trip("A", 5 * HOUR),
+    ],
+    key=lambda event: event.time,
+)
+
+
+def test_a_failure_that_is_over_before_the_period_has_still_drained_the_battery(recorded):
+    result = replay(recorded(ON_BATTERY, DRAINED), start=format_time(T0 + 5 * HOUR), paths=False)
+    assert result.what_if.connection.downtime_s == result.recorded.connection.downtime_s == approx(hole())
+
+
+def test_draws_that_drain_a_battery_differently_do_not_share_a_later_trip(recorded):
+    """The train is cut off only where the mains are down for over 2 h, so in half of the draws."""
+    repair = "power-5/mains-1={uniform: [1 h, 3 h]}"
+    connection = replay(recorded(ON_BATTERY, DRAINED), repair=repair, paths=False).what_if.connection
+    assert connection.downtime_s_ci == approx((0, hole()))
+    assert connection.outages == approx(0.5, abs=0.2)

@@ -224,6 +224,7 @@ def test_a_trip_that_never_ends_is_taken_up_half_a_day_before(recorded):
         ({"scenario": "dual-path"}, "Markov"),
         ({"set": "trains.speed=100 km/h"}, "no bearing on a replay.* use --slow or --delay"),
         ({"set": "parts.server.mttf=9 y"}, "no bearing on a replay.* use --without"),
+        ({"set": "telemetry.severities={P1: critical}"}, "no bearing on a replay.* not read again"),
         ({"set": "faults=[{element: upf, at: 1 min}]"}, "use --fail"),
         ({"set": "autoscaler.policy=threshold"}, "no measured traffic"),
         ({"set": "sites.radious=7 km"}, 'Did you mean "radius"'),
@@ -245,6 +246,13 @@ def test_a_trip_that_never_ends_is_taken_up_half_a_day_before(recorded):
 def test_a_change_that_cannot_apply_gets_a_message(changes, message):
     with pytest.raises(InputError, match=message):
         lost(**changes)
+
+
+def test_an_incidents_period_grows_until_a_lost_session_is_set_up_again(recorded):
+    line = load(LINE, {"services.train-control": {"session": {"timeout": "8 s", "setup": "20 s"}}})
+    db = recorded(line, sorted([*trip("A", 0), *down("upf", 100, 105)], key=TIME))
+    result = replay(db, incident=incidents(db).incidents[0].id, repair="upf=60 s", paths=False)
+    assert result.what_if.services["train-control"].downtime_s == approx(60 + 20)
 
 
 def test_an_incident_is_not_charged_or_credited_for_another_in_its_period(recorded):
