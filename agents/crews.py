@@ -24,7 +24,7 @@ class Crews(Agent):
         self._travels: dict[str, Iterator[float]] = {}
         self._back = self.clock.event()
         assert network.dependencies
-        network.dependencies.listeners[self.id] = self._look_up
+        network.dependencies.listeners[self.id] = self._wake_waiting
 
     def attend(self, id: str, end: Callable[[float], float]) -> ProcessGenerator:
         """Waits for a free crew, which travels to the element and works until `end` says."""
@@ -43,7 +43,7 @@ class Crews(Agent):
             self._travels[id] = self.streams.draws(f"travel {id}", self.spec.travel)
         return next(self._travels[id])
 
-    def _look_up(self) -> None:
+    def _wake_waiting(self) -> None:
         back, self._back = self._back, self.clock.event()
         back.succeed()
 

@@ -3,6 +3,7 @@
 Telemetry, a recorded incident and random draws all act on it in the same way, by `hold`.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from heapq import heappop
 from typing import TypeVar
@@ -156,6 +157,11 @@ class NetworkModel(Model):
             else:
                 break
         clock.skip_to(time)
+
+    def run_out(self) -> None:
+        """Runs until nothing is left on the clock. No part may have a random life, or that never comes."""
+        while (due := self.clock.peek()) < math.inf:
+            self.run_until(math.nextafter(due, math.inf))
 
     def settle(self) -> None:
         """Works out what follows from all the failures and repairs of this instant together."""

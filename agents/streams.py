@@ -16,9 +16,13 @@ class Streams:
     def __init__(self, seed: int, run: int = 0) -> None:
         self.seed, self.run = seed, run
 
+    def key(self, name: str, size: int) -> int:
+        """The seed of the stream with this name, as a number of `size` bytes."""
+        text = f"{self.seed} {self.run} {name}"
+        return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=size).digest())
+
     def generator(self, name: str) -> np.random.Generator:
-        digest = hashlib.blake2b(f"{self.seed} {self.run} {name}".encode(), digest_size=16).digest()
-        return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
+        return np.random.Generator(np.random.PCG64(self.key(name, 16)))
 
     def draws(self, name: str, distribution: Distribution) -> Iterator[float]:
         """Durations without end. Nothing is set up until the first is taken."""

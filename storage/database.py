@@ -133,7 +133,7 @@ class Database:
         if revision and revision > REVISION:
             raise InputError("was written by a newer railtwin. Upgrade railtwin to open it.", self.name)
         if self.file and create:
-            self._log_ahead()
+            self._enable_wal()
         if revision != REVISION:
             from alembic import command, config
 
@@ -143,7 +143,7 @@ class Database:
                 settings.set_main_option("script_location", folder.replace("%", "%%"))
                 command.upgrade(settings, "head")
 
-    def _log_ahead(self) -> None:
+    def _enable_wal(self) -> None:
         """Lets readers work beside a writer. SQLite does not wait by itself for the lock that this needs."""
         deadline = time.monotonic() + _PATIENCE
         with self.guarded(), self.engine.connect() as connection:

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, delete, func, select, tuple_
 from storage.database import insert_rows
 from storage.pruning import thinned_times
 from storage.rows import LogEntry, Message, among, bound, digest, look_up, storable
-from storage.set_aside import Troubles
+from storage.set_aside import ProblemBatch
 from storage.tables import WITHDRAWN, events, messages, waiting
 from storage.twins import Counts, read_counts, write_counts
 from twin.events import Event
@@ -54,7 +54,7 @@ def append(connection: Connection, twin: int, entries: Sequence[LogEntry]) -> Ap
     seen = _known(connection, twin, counts, entries)
     pruned = -math.inf if counts.pruned is None else counts.pruned
     thinned = _thinned(connection, twin, pruned, entries)
-    troubles = Troubles(connection, twin, counts, entries)
+    problems = ProblemBatch(connection, twin, counts, entries)
     fresh: list[Event] = []
     event_rows: list[tuple[Any, ...]] = []
     waiting_rows: list[tuple[Any, ...]] = []
@@ -79,7 +79,7 @@ def append(connection: Connection, twin: int, entries: Sequence[LogEntry]) -> Ap
                     fresh.append(event)
                     event_rows.append((twin, at, key, event.type, subject_of(event), number, body.decode()))
         silent = not (entry.events or entry.rejected or entry.unmapped)
-        if (troubles.note(entry, number, used) or silent or used) and entry.number is None:
+        if (problems.note(entry, number, used) or silent or used) and entry.number is None:
             when, live = (now, False) if received is None else (micros(received), True)
             message_rows.append((twin, number, when, live, storable(topic), storable(source), payload))
     insert_rows(connection, messages, message_rows)
@@ -87,7 +87,7 @@ def append(connection: Connection, twin: int, entries: Sequence[LogEntry]) -> Ap
     insert_rows(connection, waiting, waiting_rows)
     ends = [event.time for event in fresh] + [t for t in (counts.earliest, counts.latest) if t is not None]
     dues = [row[1] / 1e6 for row in waiting_rows] + ([] if counts.due is None else [counts.due])
-    after = troubles.write(counts)._replace(
+    after = problems.write(counts)._replace(
         messages=counts.messages + len(message_rows),
         events=counts.events + len(fresh),
         earliest=min(ends, default=None),

@@ -36,7 +36,7 @@ class _Row(NamedTuple):
 _KNOWN = look_up(problems.c.digest, *(problems.c[name] for name in _Row._fields))
 
 
-class Troubles:
+class ProblemBatch:
     """Keeps one problem for each payload. Each reading of it replaces the last, and may clear it."""
 
     def __init__(

@@ -35,9 +35,9 @@ def rank_faults(scenario: Scenario, outlook: Outlook, ahead: float = AHEAD) -> I
     with closing(TripRunner(scenario, {}, until)) as runner:
         layout = runner.network.layout
         reaches = [
-            layout.reach(key for _, key, _ in {*_turns(one)} ^ {*_turns(other)}) for one, other in pairs
+            layout.reach(key for _, key, _ in {*_changes(one)} ^ {*_changes(other)}) for one, other in pairs
         ]
-        troubled = layout.reach(key for _, key, _ in _turns(as_it_is))
+        troubled = layout.reach(key for _, key, _ in _changes(as_it_is))
         for trip in by_movement(trips_between(live_trips(scenario), 0.0, now, until)):
             sites = runner.sites(trip, now)
             for index, ((worse, better), reach) in enumerate(zip(pairs, reaches, strict=True)):
@@ -103,7 +103,7 @@ def _urgency(item: Priority) -> tuple[float, ...]:
     return *(-round(harm, 3) for harm in harms), not item.masked_by, not item.exposes
 
 
-def _turns(coming: Coming) -> Iterator[tuple[float, str, Cause]]:
+def _changes(coming: Coming) -> Iterator[tuple[float, str, Cause]]:
     """Each change of each entry of the conditions. An empty cause stands for up."""
     before: Condition = {}
     for time, down in coming:

@@ -36,7 +36,7 @@ class _Expected(Streams):
         return repeat(0.0 if name.startswith(("failover ", "strike ")) else distribution.mean)
 
 
-class _Course(NamedTuple):
+class _WorkConditions(NamedTuple):
     """What is down `before` a work and, counting from its start, through and after it.
 
     `failed` has what is down in itself before it, as it begins, and just before it ends.
@@ -48,7 +48,9 @@ class _Course(NamedTuple):
     on_battery: list[str]
 
 
-def _run_network(scenario: Scenario, down: Sequence[str], length: float, faults: Sequence[str]) -> _Course:
+def _run_network(
+    scenario: Scenario, down: Sequence[str], length: float, faults: Sequence[str]
+) -> _WorkConditions:
     """Runs the network through a work. `faults` have been down for long, and stay so."""
     coming: list[tuple[float, Condition]] = []
     with closing(NetworkModel(scenario)) as network:
@@ -71,7 +73,7 @@ def _run_network(scenario: Scenario, down: Sequence[str], length: float, faults:
             }
         network.run_until(start + length + _SETTLING)
     steps = [(time, before if condition == before else condition) for time, condition in coming]
-    return _Course(before, steps, failed, sorted(on_battery))
+    return _WorkConditions(before, steps, failed, sorted(on_battery))
 
 
 def work_impact(

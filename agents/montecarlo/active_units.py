@@ -17,7 +17,7 @@ _STEPS = 20_000  # which leave each share uncertain by under 1 %
 _DRAWS = 4096
 
 
-class Blow(NamedTuple):
+class Shock(NamedTuple):
     """A failure that takes each unit down with a chance. A switchover `completes` before it ends, or not."""
 
     rate: float
@@ -33,21 +33,21 @@ def ends_first(one: Distribution, other: Distribution) -> float:
 
 
 @lru_cache(256)
-def active_sets(blows: tuple[Blow, ...], k: int) -> dict[tuple[int, ...], float]:
-    """The share of time for which each set of k units is active, by following the blows one at a time."""
-    draw, active, units = random.Random(0), tuple(range(k)), range(len(blows[0].chances) if blows else k)
+def active_sets(shocks: tuple[Shock, ...], k: int) -> dict[tuple[int, ...], float]:
+    """The share of time for which each set of k units is active, by following the shocks one at a time."""
+    draw, active, units = random.Random(0), tuple(range(k)), range(len(shocks[0].chances) if shocks else k)
     times: dict[tuple[int, ...], float] = defaultdict(float)
     rates: dict[tuple[int, ...], list[float]] = {}
     for _ in range(_STEPS):
         if active not in rates:
-            rates[active] = [blow.rate * any(blow.chances[unit] for unit in active) for blow in blows]
+            rates[active] = [shock.rate * any(shock.chances[unit] for unit in active) for shock in shocks]
         if not (total := sum(rates[active])):
             return {active: 1.0}
         times[active] += 1 / total
-        (blow,) = draw.choices(blows, rates[active])
-        lost = {unit for unit in units if blow.chances[unit] and draw.random() < blow.chances[unit]}
+        (shock,) = draw.choices(shocks, rates[active])
+        lost = {unit for unit in units if shock.chances[unit] and draw.random() < shock.chances[unit]}
         unmet = len(units) - len(lost) < k
-        kept = [unit for unit in active if unit not in lost or not (unmet or draw.random() < blow.completes)]
+        kept = [unit for unit in active if unit not in lost or not (unmet or draw.random() < shock.completes)]
         spares = sorted((unit for unit in units if unit not in kept), key=lost.__contains__)
         active = tuple(sorted(kept + spares[: k - len(kept)]))
     whole = sum(times.values())

@@ -55,12 +55,12 @@ class TelemetryFeed:
         self.network.tell, self.network.told = self._tell, set()
         self.clock = self.network.clock
         self.fleet = Fleet(self.network, trips=Trips(scenario, begins))
-        self.failures = Maintenance(self.network, Streams(seed))
+        self.maintenance = Maintenance(self.network, Streams(seed))
         with scenario.document.locating():
             if random:
-                self.failures.fail_at_random(self.fleet.trips.parts())
+                self.maintenance.fail_at_random(self.fleet.trips.parts())
                 self.fleet.fail_handovers(Streams(seed))
-            self.failures.inject_faults()
+            self.maintenance.inject_faults()
         self._events: list[Event] = []
         self._sent = 0
         self._faults: dict[object, str] = {}  # the element of each injected fault that has a length
@@ -81,11 +81,11 @@ class TelemetryFeed:
         if not self.network.scenario.topology.element(element):
             raise InputError(self.network.scenario.not_an_element(element))
         if lasts is None:
-            self.failures.inject(element)
+            self.maintenance.inject(element)
             return
         self._faults[fault := object()] = element
         self.clock.at(self.clock.now + lasts, self._end_fault, fault)
-        self.failures.hold(element)
+        self.maintenance.hold(element)
 
     def repair(self, element: str) -> None:
         """Ends now the faults that were injected for so many seconds, into an element or its parts."""
@@ -100,7 +100,7 @@ class TelemetryFeed:
 
     def _end_fault(self, fault: object) -> None:
         if element := self._faults.pop(fault, None):
-            self.failures.hold(element, -1)
+            self.maintenance.hold(element, -1)
 
     def finish(self) -> list[Event]:
         """Ends the run now. Trains report for the last time, but only those at their end have arrived."""

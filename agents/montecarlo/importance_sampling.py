@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.montecarlo.active_units import Blow, active_sets, ends_first
+from agents.montecarlo.active_units import Shock, active_sets, ends_first
 from agents.montecarlo.cut_sets import CutSetFinder, Members, Switchover
 from agents.montecarlo.part_processes import DownSpell, PartProcesses
 from agents.network.continuity import Outcome
@@ -78,9 +78,8 @@ class ImportanceSampler:
         self.trips.start = None  # each trip is sampled alone
         self.window = self.trips.longest
         topology, self.train = scenario.topology, "1"
-        patterns = {terminal.id for terminal in topology.terminals}
         on_board = self.trips.on_board(self.train)
-        parts = [part for part in topology.parts.values() if part.owner not in patterns] + on_board
+        parts = self.trips.fixed_parts() + on_board
         _check(scenario)
         self.scenario, self._spells = scenario, PartProcesses(scenario, parts, self.window)
         self.processes = self._spells.of
@@ -97,7 +96,7 @@ class ImportanceSampler:
         owners = dict.fromkeys(part.owner for part in on_board)
         terminals = [on_train(t, owner[len(t.id) + 1 :]) for t in topology.terminals for owner in owners]
         terminals = [terminal for terminal in terminals if terminal.id in owners]
-        fixed = [function for function in topology.functions.values() if function.id not in patterns]
+        fixed = [function for function in topology.functions.values() if function.role != "terminal"]
         user_plane = {id for site in needs for id in site.core_user}
         core = [function for function in fixed if function.id in user_plane]
         site_sets = layout_of(scenario).site_sets
@@ -199,22 +198,24 @@ class ImportanceSampler:
             for cut in self.finder.of_unit(element, need, unit):
                 strikes = cut.intersection(self.finder.strikes)
                 spared[cut - strikes][index] *= 1 - self.finder.probability(strikes)
-        blows = sorted(
-            self._blow(function, cut, [1 - x for x in each])
+        shocks = sorted(
+            self._shock(function, cut, [1 - x for x in each])
             for cut, each in spared.items()
             if self.finder.probability(cut)
         )
         met = {
             tuple(
                 sorted(
-                    (blow.rate, blow.completes, blow.chances[index]) for blow in blows if blow.chances[index]
+                    (shock.rate, shock.completes, shock.chances[index])
+                    for shock in shocks
+                    if shock.chances[index]
                 )
             )
             for index in range(len(need.members))
         }
-        return active_sets(tuple(blows), need.k) if len(met) > 1 else None
+        return active_sets(tuple(shocks), need.k) if len(met) > 1 else None
 
-    def _blow(self, function: str, cut: Members, chances: list[float]) -> Blow:
+    def _shock(self, function: str, cut: Members, chances: list[float]) -> Shock:
         rate, spec = self.frequency(cut), self.failover(function)
         for inner in filter(None, map(self.finder.switchovers.get, sorted(cut))):
             rate *= self._active_share(inner.function, inner.unit)
@@ -222,7 +223,7 @@ class ImportanceSampler:
         if len(cut) == 1 and min(cut) in self.processes:
             lasts = self.processes[min(cut)].repair
         quick, slow = (ends_first(_lasting(spec, succeeds), lasts) for succeeds in (True, False))
-        return Blow(rate, spec.succeeds * quick + (1 - spec.succeeds) * slow, tuple(chances))
+        return Shock(rate, spec.succeeds * quick + (1 - spec.succeeds) * slow, tuple(chances))
 
     def _active_share(self, function: str, unit: str) -> float:
         (need,) = (

@@ -1,7 +1,7 @@
 """One run of a Monte Carlo study, as a job that any process can do."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 from mesa import Agent
@@ -40,14 +40,8 @@ class SimulationJob:
         return Run(self.scenario, streams, random, agents=self.agents, start=self.begins)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return SimulationJob, (
-            self.scenario,
-            self.sampling,
-            self.duration,
-            self.seed,
-            self.agents,
-            self.begins,
-        )
+        """Leaves the cached sampler out of a pickle."""
+        return SimulationJob, tuple(getattr(self, field.name) for field in fields(self))
 
 
 @in_bulk(GC_THRESHOLD)

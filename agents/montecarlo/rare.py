@@ -27,7 +27,7 @@ class _WindowMeter(NetworkMeter):
             super().enter(kpis)
 
 
-class _Playing:
+class _Playback:
     """Puts one history on the clock. `aboard` has the train's terminals, by those of the sampler's train."""
 
     def __init__(
@@ -39,13 +39,8 @@ class _Playing:
         aboard: dict[str, str],
         rng: np.random.Generator,
     ) -> None:
-        self.network, self.sampler, self.history, self.aboard, self.rng = (
-            network,
-            sampler,
-            history,
-            aboard,
-            rng,
-        )
+        self.network, self.sampler, self.history = network, sampler, history
+        self.aboard, self.rng = aboard, rng
         self._latest: dict[str, tuple[float, float]] = {}  # when each last failed: by the clock, and as drawn
         for start, end, id in history.spells:
             strike = sampler.finder.strikes.get(id)
@@ -100,7 +95,7 @@ def forced_run(sampler: ImportanceSampler, streams: Streams) -> KpiAccumulator:
         parts = trips.on_board(trips.name(trip)) if own else []
         aboard = {theirs: part.owner for theirs, part in zip(own, parts, strict=True)}
         kpis.weight = history.weight
-        _Playing(network, sampler, history, departure, aboard, rng)
+        _Playback(network, sampler, history, departure, aboard, rng)
         network.run_until(departure + sampler.window + trips.period)
         kpis.calendar += sampler.window
         if (number + 1) % TRIPS_A_BATCH == 0:

@@ -27,7 +27,7 @@ class TripScheduler(Runner):
         super().__init__(network, trips, kpis.outage)
         self.kpis, self.plans = kpis, nominal_trips(network)
         self.only: Trip | None = None  # if set, no other trip runs
-        self._alarms: dict[str, Timer] = {}  # for each thing that is down, when a trip next relies on it
+        self._wakeups: dict[str, Timer] = {}  # for each thing that is down, when a trip next relies on it
         self._woken_at: dict[Trip, int] = {}  # the first step of its plan that each train has not taken
         self._just_rested: dict[Trip, int] = {}  # the same, for trains that fell asleep at this instant
         self._rest_time = 0.0
@@ -91,24 +91,26 @@ class TripScheduler(Runner):
         down = self.network.down
         for id in changed:
             if id not in down:
-                if alarm := self._alarms.pop(id, None):
-                    alarm.cancel()
+                if wakeup := self._wakeups.pop(id, None):
+                    wakeup.cancel()
             elif id not in before:
                 agent = self.network.functions.get(id)
                 key = WHOLE_TRIP if agent and agent.function.role == "terminal" else id
                 self._watch(id, self.plans.reliances(self.network, self.trips, key, self.clock.now))
 
     def _watch(self, id: str, reliances: _Reliances) -> None:
-        """Wakes the trips that rely on `id` now, and sets an alarm for the next that will."""
+        """Wakes the trips that rely on `id` now, and sets a timer for the next that will."""
         now = self.clock.now
         for opens, trip, start in reliances:
             if opens > now:
-                self._alarms[id] = self.clock.at(opens, self._ring, id, reliances, trip, start, last=True)
+                self._wakeups[id] = self.clock.at(
+                    opens, self._wake_and_watch, id, reliances, trip, start, last=True
+                )
                 return
             if trip:
                 self._rouse(trip, max(start, now - self.trips.departure(trip)))
 
-    def _ring(self, id: str, reliances: _Reliances, trip: Trip | None, start: float) -> None:
+    def _wake_and_watch(self, id: str, reliances: _Reliances, trip: Trip | None, start: float) -> None:
         if trip:
             self._rouse(trip, start)
         self._watch(id, reliances)

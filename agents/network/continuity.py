@@ -139,12 +139,8 @@ class Switch:
     """The active units of one need, and the switchovers away from those that have failed."""
 
     def __init__(self, continuity: Continuity, need: Need, outcomes: Outcomes) -> None:
-        self.continuity, self.network, self.need, self.outcomes = (
-            continuity,
-            continuity.network,
-            need,
-            outcomes,
-        )
+        self.continuity, self.network = continuity, continuity.network
+        self.need, self.outcomes = need, outcomes
         self.active = list(need.members[: need.k])
         self._under_way: dict[str, list[str]] = {}  # by failed unit: the element that is held down for it
 
@@ -164,9 +160,8 @@ class Switch:
             else:
                 self.active.remove(unit)
         if vacant := self.need.k - len(self.active):
-            self.active += [id for id in self.need.members if id not in lost and id not in self.active][
-                :vacant
-            ]
+            spares = [id for id in self.need.members if id not in lost and id not in self.active]
+            self.active += spares[:vacant]
 
     def _switch_over(self, unit: str, held: list[str], until: float) -> ProcessGenerator:
         yield self.network.clock.until(until)

@@ -40,10 +40,10 @@ class Coverage:
 
     def cause(self, down: Condition) -> Cause:
         """Why the network is down. It is empty while the network is up."""
-        demands = self.layout.profiles[0].sites
+        needs = self.layout.profiles[0].sites
         ids = {
-            id for index in self.holes for site in self.layout.site_sets[index] for id in demands[site].signal
+            id for index in self.holes for site in self.layout.site_sets[index] for id in needs[site].signal
         }
         if self.core_faults:
-            ids.update(id for site in demands for id in site.core)
+            ids.update(id for site in needs for id in site.core)
         return tuple(sorted(causes(down, ids)))

@@ -31,7 +31,7 @@ class SourceAgent(Agent):
         self.id, self.source, self.dependencies = source.id, source, dependencies
         self.active = False
         self.struck: dict[str, None] = {}
-        self._luck: dict[str, Iterator[float]] = {}
+        self._draws: dict[str, Iterator[float]] = {}
 
     def review(self) -> None:
         """Strikes if it has begun, and lets go if it has ended."""
@@ -50,9 +50,9 @@ class SourceAgent(Agent):
             return True
         if not (streams := self.dependencies.streams):
             return self.source.each > 0 and (id,) in self.dependencies.network.holds.get(id, ())
-        if id not in self._luck:
-            self._luck[id] = streams.draws(f"strike {self.id} {id}", Uniform(0, 1))
-        return next(self._luck[id]) < self.source.each
+        if id not in self._draws:
+            self._draws[id] = streams.draws(f"strike {self.id} {id}", Uniform(0, 1))
+        return next(self._draws[id]) < self.source.each
 
     def _strike(self, id: str, hit: bool) -> None:
         if hit != (id in self.struck):

@@ -32,7 +32,7 @@ def _record(floats: str = "", integers: str = "", keys: str = "", indexes: str =
 # The packets of one service from one site. `credit` is the expected number of packets that must yet pass,
 # from `time` and the curve's point `knot`, before the next. `extra` is added to the curve.
 FLOW = _record(
-    "time credit extra size deadline transport floor scale", "pending", "key", "knot hop service lane"
+    "time credit extra size deadline transport floor scale", "pending", "key", "knot hop service priority"
 )
 # A place on a flow's path. The last has no stage. A packet that reaches a `barred` one is rejected.
 HOP = _record(integers="stage barred")
@@ -43,7 +43,7 @@ STAGE = _record(
     "kind servers busy waiting room arrived served rejected timed_out",
     "key",
 )
-LANE = _record(integers="first last")  # the waiting packets of one priority, linked by `next`
+FIFO = _record(integers="first last")  # the waiting packets of one priority, linked by `next`
 # `piece` is its work at this stage and `ahead` at the next. `waiting` and `work` are of those that it has
 # left. It is `leaving` on a pod that is being removed.
 PACKET = _record("joined began piece ahead waiting work", "next leaving", "key", "flow hop cell")
@@ -166,13 +166,13 @@ def _release(state: Any, packets: Array, index: int) -> None:
 
 
 @_helper
-def _expire(state: Any, stage: Any, lanes: Array, at: int, packets: Array, cells: Array, now: float) -> None:
+def _expire(state: Any, stage: Any, fifos: Array, at: int, packets: Array, cells: Array, now: float) -> None:
     """Drops the packets that have waited too long. It is done only when that can matter, to the same end."""
-    for priority in range(lanes.shape[1]):
-        lane = lanes[at, priority]
-        while lane.first != NONE and now - packets[lane.first].joined > stage.timeout:
-            index = lane.first
-            lane.first = packets[index].next
+    for priority in range(fifos.shape[1]):
+        fifo = fifos[at, priority]
+        while fifo.first != NONE and now - packets[fifo.first].joined > stage.timeout:
+            index = fifo.first
+            fifo.first = packets[index].next
             stage.waiting -= 1
             stage.timed_out += 1
             cells[packets[index].cell].timed_out += 1
@@ -180,13 +180,13 @@ def _expire(state: Any, stage: Any, lanes: Array, at: int, packets: Array, cells
 
 
 @_helper
-def _take(stage: Any, lanes: Array, at: int, packets: Array) -> int:
+def _take(stage: Any, fifos: Array, at: int, packets: Array) -> int:
     """The next packet out of a queue that is not empty."""
     priority = 0
-    while lanes[at, priority].first == NONE:
+    while fifos[at, priority].first == NONE:
         priority += 1
-    index = lanes[at, priority].first
-    lanes[at, priority].first = packets[index].next
+    index = fifos[at, priority].first
+    fifos[at, priority].first = packets[index].next
     stage.waiting -= 1
     return index
 
@@ -224,7 +224,7 @@ def advance(
     knots: Array,
     hops: Array,
     stages: Array,
-    lanes: Array,
+    fifos: Array,
     packets: Array,
     ticks: Array,
     winners: Array,
@@ -243,11 +243,11 @@ def advance(
     now, last = state.now, min(until, end)
     for at in range(len(stages)):  # servers may have been added since the last call
         stage = stages[at]
-        _expire(state, stage, lanes, at, packets, cells, now)
+        _expire(state, stage, fifos, at, packets, cells, now)
         while stage.waiting and stage.busy < stage.servers:
             if state.vacant == NONE:
                 return False
-            index = _take(stage, lanes, at, packets)
+            index = _take(stage, fifos, at, packets)
             stage.busy += 1
             stage.worked -= now
             _schedule(state, ticks, winners, items, _begin(stage, packets[index], now), index)
@@ -295,9 +295,9 @@ def advance(
                 packet.leaving = 0
             else:
                 if stage.waiting and stage.timeout < math.inf:
-                    _expire(state, stage, lanes, at, packets, cells, now)
+                    _expire(state, stage, fifos, at, packets, cells, now)
                 if stage.waiting:
-                    item = _take(stage, lanes, at, packets)
+                    item = _take(stage, fifos, at, packets)
                     time = _begin(stage, packets[np.uint64(item)], now)
                 else:
                     stage.busy -= 1
@@ -321,14 +321,14 @@ def advance(
                 done = _begin(stage, packet, now)
             else:
                 if stage.timeout < math.inf:
-                    _expire(state, stage, lanes, at, packets, cells, now)
+                    _expire(state, stage, fifos, at, packets, cells, now)
                 if stage.waiting < stage.room:
-                    lane = lanes[at, flows[packet.flow].lane]
-                    if lane.first == NONE:
-                        lane.first = index
+                    fifo = fifos[at, flows[packet.flow].priority]
+                    if fifo.first == NONE:
+                        fifo.first = index
                     else:
-                        packets[lane.last].next = index
-                    lane.last, packet.next = index, NONE
+                        packets[fifo.last].next = index
+                    fifo.last, packet.next = index, NONE
                     stage.waiting += 1
                 else:
                     stage.rejected += 1
@@ -348,5 +348,5 @@ def advance(
 
     state.now = until
     for at in range(len(stages)):
-        _expire(state, stages[at], lanes, at, packets, cells, until)
+        _expire(state, stages[at], fifos, at, packets, cells, until)
     return True

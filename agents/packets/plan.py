@@ -125,7 +125,7 @@ class PacketPlan:
                 knots.append(_knots(curve))
             service, spec = self.services.index(name), specs[name]
             row["service"], row["knot"], row["hop"] = service, first_knots[id(curve)], len(hops)
-            row["lane"], row["size"] = self.priorities.index(spec.priority), spec.size
+            row["priority"], row["size"] = self.priorities.index(spec.priority), spec.size
             row["deadline"] = (spec.latency or math.inf) + _ON_TIME
             row["transport"] = fixed_delay(self.scenario, name)
             if site is not None:

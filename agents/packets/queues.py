@@ -1,6 +1,5 @@
 """The state of one run's queues: the kernel's arrays, and the rare changes that are made to them by hand."""
 
-import hashlib
 import math
 
 import numpy as np
@@ -25,17 +24,17 @@ class Queues:
         names = [
             f"packets {flow.service} {'' if flow.site is None else ids[flow.site]}" for flow in plan.flows
         ]
-        self.flows["key"] = [self._key(name) for name in names]
-        self.flows["credit"] = [-math.log((self._key(f"first {name}") + 1) / 2**64) for name in names]
-        self.stages["key"] = [self._key(f"work {stage.id}") for stage in plan.stages]
-        self.lanes = np.full((len(plan.stages), len(plan.priorities)), np.array((NONE, NONE), kernel.LANE))
+        self.flows["key"] = [streams.key(name, 8) for name in names]
+        self.flows["credit"] = [-math.log((streams.key(f"first {name}", 8) + 1) / 2**64) for name in names]
+        self.stages["key"] = [streams.key(f"work {stage.id}", 8) for stage in plan.stages]
+        self.fifos = np.full((len(plan.stages), len(plan.priorities)), np.array((NONE, NONE), kernel.FIFO))
         self.cells = np.zeros(len(plan.services) * plan.slots, kernel.CELL)
         self.fine = np.zeros((len(plan.services), kernel.FINE_BINS), np.uint32)
         self.coarse = np.zeros((len(self.cells) * by_slot, kernel.COARSE_BINS), np.uint32)
         self.state = np.array([(0.0, NONE, NONE, 0, plan.slots)], kernel.STATE)
         self.packets = np.zeros(0, kernel.PACKET)
         self.items = np.zeros(64, np.int64)
-        self._seed(np.full(64, math.inf))
+        self._build_tournament(np.full(64, math.inf))
         self._pickers: dict[int, np.random.Generator] = {}
         self._add_packets(1024)
 
@@ -57,7 +56,7 @@ class Queues:
                 plan.knots,
                 self.hops,
                 self.stages,
-                self.lanes,
+                self.fifos,
                 self.packets,
                 self.ticks,
                 self.winners,
@@ -92,23 +91,18 @@ class Queues:
             for index in self.items[places].tolist():
                 self._put_back(at, index)
             self.times[places] = math.inf
-            self._seed(self.times)
+            self._build_tournament(self.times)
 
     def abandon(self) -> None:
         """Counts every packet that is still in flight as timed out."""
         left = self.items[self.times < math.inf].tolist()
-        for index in self.lanes["first"].ravel().tolist():
+        for index in self.fifos["first"].ravel().tolist():
             while index != NONE:
                 left.append(index)
                 index = int(self.packets["next"][index])
         np.add.at(self.cells["timed_out"], self.packets["cell"][left], 1)
         np.add.at(self.stages["timed_out"], self.hops["stage"][self.packets["hop"][left]], 1)
         self.state["in_flight"] -= len(left)
-
-    def _key(self, name: str) -> int:
-        """The seed of a stream in the kernel. Like any stream, it depends on only the seed, run and name."""
-        text = f"{self.streams.seed} {self.streams.run} {name}"
-        return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
 
     def _being_served(self, at: int) -> kernel.Array:
         """The places in the tournament of the packets on a stage's servers."""
@@ -119,20 +113,20 @@ class Queues:
     def _put_back(self, at: int, index: int) -> None:
         """Returns a packet to the place in its queue that its arrival earned it, even if that is full."""
         links, joined = self.packets["next"], self.packets["joined"]
-        lane = self.lanes[at, self.flows["lane"][self.packets["flow"][index]]]
-        before, after = NONE, lane["first"]
+        fifo = self.fifos[at, self.flows["priority"][self.packets["flow"][index]]]
+        before, after = NONE, fifo["first"]
         while after != NONE and joined[after] <= joined[index]:
             before, after = after, links[after]
         links[index] = after
         if before == NONE:
-            lane["first"] = index
+            fifo["first"] = index
         else:
             links[before] = index
         if after == NONE:
-            lane["last"] = index
+            fifo["last"] = index
         self.stages["waiting"][at] += 1
 
-    def _seed(self, times: kernel.Array) -> None:
+    def _build_tournament(self, times: kernel.Array) -> None:
         """Builds the tournament for places with these times, and links the vacant ones."""
         count = width = len(times)
         nodes, self.winners = np.tile(times, 2), np.tile(np.arange(count), 2)
@@ -149,7 +143,7 @@ class Queues:
             self._add_packets(len(self.packets))
         if self.state["vacant"][0] == NONE:
             self.items = np.tile(self.items, 2)
-            self._seed(np.append(self.times, np.full(len(self.times), math.inf)))
+            self._build_tournament(np.append(self.times, np.full(len(self.times), math.inf)))
 
     def _add_packets(self, count: int) -> None:
         old = len(self.packets)

@@ -22,9 +22,8 @@ from twin.railway.schedule import Start
 from twin.topology.services import Condition
 from twin.traffic.paths import backhaul_delays
 
-RecordedFault = tuple[
-    str, float, float | None
-]  # an element, from when, and until when if not until its usual repair
+# An element, when it fails, and when it is back. With no end, it has its usual repair.
+RecordedFault = tuple[str, float, float | None]
 
 
 class PacketOutcome(NamedTuple):
@@ -51,9 +50,9 @@ class PacketRun:
         self.plan, self.start = plan, start.offset if start else 0.0
         self.trips = Trips(plan.scenario, start and Start(day=start.day))  # the clock counts from midnight
         self.network = NetworkModel(plan.scenario, self.start)
-        self.clock, self.failures = self.network.clock, Maintenance(self.network, streams)
+        self.clock, self.maintenance = self.network.clock, Maintenance(self.network, streams)
         self.queues = Queues(plan, streams, by_slot)
-        orchestrators = self.failures.orchestrators
+        orchestrators = self.maintenance.orchestrators
         self.targets = [(stage, orchestrators[stage.function.cluster or ""]) for stage in plan.stages]
         self._of_function: dict[str, list[int]] = {}
         for index, stage in enumerate(plan.stages):
@@ -80,14 +79,14 @@ class PacketRun:
         scenario = self.plan.scenario
         lasting = {name for name, part in scenario.spec.parts.items() if part.lifetime}
         if lasting or scenario.spec.hazards:
-            self.failures.fail_at_random(part for part in self.trips.parts() if part.type in lasting)
-        self.failures.inject_faults()
+            self.maintenance.fail_at_random(part for part in self.trips.parts() if part.type in lasting)
+        self.maintenance.inject_faults()
 
     def fail_as_recorded(self, faults: Iterable[RecordedFault]) -> None:
-        self.failures.keep_to_record()
+        self.maintenance.keep_to_record()
         for element, begins, ends in faults:
             until = None if ends is None else self.start + ends
-            self.clock.at(self.start + begins, self.failures.inject, element, until)
+            self.clock.at(self.start + begins, self.maintenance.inject, element, until)
 
     def autoscale(self, policy: PolicyMaker | None) -> None:
         if policy:
@@ -154,7 +153,7 @@ class PacketRun:
     def _sample(self, time: float) -> None:
         if time > self._samples[-1][0]:
             self.network.run_until(self.start + time)
-            cpu = sum(orchestrator.cpu_seconds() for orchestrator in self.failures.orchestrators.values())
+            cpu = sum(orchestrator.cpu_seconds() for orchestrator in self.maintenance.orchestrators.values())
             self._samples.append((time, cpu, self._pod_time + self._pods * time))
 
     def _meters(self) -> Array:

@@ -18,6 +18,7 @@ _WIDER = (1.25, 1.5, 2.0)
 _STRONGER = (3, 6)  # dB
 _HIGHER = 10.0  # metres
 _STRUCK = 8  # of the elements that a hazard strikes, so many are looked at
+_AWAY_FROM_SITES = ("core", "terminal", "facility")  # roles whose failures no change to sites can help
 _QUICKEST = 1.0  # Kubernetes counts its timings in whole seconds
 
 
@@ -39,11 +40,7 @@ def candidates(design: Scenario, causes: Iterable[str]) -> list[Remedy]:
         function = (
             design.topology.element(element.owner) if isinstance(element, Part | Provision) else element
         )
-        at_sites |= not isinstance(function, Function) or function.role not in (
-            "core",
-            "terminal",
-            "facility",
-        )
+        at_sites |= not isinstance(function, Function) or function.role not in _AWAY_FROM_SITES
         for offer in _offers(design, id, function if isinstance(function, Function) else None):
             found += _bought(design, offer)
         if (
@@ -113,7 +110,7 @@ def _for_repair(design: Scenario, part: Part) -> Iterator[Remedy]:
         f"parts.{join_path(part.type or '')}.repair",
     )
     if isinstance(repair, PeriodicMaintenance):
-        text = f"Maintenance rounds for each {part.type} every {show_duration(repair.every / 2)}"
+        text = f"Periodic maintenance of each {part.type} every {show_duration(repair.every / 2)}"
         yield Remedy(text, (f"{path}={{every: {write_duration(repair.every / 2)}}}",))
     elif repair and repair.mean:
         text = f"Each {part.type} repaired in half the usual time"

@@ -37,7 +37,7 @@ _NOTES = {
     "dropped": "The changed design has nothing in the place of {}, so those failures are left out.",
     "whole": "{} failed as a whole, naming no part, so no redundancy within it helps.",
     "repairs": "The repair time differs, so it is drawn again from the moment of failure for {}.",
-    "rounds": "Maintenance rounds are counted from 1970-01-01T00:00:00Z for {}.",
+    "periodic": "Periodic maintenance is counted from 1970-01-01T00:00:00Z for {}.",
     "usual": "The added failure lasts for a usual repair, drawn at random: {}.",
     "placed": "An added node failure takes the pods that the scenario places there: {}.",
     "nodes": "Pods that failed just after a node are taken to have stood on it: {}.",
@@ -244,7 +244,7 @@ class Causes:
         self.drawn = True
         self._note("repairs", counterpart.element)
         if isinstance(repair, PeriodicMaintenance):
-            self._note("rounds", counterpart.element)
+            self._note("periodic", counterpart.element)
         return counterpart._replace(repair=repair)
 
     def _added(self, edit: Edit, number: int) -> ReplayedFailure:

@@ -69,7 +69,7 @@ def recorded_work(failures: list[Failure], in_force: InForce) -> dict[tuple[str,
     return work
 
 
-class Rework:
+class Interactions:
     """Lets the failures of one design act on each other, in one draw.
 
     `notes` has the keys of `NOTES` for what it did, and `drawn` says whether chance had a part in that.
@@ -123,7 +123,7 @@ class Rework:
                     clock.at(after.start, fail, index, *job)
                 else:
                     _hold(network, after)
-            _run_out(network)
+            network.run_out()
         moved = {index: end if end == math.inf else exact(end) for index, end in ends.items()}
         if any(end != failures[index].after.end for index, end in moved.items()):
             self.notes["queue"] = None
@@ -225,7 +225,7 @@ class Rework:
                         partial(outcome, agent.function, drawn_outcomes(spec, self.streams, agent.id))
                     )
             network.recorders.append(note)
-            _run_out(network)
+            network.run_out()
         return [Replayed(ReplayedFailure(failure, self.design, ""), failure) for failure in found]
 
 
@@ -251,8 +251,3 @@ def _hold(network: NetworkModel, failure: Failure) -> None:
     network.clock.at(failure.start, network.hold, failure.element)
     if failure.end < math.inf:
         network.clock.at(failure.end, network.hold, failure.element, -1)
-
-
-def _run_out(network: NetworkModel) -> None:
-    while (due := network.clock.peek()) < math.inf:
-        network.run_until(math.nextafter(due, math.inf))

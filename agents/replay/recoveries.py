@@ -10,7 +10,7 @@ from agents.kubernetes.orchestrator import Orchestrator
 from agents.kubernetes.pods import PodChange
 from agents.maintenance import Maintenance, repair_end
 from agents.model import NetworkModel
-from agents.replay.dependence import Replayed, Rework
+from agents.replay.dependence import Interactions, Replayed
 from agents.replay.replayed_failure import ReplayedFailure
 from agents.streams import Streams
 from twin.history.failures import Failure, cluster_of, flattened, kind_of
@@ -36,12 +36,14 @@ def draw(causes: Iterable[ReplayedFailure], streams: Streams) -> DrawnRepairs:
     clusters: dict[tuple[Scenario, str], list[ReplayedFailure]] = defaultdict(list)
     altered: dict[tuple[Scenario, str], list[Downtime]] = defaultdict(list)
     failures = [Replayed(cause, _repaired(cause, streams)) for cause in causes]
-    reworked = [
-        Rework(design, [item for item in failures if item.cause.design is design], streams)
+    interactions = [
+        Interactions(design, [item for item in failures if item.cause.design is design], streams)
         for design in dict.fromkeys(item.cause.design for item in failures if item.cause.origin)
     ]
-    failures = [item for item in failures if all(item.cause.design is not each.design for each in reworked)]
-    for cause, after in failures + [item for each in reworked for item in each.failures]:
+    failures = [
+        item for item in failures if all(item.cause.design is not each.design for each in interactions)
+    ]
+    for cause, after in failures + [item for each in interactions for item in each.failures]:
         before, topology = cause.failure, cause.design.topology
         if (cluster := cluster_of(topology, before.element)) is None:
             kept += [] if cause.undone else [after]
@@ -60,8 +62,8 @@ def draw(causes: Iterable[ReplayedFailure], streams: Streams) -> DrawnRepairs:
         outcome = _heal(design, cluster, found, altered[design, cluster], streams)
         kept += outcome.failures
         healed += outcome.healed
-    notes = tuple(note for each in reworked for note in each.notes)
-    return DrawnRepairs(flattened(kept), healed, notes, any(each.drawn for each in reworked))
+    notes = tuple(note for each in interactions for note in each.notes)
+    return DrawnRepairs(flattened(kept), healed, notes, any(each.drawn for each in interactions))
 
 
 def _repaired(cause: ReplayedFailure, streams: Streams) -> Failure:
@@ -95,9 +97,9 @@ def _heal(
     with closing(
         NetworkModel(design, min(pod.start for c in causes for pod in flattened([c.failure])))
     ) as network:
-        failures = Maintenance(network, streams)
-        failures.keep_to_record()
-        orchestrator = failures.orchestrators[cluster]
+        maintenance = Maintenance(network, streams)
+        maintenance.keep_to_record()
+        orchestrator = maintenance.orchestrators[cluster]
         orchestrator.first_probe -= streams.generator(f"probe {cluster}").random() * orchestrator.spec.probe
         changes: list[tuple[float, PodChange]] = []
         orchestrator.watchers.append(lambda change: changes.append((network.clock.now, change)))
@@ -105,22 +107,21 @@ def _heal(
             failure = cause.failure
             if not is_pod(failure):
                 start = min(item.start for item in (failure, *failure.lost))
-                network.clock.at(start, _strike, failures, orchestrator, cause, anew(cause))
+                network.clock.at(start, _strike, maintenance, orchestrator, cause, anew(cause))
             elif anew(cause):
                 network.clock.at(failure.start, orchestrator.crash, failure.element)
-        while (due := network.clock.peek()) < math.inf:
-            network.run_until(math.nextafter(due, math.inf))
+        network.run_out()
     return DrawnRepairs(kept + _unready(changes), [pod for pod in healed if not pod.added])
 
 
-def _strike(failures: Maintenance, orchestrator: Orchestrator, cause: ReplayedFailure, anew: bool) -> None:
+def _strike(maintenance: Maintenance, orchestrator: Orchestrator, cause: ReplayedFailure, anew: bool) -> None:
     """A node takes just the pods that it took in the record. If those keep their times, it takes none."""
     failure = cause.failure
     if failure.element in orchestrator.nodes and not failure.added:
         here = [pod.element for pod in failure.lost] if anew else []
         elsewhere = set(cause.known if anew else orchestrator.pods).difference(here)
         orchestrator.arrange(failure.element, here, elsewhere)
-    failures.inject(failure.element, failure.end)
+    maintenance.inject(failure.element, failure.end)
 
 
 def _unready(changes: Sequence[tuple[float, PodChange]]) -> list[Failure]:

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable
+from itertools import chain
 from statistics import fmean
 
 from agents.replay.candidates import Remedy, candidates
 from agents.replay.figures import Suggestion
 from agents.replay.replayer import Replayer, ReplayOutcome
 from agents.replay.request import Request
-from agents.replay.summary import design_at, downtimes, spread
+from agents.replay.summary import design_at, downtimes, overlaps, spread
 from twin.errors import InputError
 from twin.history.spans import exact
 from twin.scenario import Scenario
@@ -34,10 +35,8 @@ def suggest(
     """
     start, end = base.period
     design, lost = design_at(base, end), dict[str, float]()
-    for span in (
-        span for run in base.runs for span in (run.spans if run.of_incident is None else run.of_incident)
-    ):
-        if span.kind == "outage" and span.start < end and span.end > start:
+    for span in chain(*(run.spans if run.of_incident is None else run.of_incident for run in base.runs)):
+        if span.kind == "outage" and overlaps(span, base.period):
             for id in span.cause:
                 lost[id] = lost.get(id, 0.0) + min(span.end, end) - max(span.start, start)
     tried = candidates(design, (id for id, _ in Counter(lost).most_common(_CAUSES))) if lost else []

@@ -112,7 +112,7 @@ def by_train(
 ) -> dict[str, TrainFigures]:
     """The figures of each train that runs in the period, in order of departure."""
     names = list(eras[-1].scenario.spec.services)
-    trains = [s.subject for s in in_order(runs[0].spans) if s.kind == "trip" and _overlaps(s, period)]
+    trains = [s.subject for s in in_order(runs[0].spans) if s.kind == "trip" and overlaps(s, period)]
     sums: dict[str, list[Counter[str]]] = {train: [] for train in trains}
     for run in runs:
         outages = defaultdict(list)
@@ -171,14 +171,14 @@ def _beyond(draws: int) -> int:
 
 
 def _lists(run: ReplayRun, period: TimeRange) -> Mapping[str, Any]:
-    outages = (s for s in run.spans if s.kind == "outage" and s.view == CONNECTION and _overlaps(s, period))
+    outages = (s for s in run.spans if s.kind == "outage" and s.view == CONNECTION and overlaps(s, period))
     return {
         "outages": [_outage(span, period) for span in in_order(outages)],
         "failures": list(_failures(run.failures, period)),
     }
 
 
-def _overlaps(span: Span, period: TimeRange) -> bool:
+def overlaps(span: Span, period: TimeRange) -> bool:
     return span.start < period[1] and span.end > period[0]
 
 

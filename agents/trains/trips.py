@@ -60,14 +60,17 @@ class Trips(Schedule):
 
     def parts(self) -> list[Part]:
         """Every part that can fail, with a terminal on each train."""
-        topology = self.scenario.topology
-        patterns = {terminal.id for terminal in topology.terminals}
-        fixed = [part for part in topology.parts.values() if part.owner not in patterns]
-        if not patterns:
-            return fixed
+        if not self.scenario.topology.terminals:
+            return self.fixed_parts()
         laps = ((lap, index) for lap in range(self.laps_named) for index in range(len(self.departures)))
         names = [STATIONARY_USER] if self.scenario.railway.stationary else dict.fromkeys(map(self.name, laps))
-        return fixed + [part for name in names for part in self.on_board(name)]
+        return self.fixed_parts() + [part for name in names for part in self.on_board(name)]
+
+    def fixed_parts(self) -> list[Part]:
+        """The parts that are not on a train."""
+        topology = self.scenario.topology
+        terminals = {terminal.id for terminal in topology.terminals}
+        return [part for part in topology.parts.values() if part.owner not in terminals]
 
     def on_board(self, name: str) -> list[Part]:
         """The parts of a train's terminals, and of the second train's in a train-to-train call."""

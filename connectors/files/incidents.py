@@ -95,7 +95,7 @@ class IncidentFile:
                 unknown = [f'"{name}" is not in the scenario.' for name in decoded.unmapped]
                 problem = " ".join(decoded.rejected or unknown) or "holds no event."
                 raise InputError(
-                    f"{problem} Mend the line, or export the incident again.", f"{self.file}:{number}"
+                    f"{problem} Correct the line, or export the incident again.", f"{self.file}:{number}"
                 )
             events += decoded.events
         lead, earlier = self.heading.runs[0], self.heading.earlier

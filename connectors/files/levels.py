@@ -79,8 +79,8 @@ class _Columns:
         if not (drive and self.names["lat"] and self.names["lon"]):
             self.names |= {"lat": "", "lon": ""}
         matches = [re.fullmatch(rf"(?:{_LEVEL})(?: in)?(?: (db[mw]))?|(db[mw])", name) for name in headings]
-        self.levels = [(match[0], match[1] or match[2] or "") for match in matches if match]
-        level, self.unit = max(self.levels, key=lambda column: bool(column[1]), default=("", ""))
+        levels = [(match[0], match[1] or match[2] or "") for match in matches if match]
+        level, self.unit = max(levels, key=lambda column: bool(column[1]), default=("", ""))
         self.names |= {"level": level, "at": self.at.main, "minor": self.at.minor}
         self.enough = bool(level and (self.at.main or self.names["lat"]) and (drive or self.names["site"]))
 

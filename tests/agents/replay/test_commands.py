@@ -133,7 +133,7 @@ def test_an_incident_plays_into_a_broker(mosquitto):
         (lambda text: text.replace("format 1", "format 2"), "newer railtwin"),
         (lambda text: text[:300], "damaged heading"),
         (lambda text: text.replace('"parts"', '"pars"'), "damaged heading"),
-        (lambda text: text.replace('"km": 5.0', '"km": "x"', 1), r"broken.jsonl:7: .*Mend the line"),
+        (lambda text: text.replace('"km": 5.0', '"km": "x"', 1), r"broken.jsonl:7: .*Correct the line"),
         (lambda text: text[: text.rindex("\n", 0, 9000)], "is cut short"),
     ],
 )
