@@ -31,6 +31,8 @@ class Timer:
 
 
 class Clock(simpy.Environment):
+    """The simulation's clock: a SimPy environment that also takes absolute times."""
+
     def __init__(self, start: float = 0.0) -> None:
         super().__init__(start)
         self.closing: list[tuple[float, int, Timer]] = []

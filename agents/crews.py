@@ -63,7 +63,11 @@ class Crews(Agent):
         queue[:] = sorted(queue, key=lambda request: (harm[self._jobs[request]], turn[request]))
 
     def _harm(self, failed: dict[str, tuple[str]], without: str) -> tuple[int, ...]:
-        """Core functions down, zones with no signal, functions down or on battery, and last a lost spare."""
+        """How bad things would be if only `without` were repaired, as a key to sort by.
+
+        It counts the core functions that are down, then the zones with no signal, then the functions that are
+        down or on battery. Of equal jobs, one that only brings back a spare comes last.
+        """
         trial = self._trial
         trial.assume({id: cause for id, cause in failed.items() if id != without})
         owners = {agent.continuity for id in trial.failed if (agent := trial.owner(id)) and agent.continuity}
@@ -74,6 +78,7 @@ class Crews(Agent):
 
     @cached_property
     def _trial(self) -> NetworkModel:
+        """A second model of the network, in which repairs are tried out."""
         trial = NetworkModel(self.network.scenario)
         trial.close()  # only Mesa's register of models, which is not needed
         return trial

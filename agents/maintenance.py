@@ -40,7 +40,7 @@ def repaired_as(topology: Topology, id: str) -> str | None:
 
 
 def repair_end(repair: Distribution | PeriodicMaintenance, streams: Streams, stream: str) -> RepairEnd:
-    """When each repair ends: at the next round of maintenance, or after a time from the named stream."""
+    """A function that says when a repair ends: at the next periodic maintenance, or after a drawn time."""
     if isinstance(repair, PeriodicMaintenance):
         return repair.after
     durations = streams.draws(stream, repair)
@@ -75,7 +75,7 @@ class Maintenance(Agent):
             self._dependencies.simulate(self.hold, streams)
 
     def keep_to_record(self) -> None:
-        """Draws no strike and no switchover, since the faults to be injected hold those that happened."""
+        """Turns off random strikes and switchovers, for a replay whose faults already include them."""
         if self._dependencies:
             self._dependencies.simulate(self.hold, None)
 
@@ -108,7 +108,7 @@ class Maintenance(Agent):
             )
 
     def fail_at_random(self, parts: Iterable[Part]) -> None:
-        """Wears these parts, and lets every hazard come at random."""
+        """Gives these parts random lives and repairs, and lets every hazard come at random."""
         self.wear(parts)
         for name, hazard in self.spec.hazards.items():
             self._start(name, Exponential(hazard.every), hazard.lasts, None)
@@ -160,6 +160,7 @@ class Maintenance(Agent):
         self.clock.process(self._live(id, lives, end, self.crews.get(kind)))
 
     def _live(self, id: str, lives: Iterator[float], end: RepairEnd, crews: Crews | None) -> ProcessGenerator:
+        """The life cycle of one element: it works, fails and is repaired, again and again."""
         for life in lives:
             yield Timeout(self.clock, life)
             self.hold(id)
@@ -180,7 +181,11 @@ class Maintenance(Agent):
         return orchestrator if orchestrator and id in orchestrator.pods else None
 
     def _usual_end(self, id: str) -> RepairEnd:
-        """It has a stream apart from the part's own, so that a fault does not change the later repairs."""
+        """When the repair of an injected fault ends.
+
+        It draws from a stream of its own, so that injecting a fault does not change the part's random
+        repairs.
+        """
         if id not in self._fault_repairs:
             if (repair := usual_repair(self.network.scenario, id)) is None:
                 raise InputError(f'{id} has no usual repair. Say how long it is down, as in "for: 10 min".')

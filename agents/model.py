@@ -88,7 +88,7 @@ class NetworkModel(Model):
         return not was_failed
 
     def assume(self, failed: Mapping[str, Cause]) -> None:
-        """Settles on just these failures, each with its cause, in a model that only tries things out."""
+        """Makes these the only failures, each with its cause. It is for a model that tries out cases."""
         before, self._assumed = self._assumed, dict(failed)
         for id, cause in before.items():
             if failed.get(id) != cause:
@@ -103,7 +103,10 @@ class NetworkModel(Model):
         self._touched.setdefault(id, id in self.failed)
 
     def spread(self) -> list[Continuity]:
-        """Spreads the changes so far, as `settle` will. Returns what `Dependencies.spread` does."""
+        """Passes this instant's changes on to what depends on them, ahead of `settle`.
+
+        Returns the affected functions that have a use, a failover or a battery.
+        """
         return self.dependencies.spread(self._touched) if self.dependencies else []
 
     def failed_in_itself(self, id: str) -> bool:

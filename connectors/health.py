@@ -22,14 +22,14 @@ class Remote:
         self.problem: str | None = None
         self.failures = 0
         self.worked: float | None = None
-        """When it last did."""
+        """When a call last succeeded."""
         self._first_wait = self._wait = first_wait
 
     def succeed(self) -> None:
         self.problem, self.worked = None, time.time()
 
     def recover(self) -> None:
-        """Notes a whole round that went well, after which the back-off starts afresh."""
+        """Resets the back-off, after a whole cycle of calls has gone well."""
         self._wait = self._first_wait
 
     def fail(self, failure: Exception) -> float:

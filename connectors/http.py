@@ -206,7 +206,7 @@ class Endpoint:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
-        """Turns the library's errors into failures. Their own text may quote the request, so it is left."""
+        """Turns httpx's errors into `CallFailed`, without their own text, which may quote the request."""
         try:
             yield
         except (TimeoutError, httpx.TimeoutException):

@@ -105,10 +105,7 @@ class Archive:
         types: Collection[str] | None = None,
         subject: str | None = None,
     ) -> Iterator[Event]:
-        """The events of a period.
-
-        In order of time, both ends included. A subject is an element, a train or a service.
-        """
+        """A period's events in order, both ends included. A subject is an element, train or service."""
         for page in self.pages(start, end, types, None if subject is None else [subject]):
             yield from page
 
@@ -129,7 +126,7 @@ class Archive:
                 return
 
     def received(self, subject: str, time: float) -> float | None:
-        """When word of an event at this time first came. None if it came from a file."""
+        """When an event with this subject and time was first received. None if it came from a file."""
         receipts = (origin.received for origin in self.origins(time, subject))
         return min((at for at in receipts if at is not None), default=None)
 

@@ -144,7 +144,10 @@ class Database:
                 command.upgrade(settings, "head")
 
     def _enable_wal(self) -> None:
-        """Lets readers work beside a writer. SQLite does not wait by itself for the lock that this needs."""
+        """Turns on SQLite's write-ahead log, so that readers can work beside a writer.
+
+        SQLite does not wait by itself for the lock that this needs.
+        """
         deadline = time.monotonic() + _PATIENCE
         with self.guarded(), self.engine.connect() as connection:
             while True:
@@ -171,10 +174,7 @@ def is_busy(error: BaseException | None) -> bool:
 
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:
-    """Inserts many rows.
-
-    Rows with every column, in order. The driver's own bulk path is several times as fast as `insert`.
-    """
+    """Inserts rows that have every column, by the driver's bulk path, which is several times as fast."""
     if not rows:
         return
     names = ", ".join(f'"{column.name}"' for column in table.c)

@@ -1,4 +1,4 @@
-"""What operators have entered, and the alerts that a twin's audience takes to be in force."""
+"""Operators' amendments, and the alerts that have been published and not yet cleared."""
 
 import json
 from collections.abc import Collection, Mapping

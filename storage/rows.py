@@ -51,16 +51,17 @@ def storable(text: str) -> str:
 
 
 def look_up(key: Column[int], *columns: Column[Any]) -> Select[Any]:
-    """A query for `among`."""
+    """A query for a twin's rows with any of a list of keys, to be run by `among`."""
     within = key.between(bindparam("low"), bindparam("high")), key.in_(bindparam("keys", expanding=True))
     return select(key, *columns).where(key.table.c.twin == bindparam("twin"), *within)
 
 
 def among(connection: Connection, query: Select[Any], twin: int, keys: Iterable[int]) -> Iterator[Any]:
+    """The rows that a query from `look_up` finds for these keys."""
     for part in in_parts(sorted(keys)):
         yield from connection.execute(query, {"twin": twin, "low": part[0], "high": part[-1], "keys": part})
 
 
 def in_parts(keys: list[Any]) -> Iterator[list[Any]]:
-    """As many keys at a time as one statement may have."""
+    """Splits keys into lists that are short enough for one statement."""
     return (keys[start : start + _KEYS_AT_ONCE] for start in range(0, len(keys), _KEYS_AT_ONCE))

@@ -37,7 +37,10 @@ _KNOWN = look_up(problems.c.digest, *(problems.c[name] for name in _Row._fields)
 
 
 class ProblemBatch:
-    """Keeps one problem for each payload. Each reading of it replaces the last, and may clear it."""
+    """The changes that one batch of messages makes to the stored problems.
+
+    There is one problem for each payload. Each reading of a payload replaces the last, and may clear it.
+    """
 
     def __init__(
         self, connection: Connection, twin: int, counts: Counts, entries: Sequence[LogEntry]

@@ -65,7 +65,7 @@ class WorkStart(Harm):
 
 
 class LostRedundancy(Data):
-    """A part with no stand-in meanwhile. With it would go `function`, and the signal at `sites`."""
+    """A part with no spare meanwhile. If it failed, `function` and the signal at `sites` would be lost."""
 
     element: str
     function: str

@@ -92,11 +92,12 @@ class TripRun:
 
 
 class TripRunner:
-    """Runs the train agent, as far as `end`. A trip is in the condition `before` until it is told of another.
+    """Runs trips through a known sequence of network conditions, as far as `end`.
 
-    A train notices a change only while it is under a site that the change touches. So its run is resumed
-    there, and every trip that meets the same at the same point of the same movement shares it. Once the train
-    is in a state that another run had then, the rest is that run's.
+    A trip starts in the condition `before`. A train notices a change only while it is under a site that the
+    change touches, so its run is resumed from there. Trips with the same movement that meet the same change
+    at the same point share one run. Once a train is in the state that another run had at that time, the rest
+    is copied from that run.
     """
 
     def __init__(self, scenario: Scenario, before: Condition, end: float = math.inf) -> None:
@@ -108,7 +109,10 @@ class TripRunner:
         self._differences: dict[tuple[int, int], _Difference] = {}
 
     def run(self, trip: DatedTrip, coming: Coming, shift: float = 0.0) -> TripRun:
-        """How a trip goes through conditions, all `shift` later. Give the trips of one movement together."""
+        """How a trip goes through the `coming` conditions, each delayed by `shift`.
+
+        Runs are shared only among consecutive calls with one movement, so order the trips with `by_movement`.
+        """
         name = trip.name if self._by_name and self._on_board(coming) else ""
         run, shift, end = self._usual(trip, name), shift - trip.departure, self.end - trip.departure
         for index, (time, down) in enumerate(coming, 1):

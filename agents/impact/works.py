@@ -30,7 +30,7 @@ _MOMENT = 1e-3
 
 
 class _Expected(Streams):
-    """Draws nothing: durations are their means, switchovers succeed, and hazards strike all that they can."""
+    """Streams with no chance in them: durations are means, switchovers succeed, and every strike hits."""
 
     def draws(self, name: str, distribution: Distribution) -> Iterator[float]:
         return repeat(0.0 if name.startswith(("failover ", "strike ")) else distribution.mean)

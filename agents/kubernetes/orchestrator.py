@@ -51,7 +51,7 @@ class Orchestrator(Agent):
                     pod.phase, pod.ready, pod.member = PodPhase.RUNNING, True, True
                     self._bind(pod, self.nodes[homes[pod.id]])
 
-    # What befalls the cluster.
+    # Failures and repairs.
 
     def wear(self, id: str, life: Distribution) -> None:
         """Gives random lives to the pods in this slot, and in the slots that scaling adds beside it."""
@@ -66,7 +66,10 @@ class Orchestrator(Agent):
             self._crash(self.pods[id])
 
     def review(self, id: str) -> None:
-        """Looks again at a pod. While a fault holds it, it is not ready, and no replacement cures that."""
+        """Updates a pod's readiness after a fault has taken hold of it or let go.
+
+        While a fault holds it, it is not ready, and no replacement cures that.
+        """
         pod = self.pods[id]
         if sum(self.network.holds.get(id, {}).values()) > bool(pod.lost):
             if pod.ready:
@@ -152,6 +155,7 @@ class Orchestrator(Agent):
         self._probe(pod)
 
     def _empty(self, node: Node) -> None:
+        """Loses all the pods of a node that has failed."""
         if node.starting:
             node.starting.cancel()
         self._hold_cpu(node, node.free - cpu_units(self.spec.cpu))
@@ -189,7 +193,7 @@ class Orchestrator(Agent):
             self._place(pod)
 
     def _set_up(self, up: bool) -> None:
-        """It makes no probes while it is down, so what it had not noticed is probed afresh on its return."""
+        """Notes that the orchestrator is down or back. On its return it probes for what it missed."""
         self.up = up
         for pod in self.pods.values():
             if pod.phase in (PodPhase.FAILED, PodPhase.LOST):
@@ -335,6 +339,7 @@ class Orchestrator(Agent):
             self.network.hold(pod.id, 1, cause)
 
     def _count_on(self, pod: Pod, member: bool) -> None:
+        """Adds a pod to those that its function counts towards `need`, or takes it out."""
         pod.member, service = member, pod.microservice
         members = tuple(other.id for other in service.slots if other.member)
         self.network.set_pods(service.function, service.name, members)

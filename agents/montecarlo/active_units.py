@@ -18,7 +18,10 @@ _DRAWS = 4096
 
 
 class Shock(NamedTuple):
-    """A failure that takes each unit down with a chance. A switchover `completes` before it ends, or not."""
+    """A kind of failure that takes down each unit of a need with its own probability, in `chances`.
+
+    `completes` is the probability that a switchover is over before the failure is repaired.
+    """
 
     rate: float
     completes: float
@@ -34,7 +37,7 @@ def ends_first(one: Distribution, other: Distribution) -> float:
 
 @lru_cache(256)
 def active_sets(shocks: tuple[Shock, ...], k: int) -> dict[tuple[int, ...], float]:
-    """The share of time for which each set of k units is active, by following the shocks one at a time."""
+    """The share of time for which each set of k units is active, by simulating the shocks one by one."""
     draw, active, units = random.Random(0), tuple(range(k)), range(len(shocks[0].chances) if shocks else k)
     times: dict[tuple[int, ...], float] = defaultdict(float)
     rates: dict[tuple[int, ...], list[float]] = {}

@@ -21,7 +21,7 @@ _MOST_PAIRS = 20_000_000
 
 
 class Strike(NamedTuple):
-    """In a cut with its hazard: that the hazard has struck this element."""
+    """A member of a cut set that means: the hazard, which is also in the set, has struck this element."""
 
     hazard: str
     element: str
@@ -29,7 +29,7 @@ class Strike(NamedTuple):
 
 
 class Switchover(NamedTuple):
-    """In a cut, in place of `trigger`: that it has just failed, and a function is still leaving `unit`."""
+    """A member of a cut set that means: `trigger` has failed, and the switchover from `unit` is not over."""
 
     function: str
     unit: str
@@ -58,6 +58,7 @@ class CutSetFinder:
         return math.prod(map(self.chance, sorted(cut)))
 
     def of_function(self, function: Function) -> list[Members]:
+        """The cut sets that take one function down."""
         self._spend(sum(math.comb(len(need.members), need.k - 1) for need in function.needs) * 100)
         if not self.topology.dependent:
             return [
@@ -84,6 +85,7 @@ class CutSetFinder:
         return [frozenset({unit}), *self._struck(unit)]
 
     def _struck(self, id: str) -> list[Members]:
+        """The cut sets in which a hazard or a common cause holds an element down."""
         cuts = []
         for source in self.topology.sources_of(id):
             cut = {source.id}
@@ -94,7 +96,10 @@ class CutSetFinder:
         return cuts
 
     def _leaving(self, function: Function, unit: str, cut: Members) -> Iterable[Members]:
-        """The switchovers that this cut of a unit can start. One within the unit is as long as any."""
+        """The cut sets in which a function is switching over, because `cut` has taken one of its units.
+
+        A cut set that already holds a switchover, within the unit, is kept as it is.
+        """
         if not self.switchovers.keys().isdisjoint(cut):
             yield cut
             return
@@ -140,7 +145,7 @@ class CutSetFinder:
         return found
 
     def _independent(self, cut: Members) -> Members:
-        """A cut with one member for each failure, which is a switchover if that failure starts any."""
+        """The cut set with only one member for each failure, so that its members are independent."""
         keys = sorted(filter(self.switchovers.__contains__, cut))
         started = {self.switchovers[key].trigger: key for key in keys}
         return cut.difference(keys, started).union(started.values())
@@ -153,6 +158,7 @@ class CutSetFinder:
         return [cut for _, _, cut in ranked]
 
     def _spend(self, pairs: int) -> None:
+        """Counts work towards a limit, past which the search is refused."""
         self._pairs += pairs
         if self._pairs > _MOST_PAIRS:
             problem = "does not apply: this network can fail in too many ways. Use analyze, or leave it out."

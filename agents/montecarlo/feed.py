@@ -118,7 +118,7 @@ class TelemetryFeed:
         self._emit("down" if id in self.network.told else "up", element=id)
 
     def _mark_time(self) -> None:
-        """Restates one element, since a twin measures the network from its first event to its last."""
+        """Reports one element's state again, since a twin's record runs from its first event to its last."""
         if id := next(iter(self.network.functions), None):
             self._tell(id)
 

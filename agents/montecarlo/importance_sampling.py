@@ -44,7 +44,7 @@ _FEW = 12  # things down at once, of which every subset can be tried
 
 
 class Draw(NamedTuple):
-    """One draw. Only where there are switchovers do its `spells` begin before the window."""
+    """One history and its weight. Its `spells` begin before the window only if there are switchovers."""
 
     spells: list[DownSpell]
     weight: float
@@ -65,6 +65,8 @@ class _Choice:
 
 
 class _Visit(NamedTuple):
+    """A time range of a trip, and the cut sets that would cut the train off in it."""
+
     start: float
     end: float
     cuts: _Choice
@@ -204,13 +206,7 @@ class ImportanceSampler:
             if self.finder.probability(cut)
         )
         met = {
-            tuple(
-                sorted(
-                    (shock.rate, shock.completes, shock.chances[index])
-                    for shock in shocks
-                    if shock.chances[index]
-                )
-            )
+            tuple(sorted((rate, completes, each[index]) for rate, completes, each in shocks if each[index]))
             for index in range(len(need.members))
         }
         return active_sets(tuple(shocks), need.k) if len(met) > 1 else None
@@ -290,6 +286,7 @@ class ImportanceSampler:
         return self._spells.around(id, start, end, rng) if end > instant else [], outcome
 
     def _ratio(self, spells: list[DownSpell], visits: list[_Visit], exposure: float) -> float:
+        """The likelihood ratio of a history: how much more likely the forcing makes it than nature does."""
         under_train = anytime = 0.0
         for start, end in pairwise(sorted({time for spell in spells for time in spell[:2]})):
             down = sorted(id for since, until, id in spells if since <= start < until)
@@ -328,6 +325,7 @@ def _blend(choices: list[_Choice]) -> _Choice:
 
 
 def _check(scenario: Scenario) -> None:
+    """Refuses a scenario for which the weights would be wrong."""
     conflicts = {
         "it forces failures onto trips, and there are no trains": not scenario.railway.timetable.departures,
         "an orchestrator makes parts depend on each other": scenario.topology.clusters,

@@ -1,7 +1,8 @@
-"""Plans: how each trip goes when nothing fails, and when it relies on each function.
+"""Nominal trips: how each trip goes when nothing fails, and when it relies on each function.
 
-A plan is made by running the train agent once. A failure can bear on a trip only while its plan relies on
-what failed, because a train that picks the nearest site picks the same one without those it did not pick.
+Such a trip is the train's plan, and is made by running the train agent once. A failure can affect a trip only
+while its plan relies on what failed, because the loss of a site that the train did not choose does not change
+its choice.
 """
 
 import heapq
@@ -30,7 +31,11 @@ FEW = 200  # with more departures than this, a trip is planned only once a failu
 
 
 class Detour(NamedTuple):
-    """How a trip differs from its plan. It `lasts` so long, and has handovers in the `other_slots` too."""
+    """How a trip with one failed handover differs from its plan.
+
+    It has the outages that it `met` and lacks those that it was `spared`. It `lasts` so long, and makes
+    further handovers in `other_slots`.
+    """
 
     met: list[Outage]
     spared: list[Outage]
@@ -40,10 +45,12 @@ class Detour(NamedTuple):
 
 
 class NominalTrip:
-    """Step i is the train's decision at `times[i]`, which leaves it in `states[i]`, relying on `holds[i]`.
+    """The plan of one trip: every decision of its train when nothing fails.
 
-    `handovers[i]`, `reactions[i]` and `ended[i]` count those and the `outages` before step i. Arrival is one
-    step more. `slots` has the times of the handovers that could fail.
+    Step i is the decision at `times[i]`, which leaves the train in `states[i]`, relying on the functions in
+    `holds[i]`. `handovers[i]`, `reactions[i]` and `ended[i]` count the handovers, reactions and `outages`
+    before step i. Arrival is one step more. `slots` has the times of the handovers that could fail, and
+    `windows` the time ranges in which the trip relies on each function.
     """
 
     def __init__(self, network: NetworkModel, movement: Movement) -> None:
@@ -170,10 +177,11 @@ class NominalTrips:
     def reliances(
         self, network: NetworkModel, trips: Trips, id: str, time: float
     ) -> Iterator[tuple[float, Trip | None, float]]:
-        """Each time that a trip relies on `id`, from `time` on: when it starts to, by the clock; the trip;
-        and when it starts to, by its own time. They come in order and never end, unless there are none.
+        """The times at which trips begin to rely on the function `id`, in order from `time` on.
 
-        Trips that departed before time 0 are left out. An item with no trip only marks time.
+        Each item has the time by the clock, the trip, and the time since its departure. They never end,
+        unless there are none. Trips that departed before time 0 are left out. An item with no trip only lets
+        the clock catch up with the search.
         """
         if not trips.regular or len(trips.departures) > FEW:
             yield from self._trip_by_trip(network, trips, id, time)

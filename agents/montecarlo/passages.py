@@ -19,10 +19,11 @@ class _Passage(NamedTuple):
 
 
 class Passages:
-    """The train agent is run once over each section, each way, with nothing down.
+    """Counts the handovers of an undisturbed trip from those on each section of track that it passes.
 
-    While a train has no outage its speed decides nothing, so one run stands for every trip. A
-    handover's interruption is an outage, so a trip that has one is planned whole.
+    The train agent is run once over each section, each way, with nothing down. While a train has no outage
+    its speed decides nothing, so one run stands for every trip. A handover's interruption is an outage, so a
+    trip that has one is planned whole.
     """
 
     def __init__(self) -> None:
@@ -30,7 +31,7 @@ class Passages:
         self._runs: dict[tuple[str, float, float], int | None] = {}
 
     def handovers(self, network: NetworkModel, movement: Movement) -> int | None:
-        """Those of a trip with nothing down. It is None if the trip must be stepped to know how it goes."""
+        """The handovers of a trip with nothing down, or None if the trip must be stepped to count them."""
         route, _, places = movement
         if sorted(places) != list(places) or any(profile.gap for profile in network.layout.profiles):
             return None
@@ -56,7 +57,7 @@ class Passages:
 
 
 def _pass(network: NetworkModel, route: str, start: float, end: float) -> _Passage | None:
-    """None if the train loses its link, or might at the section's very end."""
+    """Runs a train over one section. None if it loses its link, or might at the section's very end."""
     edges = network.layout.stretches(route).edges
     if any(abs(edges[bisect_left(edges, place - ROUNDING)] - place) <= ROUNDING for place in (start, end)):
         return None

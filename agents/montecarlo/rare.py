@@ -19,7 +19,7 @@ TRIPS_A_BATCH = 4
 
 
 class _WindowMeter(NetworkMeter):
-    """Leaves out what a history holds before its window."""
+    """A network meter that leaves out the downtime before the sampled window."""
 
     def enter(self, kpis: KpiAccumulator) -> None:
         if self.down_since is not None and self.clock.now > self.counts_from:
@@ -28,7 +28,10 @@ class _WindowMeter(NetworkMeter):
 
 
 class _Playback:
-    """Puts one history on the clock. `aboard` has the train's terminals, by those of the sampler's train."""
+    """Schedules the failures and repairs of one drawn history.
+
+    `aboard` maps the terminals of the sampler's train to those of the train that runs.
+    """
 
     def __init__(
         self,
@@ -69,7 +72,7 @@ class _Playback:
             switch.active = list(map(self._here, self.sampler.active_units(function, need, self.rng)))
 
     def _outcome(self, function: str, need: Need, unit: str, cause: Cause) -> Outcome:
-        """The one that was drawn with the failure that has just begun, or else a new one."""
+        """A switchover's outcome: the one drawn with the failure that has just begun, or else a new one."""
         for (own, leaves, trigger, start), outcome in self.history.outcomes.items():
             fresh = self._latest.get(trigger) == (self.network.clock.now, start)
             if own == function and fresh and self._here(leaves) == unit:
@@ -78,6 +81,7 @@ class _Playback:
 
 
 def forced_run(sampler: ImportanceSampler, streams: Streams) -> KpiAccumulator:
+    """The weighted KPIs of one run of importance sampling."""
     trips = sampler.trips
     scenario, rng = trips.scenario, streams.generator("forced trips")
     network, kpis = NetworkModel(scenario), KpiAccumulator(scenario)

@@ -27,7 +27,7 @@ BUILT_IN: tuple[type[Agent], ...] = (Train, *AGENT_FOR_ROLE.values(), Orchestrat
 
 
 class NetworkMeter:
-    """Enters the network's own outages."""
+    """Records the network's own outages in the KPIs: those of coverage or of the core."""
 
     def __init__(self, network: NetworkModel, kpis: KpiAccumulator) -> None:
         self.coverage, self.clock, self.kpis = network.coverage, network.clock, kpis

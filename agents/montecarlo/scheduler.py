@@ -23,6 +23,8 @@ _Reliances = Iterator[tuple[float, Trip | None, float]]
 
 
 class TripScheduler(Runner):
+    """Runs only the trains that a failure affects, and counts all other trips from their plans."""
+
     def __init__(self, network: NetworkModel, trips: Trips, kpis: KpiAccumulator) -> None:
         super().__init__(network, trips, kpis.outage)
         self.kpis, self.plans = kpis, nominal_trips(network)
@@ -52,7 +54,11 @@ class TripScheduler(Runner):
             self.count_planned(index, trips)
 
     def _note_failing(self, found: Failing, coming: Iterator[Failing]) -> None:
-        """Enters the trips that are over before anything else happens. The next is woken where it fails."""
+        """Handles the trips that have a failed handover.
+
+        Those that end before anything else happens are counted without being stepped. The next is woken at
+        the handover that fails.
+        """
         if not self.network.down and found[0] >= 0 and len(self.trips.departures) <= FEW:
             quiet_until = self.clock.peek()
             while self._enter_detour(found, quiet_until):
@@ -164,7 +170,7 @@ class TripScheduler(Runner):
             self.clock.at(train.departure + plan.duration, self._early.discard, trip)
 
     def _replace(self, trip: Trip, train: Train, until: int) -> None:
-        """Takes back the plan's account of the steps for which the train was awake."""
+        """Subtracts what the plan counted for the steps in which the train was awake."""
         plan, since = self.plans.of[trip[1]], self._woken_at.pop(trip)
         for outage in plan.outages[plan.ended[since] : plan.ended[until]]:
             self.kpis.outage(outage, -1)

@@ -1,7 +1,8 @@
 """What keeps a function going when its needs fail: a switchover to a spare, and a battery.
 
-Whether the function works follows from what is down and from nothing else, so a live twin can turn it back.
-In a simulation, the processes here hold the function's `failover` and `battery` elements down.
+Whether the function works depends only on which elements are down, so a live twin can undo a change when a
+late event arrives. In a simulation, the processes here hold the function's `failover` and `battery` elements
+down.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -41,7 +42,11 @@ Outcomes = Callable[[Need, str, Cause], Outcome]
 
 
 def drawn_outcomes(spec: FailoverSpec, streams: Streams, name: str) -> Iterator[Outcome]:
-    """Each takes one draw from each of three streams, so that two designs meet the same switchovers."""
+    """The random outcomes of a function's switchovers, in order.
+
+    Each takes one draw from each of three streams, used or not, so that two designs meet the same
+    switchovers.
+    """
     luck, takes = streams.draws(f"failover {name}", Uniform(0, 1)), streams.draws(f"takes {name}", spec.takes)
     manual = streams.draws(f"manual {name}", spec.manual or Fixed(float("inf")))
     for chance, quick, slow in zip(luck, takes, manual, strict=True):
@@ -49,7 +54,7 @@ def drawn_outcomes(spec: FailoverSpec, streams: Streams, name: str) -> Iterator[
 
 
 class Continuity:
-    """The verdict of a function that has uses, a failover or a battery."""
+    """Decides whether a function that has uses, a failover or a battery is down, and why."""
 
     def __init__(self, network: Network, function: Function, needs: Callable[[], Sequence[Need]]) -> None:
         self.network, self.function, self._needs = network, function, needs
@@ -98,7 +103,10 @@ class Continuity:
         return {id: self._failed[id] for id in need.members if id in self._failed}
 
     def suspected(self) -> set[str]:
-        """What it may be switching away from, if it is reported down as a whole although a spare works."""
+        """The failures that may have started a switchover, as a live twin infers one.
+
+        It does so when the function is reported down as a whole, although a unit is lost and a spare works.
+        """
         if not self.function.failover or (self.id,) not in self.network.holds.get(self.id, ()):
             return set()
         losses = ((need, self.lost(need)) for need in self.function.switched)

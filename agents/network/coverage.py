@@ -8,7 +8,7 @@ from twin.topology.services import Condition, causes
 
 
 class Coverage:
-    """The coverage holes, kept up by counts, so that a change costs only the sites that it touches."""
+    """Tracks the coverage holes. It keeps counts, so a change costs only the sites that it touches."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout

@@ -41,7 +41,7 @@ class SourceAgent(Agent):
                 self._strike(id, self.active and self._hits(id))
 
     def explain(self, id: str) -> None:
-        """Where nothing is drawn, it is behind each reported failure that it could have caused."""
+        """Names this hazard as a cause of an element's reported failure, where strikes are not drawn."""
         if self.active and self.source.each < 1 and not self.dependencies.streams:
             self._strike(id, self._hits(id))
 

@@ -11,7 +11,10 @@ Reach = frozenset[int] | None  # some sites, or None for everywhere
 
 
 class Layout:
-    """`radio` is the scenario's coverage, unless users' radio units have changed it."""
+    """A scenario's coverage and service profiles, in the form in which the agents look them up.
+
+    `radio` takes the place of the scenario's coverage where users' radio units have changed it.
+    """
 
     def __init__(self, scenario: Scenario, radio: RadioCoverage | None = None) -> None:
         radio = radio or scenario.railway.coverage

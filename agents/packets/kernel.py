@@ -24,7 +24,7 @@ FINE_BINS, COARSE_BINS = FINE_OCTAVES << FINE_BITS, COARSE_OCTAVES << COARSE_BIT
 
 
 def _record(floats: str = "", integers: str = "", keys: str = "", indexes: str = "") -> np.dtype[Any]:
-    """`indexes` are unsigned, which spares numba the test for a negative one."""
+    """A record type with these fields. `indexes` are unsigned, which spares numba the test for a negative."""
     kinds = ((floats, "f8"), (integers, "i8"), (keys, "u8"), (indexes, "u4"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
@@ -67,13 +67,13 @@ def _mix(key: Any) -> Any:
 
 @_helper
 def _uniform(key: Any) -> float:
-    """Between 0 and 1, and never either."""
+    """A uniform random number from a key, strictly between 0 and 1."""
     return (np.int64(_mix(key) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
 
 
 @_helper
 def _work(stage: Any, packet: Any) -> float:
-    """It depends only on the packet and the stage, so two designs meet the same work."""
+    """A packet's work at a stage. It depends only on those two, so two designs meet the same work."""
     if stage.kind == FIXED:
         return stage.a
     key = packet.key + stage.key
@@ -91,7 +91,7 @@ def _work(stage: Any, packet: Any) -> float:
 
 @_helper
 def _draw_ahead(packet: Any, at: int, stages: Array, flows: Array) -> None:
-    """Work is drawn a stage early, so that the processor does it beside the next event and not before it."""
+    """Draws a packet's work a stage early, so that the processor overlaps it with the next event."""
     if at >= 0:
         packet.ahead = _work(stages[at], packet) * flows[packet.flow].size
 
@@ -167,7 +167,7 @@ def _release(state: Any, packets: Array, index: int) -> None:
 
 @_helper
 def _expire(state: Any, stage: Any, fifos: Array, at: int, packets: Array, cells: Array, now: float) -> None:
-    """Drops the packets that have waited too long. It is done only when that can matter, to the same end."""
+    """Drops the packets that have timed out in a stage's queue. It is called only when that can matter."""
     for priority in range(fifos.shape[1]):
         fifo = fifos[at, priority]
         while fifo.first != NONE and now - packets[fifo.first].joined > stage.timeout:
@@ -208,7 +208,7 @@ def _deliver(flow: Any, packet: Any, cells: Array, fine: Array, coarse: Array) -
 
 
 def _cached(function: Any) -> Any:
-    """numba keeps compiled code beside this file, or else in the user's cache folder."""
+    """Compiles a function, which numba keeps beside this file, or else in the user's cache folder."""
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither can be written, so each process compiles for itself

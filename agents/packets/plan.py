@@ -25,7 +25,10 @@ _ON_TIME = 1e-10  # a packet that meets its deadline exactly is not failed by ro
 
 
 class Flow(NamedTuple):
-    """A flow without a site is of the trains whose terminal is down. All its packets are rejected."""
+    """The packets of one service from one site.
+
+    A flow without a site holds the trains whose terminal is down. All its packets are rejected.
+    """
 
     service: str
     site: int | None
@@ -33,7 +36,10 @@ class Flow(NamedTuple):
 
 
 class PacketPlan:
-    """`curves`, if given, replace every `rate` and `per_train` of the scenario."""
+    """A scenario's flows, paths and stages, as the tables that the kernel reads.
+
+    `curves`, if given, replace every `rate` and `per_train` of the scenario.
+    """
 
     def __init__(self, scenario: Scenario, duration: float, curves: Curves | None = None) -> None:
         if not 0 < duration <= limits.DURATION:
@@ -141,7 +147,7 @@ class PacketPlan:
         self.hop_table, self.knots = np.array(hops, kernel.HOP), np.concatenate(knots)
 
     def _path(self, name: str, site: int) -> list[Step]:
-        """Without a track, every packet is the one user's, and needs its terminal."""
+        """The steps of a flow's packets. Without a track, they start at the one user's terminal."""
         scenario = self.scenario
         terminals = scenario.topology.terminals if scenario.railway.stationary else ()
         needed = service_chain(scenario.spec, scenario.spec.services[name]).user if terminals else ()

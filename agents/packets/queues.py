@@ -1,4 +1,4 @@
-"""The state of one run's queues: the kernel's arrays, and the rare changes that are made to them by hand."""
+"""The state of one run's queues: the kernel's arrays, and the changes that agents make to them."""
 
 import math
 
@@ -14,7 +14,10 @@ _BATCH = 2e6  # packets in one call of the kernel, which cannot hear Ctrl-C
 
 
 class Queues:
-    """Times count from the start of the run. With `by_slot`, each slot keeps a histogram of latency."""
+    """The kernel's arrays for one run.
+
+    Times count from the start of the run. With `by_slot`, each slot keeps a histogram of latency.
+    """
 
     def __init__(self, plan: PacketPlan, streams: Streams, by_slot: bool) -> None:
         self.plan, self.streams, self.now = plan, streams, 0.0

@@ -42,7 +42,10 @@ class PacketOutcome(NamedTuple):
 
 
 class PacketRun:
-    """Begins at `start` on the timetable. All other times count from then. Call `close` when done."""
+    """One run of a packet simulation. Call `close` when done.
+
+    It begins at `start` on the timetable, and all other times count from then.
+    """
 
     def __init__(
         self, plan: PacketPlan, streams: Streams, start: Start | None = None, by_slot: bool = False
@@ -185,7 +188,10 @@ class PacketRun:
             self._review_backhaul()
 
     def _review_stage(self, index: int, gracefully: bool = False) -> None:
-        """A stage serves while it has the pods that it needs, and its function all that has no queue."""
+        """Sets how many servers a stage has.
+
+        It has none unless it has the pods that it needs, and its function's needs that have no queue are met.
+        """
         stage, failed = self.plan.stages[index], self.network.failed
         id = stage.function.id
         working, agent = self.ready[index] >= stage.spec.need and id not in failed, self.network.functions[id]

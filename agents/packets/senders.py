@@ -18,7 +18,10 @@ _DETACHED, _ELSEWHERE = -1, -2  # in place of a flow; elsewhere is at a site tha
 
 
 class Senders:
-    """`catch_up` brings the queues to the present, which must come before any change of rate."""
+    """Moves each train's packet rate to the flow of the site that it is attached to.
+
+    `catch_up` brings the queues to the present, which must come before any change of rate.
+    """
 
     def __init__(
         self, network: NetworkModel, queues: Queues, trips: Trips, catch_up: Callable[[], None]

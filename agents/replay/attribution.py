@@ -9,7 +9,10 @@ from twin.history.spans import Span
 
 
 class Attribution:
-    """Tells the incident's failures, and those that the what-if adds, from the `foreign` ones, by name."""
+    """Picks out the outages of a what-if that its incident has a part in.
+
+    Failures that the what-if adds count as the incident's. `foreign` names the failures of other incidents.
+    """
 
     def __init__(self, causes: Collection[ReplayedFailure], foreign: Collection[str]) -> None:
         self._known: dict[tuple[str, float], bool] = {}
@@ -29,7 +32,7 @@ class Attribution:
         return [span for span in spans if span.kind == "outage" and any(behind(span, by_element))]
 
     def _is_own(self, failure: Failure) -> bool:
-        """A failure that the what-if has moved or brought about goes with the others in its place."""
+        """Whether a failure is the incident's. One that the record lacks goes by its element or cluster."""
         known = self._known.get(failure[:2])
         return self._places.get(self._place(failure.element), True) if known is None else known
 

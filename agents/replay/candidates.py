@@ -23,6 +23,8 @@ _QUICKEST = 1.0  # Kubernetes counts its timings in whole seconds
 
 
 class Remedy(NamedTuple):
+    """A change to try: its description, and the `--set` values that make it."""
+
     change: str
     set: tuple[str, ...]
     heals: bool = False

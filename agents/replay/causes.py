@@ -178,6 +178,7 @@ class Causes:
         return f"{format_time(max(time, 0))}, but the replay runs from {first} to {last}. Keep within that."
 
     def _passed_on(self, failure: Failure, undone: bool) -> Iterator[ReplayedFailure]:
+        """A recorded failure in the terms of the changed design, with the pods that went down with it."""
         pair, name = self.designs.at(failure.start), _name(failure)
         shift = self.shift if self._is_moved(failure) else 0.0
         current = failure.touches(*self.period)
@@ -225,6 +226,7 @@ class Causes:
         return failure._replace(element=id, start=exact(failure.start + shift), end=end) if id else None
 
     def _repaired_anew(self, pair: ElementMapping, failure: Failure, counterpart: Failure) -> Failure:
+        """A failure's `counterpart`, with a repair to draw if the change gives it another repair time."""
         after = part_behind(pair.new.topology, counterpart.element)
         if after is None:
             old, new = (
@@ -248,6 +250,7 @@ class Causes:
         return counterpart._replace(repair=repair)
 
     def _added(self, edit: Edit, number: int) -> ReplayedFailure:
+        """The failure that one `--fail` adds."""
         id, start = self._id(edit), edit.when.after(self.scope[0]) if edit.when else self.scope[0]
         if not self.period[0] <= start < self.period[1]:
             raise InputError(f"that is {self._outside(start)}", "--fail")

@@ -85,6 +85,7 @@ class Interactions:
         self.failures += self._new_switchovers()
 
     def _strikes(self, failures: list[Replayed]) -> Iterator[Replayed]:
+        """The failures of what an added hazard strikes, drawn at random."""
         for cause, after in failures:
             if (
                 after.added
@@ -98,6 +99,7 @@ class Interactions:
                         yield Replayed(ReplayedFailure(struck, self.design, name), struck)
 
     def _queued(self, failures: list[Replayed]) -> list[Replayed]:
+        """The failures with the ends that they have when their repairs queue for the design's crews."""
         origins = [item.cause.origin for item in failures if item.cause.origin]
         crews = self.design.spec.crews
         if not any(origin.scenario.spec.crews != crews or (crews and origin.edited) for origin in origins):
@@ -182,7 +184,7 @@ class Interactions:
         return Replayed(cause._replace(undone=end <= after.start), after._replace(element=id, end=end))
 
     def _new_switchovers(self) -> list[Replayed]:
-        """Those that an added failure starts, and all in a need that had no failover in the record."""
+        """Switchovers that the record lacks: after an added failure, or in a need that had no failover."""
         kept = [item for item in self.failures if not item.cause.undone]
         scenarios = {item.cause.origin.scenario for item in kept if item.cause.origin}
         new = set().union(*(_switched_needs(self.design) - _switched_needs(old) for old in scenarios))

@@ -19,10 +19,10 @@ _OF_TRAINS = ("trip", "bridged", "inferred", "wild", "outage", "planned_outage",
 
 
 class _Turn(NamedTuple):
-    """A train's reports from a departure until every run with its id has arrived.
+    """A train's turn of duty: its reports from a departure until every run with its id has arrived.
 
-    Failures can move the end of a silent train's trip, but never past its arrival. So turns are cut from the
-    reports, and are the same in every draw.
+    Failures can move the end of a silent train's trip, but never past its arrival. So turns follow from the
+    reports alone, and are the same in every draw.
     """
 
     start: float

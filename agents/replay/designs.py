@@ -103,6 +103,7 @@ class Designs:
 
 
 def _misfit(old: Scenario, new: Scenario, trip: Span) -> str | None:
+    """Why a recorded trip could not have run in the changed design, or None if it could."""
     if old.railway.stationary != new.railway.stationary:
         return 'it adds or removes the track. To see such a design, use "railtwin simulate".'
     if new.runs_by_timetable:
@@ -164,7 +165,7 @@ def _running(trains: Any) -> object:
 
 
 def _bearing(scenario: Scenario) -> object:
-    """All of a scenario but what `_inert` looks at."""
+    """The parts of a scenario that can change a replay's figures, for comparing two scenarios."""
     spec = scenario.spec
     rest = {key: value for key, value in spec if key not in ("parts", "faults", "trains", "telemetry")}
     rest["hazards"] = {

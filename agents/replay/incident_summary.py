@@ -22,7 +22,9 @@ from twin.topology.elements import Function
 What = Literal["failed", "flapping", "down", "disconnected", "noticed", "repaired", "up", "reconnected"]
 Spared = Literal["redundancy", "overlap", "no train"]
 SPARED = {"redundancy": "redundancy held", "overlap": "other sites covered", "no train": "no train was hit"}
-_PLAYED = HOUR  # word that is later than this comes from a recording or the demo, and times nothing
+_PLAYED = (
+    HOUR  # a report received later than this is from a recording or the demo, and is no measure of delay
+)
 
 
 class TimelineStep(Data):
@@ -186,7 +188,7 @@ def _timeline(
 
 
 def receipt(record: HistoryRecord, failure: Span) -> float | None:
-    """When the live twin first had word of a failure. A pod's comes under its microservice's id."""
+    """When the live twin first received a report of a failure. A pod's is under its microservice's id."""
     subjects = [failure.subject]
     if record.in_force(failure.start).topology.microservice(microservice := subjects[0].rpartition("-")[0]):
         subjects.append(microservice)

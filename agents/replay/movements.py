@@ -47,7 +47,10 @@ def time_to_reconnect(scenario: Scenario) -> float:
 
 
 def time_to_resume(scenario: Scenario) -> float:
-    """The same for its services, whose sessions may have to be set up again, and again after a handover."""
+    """The longest that a service stays down once everything works.
+
+    Its session may have to be set up again, and once more if a handover interrupts that.
+    """
     spec = scenario.spec
     setup = max((own.session.setup for own in spec.services.values() if own.session), default=0.0)
     again = spec.handover.interruption + setup if spec.handover.interruption and setup else 0.0
@@ -121,7 +124,10 @@ def _run_of(trips: list[Span]) -> Callable[[Event], str]:
 
 
 def _second_runs(record: HistoryRecord, trips: list[Span], ids: set[str]) -> dict[str, str]:
-    """Which of these ids each second run has. Only its reports tell it from a train with a like name."""
+    """For each second run of a train with one of these ids, that id.
+
+    Only its reports tell such a run, `ID (DATE)`, from another train whose name starts with the id.
+    """
     return {
         trip.subject: id
         for trip in trips
@@ -133,7 +139,7 @@ def _second_runs(record: HistoryRecord, trips: list[Span], ids: set[str]) -> dic
 
 
 def _by_run(changes: Mapping[str, float], runs: Mapping[str, str]) -> dict[str, float]:
-    """A change to an id holds for each run with that id, unless the run has one of its own."""
+    """The delays or slowings by run. One for an id holds for each of its runs that has none of its own."""
     return {name: changes[id] for name, id in runs.items() if id in changes} | dict(changes)
 
 

@@ -76,7 +76,10 @@ def _repaired(cause: ReplayedFailure, streams: Streams) -> Failure:
 def _heal(
     design: Scenario, cluster: str, causes: list[ReplayedFailure], altered: list[Downtime], streams: Streams
 ) -> DrawnRepairs:
-    """One cluster's failures. `altered` says when its nodes or its orchestrator differ from the record."""
+    """One cluster's failures, with the pods that the change affects replaced by its orchestrator.
+
+    `altered` says when its nodes or its orchestrator differ from the record.
+    """
 
     def is_pod(failure: Failure) -> bool:
         return kind_of(design.topology, failure.element) == "pod"
@@ -115,7 +118,11 @@ def _heal(
 
 
 def _strike(maintenance: Maintenance, orchestrator: Orchestrator, cause: ReplayedFailure, anew: bool) -> None:
-    """A node takes just the pods that it took in the record. If those keep their times, it takes none."""
+    """Fails a node or an orchestrator.
+
+    A recorded node takes down just the pods that it did in the record, or none if those keep their recorded
+    times.
+    """
     failure = cause.failure
     if failure.element in orchestrator.nodes and not failure.added:
         here = [pod.element for pod in failure.lost] if anew else []
@@ -125,6 +132,7 @@ def _strike(maintenance: Maintenance, orchestrator: Orchestrator, cause: Replaye
 
 
 def _unready(changes: Sequence[tuple[float, PodChange]]) -> list[Failure]:
+    """The times for which pods were not ready, as failures."""
     since: dict[str, float] = {}
     found = []
     for time, change in changes:

@@ -1,7 +1,8 @@
-"""Which handovers fail. The next failure is drawn, so no coin is tossed at the handovers between.
+"""Draws which handovers fail.
 
-Each stretch of each trip is a slot, and a handover fails if it is made in a failing slot. So a trip's luck is
-known before it departs, and is the same whether it is stepped or skipped.
+Each stretch of each trip is a numbered slot, and a handover fails if it is made in a failing slot. The number
+of slots from one failure to the next is drawn, so the handovers between need no random number. A trip's
+failing slots are then known before it departs, and are the same whether it is stepped or skipped.
 """
 
 import math
@@ -20,9 +21,10 @@ _PAUSE = 1000  # trips, after which a search for the next failure lets the clock
 
 
 def failing_trips(layout: Layout, trips: Trips, streams: Streams, since: float) -> Iterator[Failing]:
-    """The trips from `since` on that have failing slots, in order. One that has none only marks time.
+    """The trips from `since` on that have failing slots, in order.
 
-    Slot i is stretch i. For the second train of a train-to-train call, that is slot -1 - i.
+    Now and then a trip with none is given too, so that a long search does not hold up the clock. Slot i is
+    stretch i. For the second train of a train-to-train call, that is slot -1 - i.
     """
     share = trips.scenario.spec.handover.fails
     if not share or not trips.departures:
@@ -36,7 +38,7 @@ def failing_trips(layout: Layout, trips: Trips, streams: Streams, since: float) 
 
 
 def _by_laps(trips: Trips, slots: list[range], steps: Iterator[int], since: float) -> Iterator[Failing]:
-    """Where all laps are alike, a slot's number says whose it is."""
+    """Finds the failing trips by arithmetic, where every period of the timetable has the same trips."""
     order = sorted(range(len(slots)), key=lambda index: trips.departures[index].offset)
     starts = [0, *accumulate(len(slots[index]) for index in order)]
     number = math.floor((since + trips.shift) / trips.period) * starts[-1] + next(steps) - 1
@@ -52,6 +54,7 @@ def _by_laps(trips: Trips, slots: list[range], steps: Iterator[int], since: floa
 
 
 def _trip_by_trip(trips: Trips, slots: list[range], steps: Iterator[int], since: float) -> Iterator[Failing]:
+    """Finds the failing trips by going through all trips, where the days of the timetable differ."""
     ahead = next(steps) - 1
     for count, trip in enumerate(trips.since(since)):
         own, failing = slots[trip[1]], []

@@ -81,7 +81,10 @@ def read_curve(path: Path) -> list[tuple[float, float]]:
 
 
 def _tells_series_apart(name: str, cells: list[str], points: list[_Point]) -> bool:
-    """Whether a column's values share times. A step does so once or twice, and a series throughout."""
+    """Whether a column names the series, such as the cell, that each row belongs to.
+
+    Its heading may say so. Otherwise its values must share nearly all their times, which a step does not.
+    """
     times: dict[str, set[float]] = {}
     for cell, point in zip(cells, points, strict=True):
         times.setdefault(cell, set()).add(point.time)

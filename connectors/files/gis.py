@@ -91,5 +91,5 @@ def _layers(files: list[Path], path: Path) -> Iterator[tuple[str, str | None, An
 
 
 def _cell(value: object) -> object:
-    """Whole numbers come as floats from a column with blanks, which come as NaN."""
+    """An attribute's value. In a column with blanks, whole numbers come as floats and the blanks as NaN."""
     return (f"{value:.15g}" if value == value else None) if isinstance(value, float) else value

@@ -46,7 +46,7 @@ def read_sheets(data: bytes, path: Path) -> Iterator[tuple[str, list[str]]]:
 
 
 def _check_size(data: bytes, path: Path) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far away could take all the memory."""
+    """Refuses too large a sheet. It is held as a full rectangle, so one stray cell can fill the memory."""
     for name, content in unpack(
         data, path, r"(?i).*sheets/[^/]*\.(xml|bin)|content\.xml", limits.WORKBOOK_BYTES
     ):

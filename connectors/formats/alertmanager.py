@@ -108,7 +108,7 @@ def _alert(item: Any, reading: Reading) -> None:
 
 
 def _repeat(reading: Reading, start: float) -> None:
-    """Says the last event again at its receipt, since a repeat of an alert differs in nothing else."""
+    """Adds a copy of the last event, dated at its receipt. Nothing else tells an alert from its repeats."""
     said = reading.events[-1]
     if reading.received is not None and reading.received - start < WATCHED:
         time = max(reading.received, said.time)

@@ -4,14 +4,15 @@
   Old events that come again after a reconnect change nothing.
 - A pod leaves when its deletion is asked for, even while it is still Ready, or when its phase is Failed or
   Succeeded. One that is already over when first seen says nothing. A deleted node is down.
-A list removes the pods that it lacks from each element that it has a pod of, and from each microservice whose
-names are all in its namespaces, so it must have no selector. One with `continue`, or an empty one, removes
-nothing. A later list brings back a pod that it has.
+- A list is taken to be complete, so it must have no selector. It removes the pods that it lacks from each
+  element that it has a pod of, and from each microservice whose names are all in its namespaces. A list with
+  `continue`, or an empty one, removes nothing. A later list brings back a pod that it has.
 
-The source knows what it asked for, so its lists settle more, even when empty. They remove pods from every
-element that has no name in an unwatched namespace. A slot with no pod is then down from the start, if the
-element's names are all `NAMESPACE/GLOB`, or it is a microservice with a pod in the list. The source stores
-only names, phases and readiness, and dates nothing before the start of the record.
+The twin's own watch, in `connectors.sources.kubernetes`, knows which namespaces it asked for, so even its
+empty lists count. They remove pods from every element that has no name in an unwatched namespace. A slot with
+no pod is then down from the start, if the element's names are all `NAMESPACE/GLOB`, or it is a microservice
+with a pod in the list. The watch stores only names, phases and readiness, and dates nothing before the start
+of the record.
 """
 
 from collections import defaultdict
@@ -155,7 +156,7 @@ def _pod(pod: JsonObject, reading: Reading, deleted: bool) -> None:
 
 
 def _source(metadata: JsonObject, reading: Reading) -> str:
-    """A pod's name. The longer one goes first, so that one namespace can be told from another."""
+    """A pod's name: `NAMESPACE/NAME` if that is mapped, and otherwise the bare name."""
     name, namespace = text(metadata, "name"), optional_text(metadata, "namespace")
     return f"{namespace}/{name}" if namespace and reading.names.find(f"{namespace}/{name}") else name
 

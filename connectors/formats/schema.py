@@ -54,7 +54,7 @@ _NEEDS: dict[str, Any] = {
 def event_schema() -> dict[str, Any]:
     """The JSON Schema of a native event.
 
-    The plain form to send. The decoder forgives more, such as letter case and numbers as text.
+    It describes the form to send. The decoder accepts more, such as any letter case and numbers as text.
     """
     return {
         "title": "railtwin event",

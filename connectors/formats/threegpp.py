@@ -82,9 +82,9 @@ def _flat(document: JsonObject) -> JsonObject:
 
 
 def _sources(data: JsonObject, sender: str | None) -> list[str]:
-    """The names that may identify the alarmed element.
+    """The names that may identify the alarmed element, in the order to try them.
 
-    The alarmed object in full, then each step of its name from the innermost, then the reporter.
+    They are the alarmed object in full, each step of its name from the innermost, and then the reporter.
     """
     found = []
     for key in ("objectInstance", "href", "uri"):

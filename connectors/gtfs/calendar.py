@@ -30,7 +30,7 @@ class Days(NamedTuple):
 
 
 def choose_day(feed: Feed, trips: Iterable[FeedTrip], wanted: date | None) -> Days:
-    """The wanted day, with no calendar, or else the first of the busiest days."""
+    """The `wanted` day, which then repeats, or else the first busiest day, with the feed's calendar."""
     runs: Counter[str] = Counter()
     for trip in trips:
         runs[trip.service] += trip.runs

@@ -1,4 +1,4 @@
-"""Another's broker, which is only read."""
+"""A source of telemetry that is someone else's MQTT broker, to which the twin publishes nothing."""
 
 import hashlib
 import math

@@ -10,7 +10,7 @@ from twin.scenario import Scenario
 
 
 class Roster:
-    """Each watch's pods. An element is listed only once every watch that may have a pod of it has listed."""
+    """The pods that each watch has seen. An element is listed once every watch that may have its pods has."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._names, self._topology = Names(scenario), scenario.topology

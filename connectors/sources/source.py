@@ -29,7 +29,7 @@ class TelemetrySource(Remote):
     """A source of telemetry. It is not healthy until it has answered."""
 
     limits: Sequence[str] = ()
-    """What is not promised with it."""
+    """Warnings about what the twin cannot guarantee with this source."""
 
     def __init__(self, name: str, kind: str, first_wait: float = _FIRST_WAIT) -> None:
         super().__init__(name, kind, first_wait)
@@ -37,9 +37,10 @@ class TelemetrySource(Remote):
 
 
 class HttpSource(TelemetrySource):
-    """A source that is asked again and again, and keeps nothing for a twin that is away.
+    """A source that is polled or watched over HTTP.
 
-    So it leaves a heartbeat in the record while it works, and all other time counts as blind.
+    It keeps nothing for a twin that is away. So it leaves a heartbeat in the record while it works, and all
+    other time counts as blind.
     """
 
     def __init__(self, name: str, kind: str, scenario: Scenario, timeout: float, every: float = 0) -> None:
@@ -63,7 +64,7 @@ class HttpSource(TelemetrySource):
             await asyncio.sleep(pause)
 
     async def step(self) -> float:
-        """Makes one round of calls, and returns the pause before the next."""
+        """Makes one cycle of calls, and returns the pause before the next."""
         raise NotImplementedError
 
     def farewell(self) -> list[Received]:
@@ -75,7 +76,10 @@ class HttpSource(TelemetrySource):
             await asyncio.sleep(_RETRY)
 
     async def heard(self, when: float, recorded: float | None = None) -> None:
-        """Notes that all that the source knew then is stored. An old recording shows only its own time."""
+        """Notes that everything the source knew at `when` is stored, and leaves a heartbeat if one is due.
+
+        `recorded` is the time of its data, if it serves an old recording. That leaves no heartbeat.
+        """
         self._known_until = recorded or when
         if not recorded and when >= self._beaten + self.beat:
             await self.keep(mark(self.name, "heartbeat", when, self._interval))
