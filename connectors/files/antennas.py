@@ -11,8 +11,10 @@ from twin.parsing.notes import note
 from twin.parsing.numbers import NUMBER, plain
 from twin.railway.survey import Cable
 
+_HEIGHT = "(?:height|höhe|hauteur)(?: agl)?"
+_ANTENNA_HEIGHT = f"(?:antenna|ant) {_HEIGHT}|antennenhöhe"
 _LENGTHS = {
-    "height": "(?:(?:antenna|ant|mast|tower|site) )?(?:height|höhe|hauteur)(?: agl)?|antennenhöhe",
+    "height": f"(?:(?:mast|tower|site) )?{_HEIGHT}",
     "cable from": "cable (?:from|start)",
     "cable to": "cable (?:to|end)",
 }
@@ -34,6 +36,9 @@ class AntennaColumns:
 
     def __init__(self, headings: Sequence[str], levels: bool) -> None:
         found = {field: find_quantity(headings, names, units.length) for field, names in _LENGTHS.items()}
+        # A mast is taller than its antenna, and a site's height may be that of the ground.
+        if (antenna := find_quantity(headings, _ANTENNA_HEIGHT, units.length))[0]:
+            found["height"] = antenna
         found["eirp"] = _find(_POWERS, headings)
         found |= {field: _find([pattern], headings) for field, pattern in _LOSSES.items()}
         cabled = bool(found["cable from"][0] and found["cable to"][0])

@@ -22,12 +22,9 @@ class DistanceColumns:
         after = headings[headings.index(self.main) + 1 :][:1] if self.main else []
         if after and (match := re.fullmatch(_SMALL, after[0])):
             subject = after[0].removesuffix(match[1]).strip().removesuffix(" in")
-            if not self.unit and self.main == "mileage":
-                self.unit = "mi"
-            if (units.length.size(self.unit) or 0) >= 1000 and re.fullmatch(
-                f"(?:{names}|offset|plus)?", subject
-            ):
-                self.minor, self._minor_unit = after[0], match[1]
+            unit = self.unit or ("mi" if self.main == "mileage" else "")
+            if (units.length.size(unit) or 0) >= 1000 and re.fullmatch(f"(?:{names}|offset|plus)?", subject):
+                self.unit, self.minor, self._minor_unit = unit, after[0], match[1]
 
     def read(self, main: str, minor: str, marks: str) -> float | None:
         """The metres in a row's two cells, or None if both are blank."""

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import railtwin
+from connectors.files.sitelist import read_sites
 from tests.support.radios import CABLED, LINE, scenario_of
 from twin.errors import InputError
 
@@ -95,3 +96,15 @@ def test_a_mast_list_gives_heights_powers_and_cables_only_where_they_are_needed(
     read = railtwin.load(discs, {"radio": LINE["radio"], "sites.radius": None})
     assert read.railway.coverage.facts() == listed.railway.coverage.facts()
     assert not read.warnings
+
+
+@pytest.mark.parametrize("other", ["Site height (m)", "Mast height (m)", "Height (m)"])
+def test_the_antennas_own_height_comes_before_any_other(tmp_path, other):
+    (path := tmp_path / "masts.csv").write_text(f"km,{other},Antenna height (m)\n1,350,25\n")
+    assert read_sites(path, levels=True)[0].height == 25
+
+
+def test_a_height_beside_a_mileage_does_not_give_it_a_unit(tmp_path):
+    (path := tmp_path / "masts.csv").write_text("Mileage,Height (m)\n10,25\n")
+    with pytest.raises(InputError, match='"10" has no unit'):
+        read_sites(path, levels=True)
