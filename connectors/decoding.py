@@ -38,10 +38,7 @@ _UNKNOWN = (
 
 
 class Decoded(NamedTuple):
-    """The result of decoding one message.
-
-    What a message said. One that is valid, but of no concern to the twin, leaves all three empty.
-    """
+    """What a message said. One that is valid, but of no concern to the twin, leaves all three empty."""
 
     events: list[Event]
     rejected: list[str]

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-_BRIEF = (10_000, 2, 50)  # short pauses, and a long one only rarely
-_RARE = (200_000, 2, 5)  # less time in all, for when there is a backlog and pauses do not matter
+_BRIEF = (2500, 1, 1000)  # pauses of a few milliseconds, and a full search only every several minutes
+_RARE = (1_000_000, 2, 5)  # for a backlog: more new objects than the agents keep of their recent events
 _SWITCH = 0.0005  # seconds; a thread may wait this long for the interpreter after each call to the database
 
 
@@ -36,8 +36,13 @@ def in_a_command() -> Iterator[None]:
     atexit.register(gc.freeze)
     with in_bulk(5_000_000):
         yield
-        gc.freeze()  # with the next line, this makes every object old without a search
-        gc.unfreeze()
+        _make_old()
+
+
+def _make_old() -> None:
+    """Moves every object to the oldest generation without a search, so that only a full one looks at it."""
+    gc.freeze()
+    gc.unfreeze()
 
 
 class Collector:
@@ -57,6 +62,9 @@ class Collector:
         sys.setswitchinterval(self._switch)
 
     def suit(self, backlog: bool) -> None:
+        """Searches rarely while there is a backlog, and does not stop to catch up on that afterwards."""
         if backlog != self._backlog:
             self._backlog = backlog
+            if not backlog:
+                _make_old()
             gc.set_threshold(*(_RARE if backlog else _BRIEF))

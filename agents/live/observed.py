@@ -13,9 +13,8 @@ from agents.live.journal import Journal
 from agents.live.reported import ReportedTrains
 from agents.live.shadow import Shadow
 from agents.live.timetabled import TimetabledTrains
-from agents.live.train_states import Clone, TrainStateEstimate, estimate_state
+from agents.live.train_states import Clone, TrainStateEstimate, estimate_states
 from agents.model import NetworkModel
-from agents.trains.forecast import Course
 from twin.events import OF_WORK, Event
 from twin.history.planned_downtime import unplanned_failures
 from twin.history.spans import Span, exact, in_order, just_after, micros
@@ -135,7 +134,7 @@ class Observed:
 
     def train_states(self, following: Mapping[str, list[Event]] | None = None) -> list[TrainStateEstimate]:
         """The trains at the present. `following` has, by train, the events of its next report."""
-        return sorted(map(estimate_state, self.clones(following)))
+        return estimate_states(self.clones(following))
 
     def clones(self, following: Mapping[str, list[Event]] | None = None) -> Iterator[Clone]:
         """A copy of each running train's agent at the present, on the leg that it is expected to run."""
@@ -143,17 +142,6 @@ class Observed:
             for clone in self.trains.clones(self.now, following or {}):
                 clone.train.decide(self.network.down)
                 yield clone
-
-    def courses(self) -> list[Course]:
-        """How each train is expected to go on from the present, for looking ahead.
-
-        A connected train that stands is taken to set off now, so that a stop does not withdraw a warning.
-        """
-        return [
-            Course.of(clone.train, clone.onward if clone.train.connected else estimate_state(clone).speed)
-            for clone in self.clones()
-            if clone.onward is not None
-        ]
 
     def checkpoint(self, time: float) -> Checkpoint:
         """A checkpoint just before `time`, which may be in the recent past. Taking it changes nothing."""

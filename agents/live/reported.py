@@ -226,11 +226,14 @@ class ReportedTrains:
             self._dismiss(name)
             train = self._ahead.board(trip, self._outages.append)
         sites = trip.sites
-        if not (sites and self.journal.is_still(sites, trip.reported) and train.coast_to(taken, place)):
+        if sites and self.journal.is_still(sites, trip.reported) and train.coast_to(taken, place):
+            saved = train.save_after_coasting(trip.train)
+        else:
             sites = self._ahead.reach(route, trip.place, place)
             train.head_for(taken, place)
             self.journal.run(train, trip.reported, time, sites)
-        saved, losing, silence = train.save(), open_outages(train), time - trip.reported
+            saved = train.save()
+        losing, silence = open_outages(train), time - trip.reported
         self._agents[name] = train, saved
         ended, links = list[Span](), trip.links
         if self._outages or links:

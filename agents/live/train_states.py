@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from agents.trains.forecast import Course
 from agents.trains.train import Train
 from twin.history.spans import Span
 from twin.outages import CONNECTION, Cause
@@ -31,7 +32,24 @@ class Clone(NamedTuple):
     """The speed at which it is expected to go on, unless it has a timetable. None if it is stabled."""
 
 
-def estimate_state(clone: Clone) -> TrainStateEstimate:
+def estimate_states(clones: Iterable[Clone]) -> list[TrainStateEstimate]:
+    """The state of each train, in order of their names."""
+    return sorted(map(_estimate, clones))
+
+
+def courses_of(clones: Iterable[Clone]) -> list[Course]:
+    """How each train is expected to go on.
+
+    A connected train that stands is taken to set off now, so that a stop does not withdraw a warning.
+    """
+    return [
+        Course.of(clone.train, clone.onward if clone.train.connected else _estimate(clone).speed)
+        for clone in clones
+        if clone.onward is not None
+    ]
+
+
+def _estimate(clone: Clone) -> TrainStateEstimate:
     train = clone.train
     leg = train.leg
     speed = math.copysign(leg.speed(train.now), leg.goal - leg.origin) if train.now < leg.end else 0.0

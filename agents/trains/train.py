@@ -240,6 +240,10 @@ class Train(Agent):
         links = tuple(map(RadioLink.save, self.links))
         return self.leg, self.waypoint, self.heading, self.slowed, tuple(self.losses), links
 
+    def save_after_coasting(self, before: tuple[Any, ...]) -> tuple[Any, ...]:
+        """As `save`, after a `coast_to` from the state `before`, with which it shares all but the leg."""
+        return self.leg, *before[1:]
+
     def load(self, state: tuple[Any, ...], now: float) -> None:
         """Takes up a saved state. Lists serve for tuples, as they come from JSON."""
         leg, self.waypoint, self.heading, self.slowed, losses, links = state

@@ -1,11 +1,10 @@
 """The monitor of a live twin, which records all input and makes the snapshot that all output reads."""
 
-import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from typing import Any, Protocol
 
 from agents.impact.ranking import by_urgency
@@ -15,15 +14,18 @@ from agents.live.alerts import Alert, alert
 from agents.live.batteries import BatteryForecast, upcoming
 from agents.live.outlook import Outlook, WorkForecast
 from agents.live.single_points import SinglePoints
+from agents.live.train_states import courses_of, estimate_states
 from agents.trains.forecast import Forecast
 from railtwin.display.kpis import KpiResult
 from railtwin.display.state import StateResult, describe_network, with_trains
 from railtwin.history.amendments import acknowledgements, raising
 from railtwin.history.correction import Abandoned
 from railtwin.history.recorder import Recorded, Recorder
+from railtwin.monitoring import scheduling
 from railtwin.monitoring.clocks import WrongClocks
 from railtwin.monitoring.ranking import Ranker
 from railtwin.monitoring.remotes import Remotes, health_of
+from railtwin.monitoring.scheduling import Chore, Turns
 from railtwin.monitoring.snapshot import WINDOWS, Health, Snapshot
 from storage.database import StorageError
 from storage.log import Message
@@ -34,11 +36,7 @@ from twin.parsing.units import show_duration
 
 _RECENT = 100
 _PROBE = 5.0  # seconds without telemetry after which the database is tried, to see if it has gone or is back
-_STUCK = 30.0  # seconds after which a database that has not answered counts as away
-_WORKING = 0.2  # the share of a core which shows that so long a wait is the twin's own work
 _BACKLOG = 1_000  # messages in one batch, which show that more are waiting
-_BACKLOG_SHARE = 0.02  # of the time, for each chore, until they are cleared
-_REST = 0.03  # seconds, the most by which one turn puts off the next
 _ROUTINE = ("position", "heartbeat", "traffic")
 
 
@@ -56,24 +54,6 @@ class Simulated(Protocol):
     def inject(self, element: str, lasts: float | None = None) -> None: ...
 
     def repair(self, element: str) -> None: ...
-
-
-class _Chore:
-    """Work that is redone when the twin has changed, but that takes at most a `share` of the time."""
-
-    def __init__(self, work: Callable[[], None], pause: float, share: float) -> None:
-        self.work, self.pause, self.share = work, pause, share
-        self._done_for: int | None = None
-        self._ended, self._cost = -math.inf, 0.0
-
-    def run(self, changes: int, force: bool, backlog: bool) -> None:
-        rest = max(self.pause, self._cost / (_BACKLOG_SHARE if backlog else self.share))
-        if changes != self._done_for and (force or time.monotonic() >= self._ended + rest):
-            began = time.thread_time()
-            with suppress(StorageError):  # the last figures stand, and the next call tries again
-                self.work()
-                self._done_for = changes
-            self._ended, self._cost = time.monotonic(), time.thread_time() - began
 
 
 class Monitor:
@@ -96,15 +76,16 @@ class Monitor:
         self.messages = 0
         self._storage_error: str | None = None
         self._changes = 0
-        self._turn = math.inf, 0.0  # when it began, by the clock and in CPU time
+        self._turns = Turns(recorder)
+        self.turn = self._turns.ordinary
+        """Lends the recorder for any work but telemetry, for the length of a `with` block."""
         self._clocks, self._acknowledged = (
             WrongClocks(self.scenario.spec.telemetry),
             acknowledgements(recorder),
         )
         self._large_batch = False
-        self._queue, self._others, self._rested = threading.Lock(), threading.RLock(), 0.0
         self._lag: float | None = None
-        self._heard = self._tried = time.monotonic()
+        self._tried = time.monotonic()
         self._recent: deque[Event] = deque(maxlen=_RECENT)
         self._forecast, self._single_points = Forecast(self.scenario), SinglePoints(self.scenario)
         self._batteries, self._works = BatteryForecast(self.scenario), WorkForecast(self.scenario)
@@ -120,9 +101,9 @@ class Monitor:
         self._elements: list[Alert] = []
         self._events: list[dict[str, Any]] = []
         self._chores = [
-            _Chore(self._look, 0.2, 0.1),
-            _Chore(self._weigh, 0.2, 0.1),
-            _Chore(self._measure, 1.0, 0.05),
+            Chore(self._look, 0.2, 0.1),
+            Chore(self._weigh, 0.2, 0.1),
+            Chore(self._measure, 1.0, 0.05),
         ]
         self._revision = 0
         self.compute()
@@ -131,37 +112,14 @@ class Monitor:
     @property
     def backlog(self) -> bool:
         """Whether it is working through messages that have been waiting."""
-        return self._large_batch and time.monotonic() - self._heard < 2.0
-
-    @contextmanager
-    def turn(self) -> Iterator[Recorder]:
-        """The recorder, for any work but telemetry, which is given time to catch up between such turns."""
-        with self._others:
-            time.sleep(max(self._rested - time.monotonic(), 0.0))
-            with self._urgent_turn() as recorder:
-                began = time.monotonic()
-                yield recorder
-            if (now := time.monotonic()) - self._heard < 1.0:
-                self._rested = now + min(now - began, _REST)
-
-    @contextmanager
-    def _urgent_turn(self) -> Iterator[Recorder]:
-        """The recorder, for this thread alone. Its own lock is not fair, so reads could starve telemetry."""
-        with self._queue:
-            self.recorder.lock.acquire()
-        self._turn = time.monotonic(), time.process_time()
-        try:
-            yield self.recorder
-        finally:
-            self._turn = math.inf, 0.0
-            self.recorder.lock.release()
+        return self._large_batch and time.monotonic() - self._turns.heard < 2.0
 
     def record(self, messages: Sequence[Message]) -> Recorded:
         """Stores messages.
 
         Returns once they are committed. After a `StorageError`, the same ones may be given again.
         """
-        with self._urgent_turn() as recorder:
+        with self._turns.urgent() as recorder:
             try:
                 done = recorder.record(messages)
             except StorageError as error:
@@ -169,7 +127,9 @@ class Monitor:
                 raise
             finally:
                 self._tried = time.monotonic()
-            self._storage_error, self._heard = None, self._tried if messages else self._heard
+            self._storage_error = None
+            if messages:
+                self._turns.heard = self._tried
             self.messages += len(messages)
             self._changes += len(messages)
             if done.misdated:
@@ -183,7 +143,7 @@ class Monitor:
 
     def tend(self) -> None:
         """Takes in the waiting events that are due, and operators' new entries."""
-        with self._urgent_turn() as recorder:
+        with self._turns.urgent() as recorder:
             try:
                 if recorder.tend():
                     self._changes, self._acknowledged = self._changes + 1, acknowledgements(recorder)
@@ -210,12 +170,12 @@ class Monitor:
     def state(self) -> StateResult:
         """The twin at its latest event. Telemetry waits only while the trains are found."""
         with self.turn() as recorder:
-            state, trains = describe_network(recorder.observed), recorder.observed.train_states()
-        return with_trains(state, self.scenario, trains)
+            state, clones = describe_network(recorder.observed), list(recorder.observed.clones())
+        return with_trains(state, self.scenario, estimate_states(clones))
 
     def health(self) -> Health:
         """The twin's health. It takes no lock, so it answers even while the database hangs."""
-        silent, counts = time.monotonic() - self._heard, self._counts
+        silent, counts = time.monotonic() - self._turns.heard, self._counts
         faults = {item.id: item.text for item in self._faults()}
         return Health(
             subscribed=self.broker_problem() is None,
@@ -280,21 +240,18 @@ class Monitor:
         self._batteries.close()
 
     def _look(self) -> None:
-        with self.turn() as recorder:
-            observed, recent, self._counts = recorder.observed, list(self._recent), recorder.counts()
-            state, trains = describe_network(observed), observed.train_states()
-            failed, down = dict(observed.network.failed), observed.network.down
-        state = with_trains(state, self.scenario, trains)
         with self.turn() as recorder:  # copies are taken here, and run once the recorder is free again
-            observed = recorder.observed
-            courses, now, condition = observed.courses(), observed.now, observed.network.down
+            observed, recent, self._counts = recorder.observed, list(self._recent), recorder.counts()
+            state, clones, now = describe_network(observed), list(observed.clones()), observed.now
+            failed, down = dict(observed.network.failed), observed.network.down
             batteries, outlook = observed.batteries(), self._works.outlook(observed)
-            held, later = (dict(observed.network.failed), upcoming(observed)) if batteries else ({}, [])
+            later = upcoming(observed) if batteries else []
             alarms = observed.alarms.open(observed.now) if self._acknowledged else []
             flapping = set(filter(self.scenario.topology.element, observed.alarms.flapping(observed.now)))
-        coming, losses = self._batteries.losses(batteries, held, courses + later, now)
+        state, courses = with_trains(state, self.scenario, estimate_states(clones)), courses_of(clones)
+        coming, losses = self._batteries.losses(batteries, failed, courses + later, now)
         foreseen = self._forecast.outages(
-            courses, now, condition, self._works.coming(outlook) if outlook else coming
+            courses, now, down, self._works.coming(outlook) if outlook else coming
         )
         outages = [
             *alerts.outage_alerts(self.scenario, foreseen, now),
@@ -335,13 +292,9 @@ class Monitor:
 
     def _faults(self) -> Iterator[Alert]:
         """What keeps the twin from its work, each under its own cause."""
-        began, cpu = self._turn
-        stuck, took = (held := time.monotonic() - began) > _STUCK, f"for over {_STUCK:g} s"
-        working = stuck and time.process_time() - cpu > _WORKING * held
-        waiting = (
-            stuck and not working and f"{self.recorder.database.name}: the database has been busy {took}."
-        )
-        if working:
+        stuck, took = self._turns.stuck(), f"for over {scheduling.STUCK:g} s"
+        waiting = stuck == "waiting" and f"{self.recorder.database.name}: the database has been busy {took}."
+        if stuck == "computing":
             text = f"Telemetry is held back, as the twin has been computing {took}. Give it more CPU."
             yield alert("overloaded", "", text, True)
         if problem := waiting or self._storage_error:

@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from agents.live.observed import Observed
+from agents.live.train_states import courses_of
 from agents.trains.forecast import Forecast
 from railtwin.scenarios import load
 from tests.support.histories import T0, at, busy_line, disordered, measure, random_events, unruly
@@ -288,7 +289,7 @@ def test_a_stop_does_not_withdraw_a_warning(watch):
     reports = [at(time, "position", train="A", km=km) for time, km in ((0, 20), (200, 30), (250, 30))]
     twin = watch(at(0, "down", element="ru-5"), *reports)
     with closing(Forecast(LINE)) as lookahead:
-        (outage, _), *_ = lookahead.outages(twin.courses(), twin.now, twin.network.down)
+        (outage, _), *_ = lookahead.outages(courses_of(twin.clones()), twin.now, twin.network.down)
     edge = 3 / 11 * 100_000 + 5000
     assert (outage.start_place, outage.start - T0) == pytest.approx((edge, 250 + (edge - 30_000) / 50))
     assert twin.train_states()[0].speed == 0

@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 
 from agents.live.observed import Observed
+from agents.live.train_states import courses_of
 from agents.trains.forecast import Forecast
 from railtwin.scenarios import load
 from tests.support.histories import T0, at, measure
@@ -129,4 +130,4 @@ def test_a_train_that_stands_before_a_dead_stretch_is_warned_at_each_report(way)
         twin.apply([at(0, "down", element="du-5"), *way])
         for seconds in range(5, 3000, 25):
             twin.apply([last._replace(time=last.time + seconds, km=last.km + rng.uniform(-0.05, 0.05))])
-            assert forecast.outages(twin.courses(), twin.now, twin.network.down), seconds
+            assert forecast.outages(courses_of(twin.clones()), twin.now, twin.network.down), seconds

@@ -7,6 +7,7 @@ from pytest import approx
 
 import railtwin
 from agents.live.observed import Observed
+from agents.live.train_states import courses_of
 from agents.trains.forecast import Forecast
 from tests.support.every_key import comparisons, outcome, random_scenario
 from twin.events import Event
@@ -88,7 +89,9 @@ def test_a_silent_train_that_is_cut_off_is_taken_to_have_braked():
         twin.apply(events)
         for now in (30.0, 80.0, 400.0):
             twin.advance(now)
-            link, _ = (item.outage for item in forecast.outages(twin.courses(), now, twin.network.down))
+            link, _ = (
+                item.outage for item in forecast.outages(courses_of(twin.clones()), now, twin.network.down)
+            )
             assert (link.start, link.duration) == approx((start, lasts))
         twin.advance(2000.0)
         [outage] = (

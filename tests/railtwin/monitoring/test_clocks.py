@@ -7,7 +7,7 @@ import pytest
 
 import railtwin
 from railtwin.history import recorder
-from railtwin.monitoring import monitor
+from railtwin.monitoring import monitor, scheduling
 from tests.support.live import LINE, START, busy_day, event, serving, told, undisturbed
 from tests.support.servers import eventually
 from twin.parsing.times import parse_time
@@ -98,7 +98,7 @@ def test_the_present_stays_live_while_the_past_is_corrected(tmp_path, monkeypatc
 
 def test_long_work_of_its_own_is_not_blamed_on_the_database(tmp_path, monkeypatch):
     with serving(tmp_path / "a.db") as (service, _), service.monitor.turn(), monkeypatch.context() as patch:
-        patch.setattr(monitor, "_STUCK", 0.01)
-        patch.setattr(monitor, "_WORKING", 0.001)
+        patch.setattr(scheduling, "STUCK", 0.01)
+        patch.setattr(scheduling, "_WORKING", 0.001)
         health = eventually(lambda: (found := service.monitor.health()).problems and found)
     assert health.storing and not health.keeping_up and "computing" in health.problems[0]

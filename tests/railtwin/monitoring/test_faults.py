@@ -11,7 +11,7 @@ import pytest
 from connectors.mqtt.client import parse_broker
 from connectors.mqtt.publisher import Publisher
 from railtwin.history.recorder import Recorder
-from railtwin.monitoring import monitor
+from railtwin.monitoring import scheduling
 from storage.log import Message
 from tests.support.fixtures import unavailable
 from tests.support.live import LINE, Command, busy_day, event, listening, send, serving, told, undisturbed
@@ -100,8 +100,8 @@ def test_a_database_that_hangs_is_reported(mosquitto, own_postgres, expected, mo
     ):
         with own_postgres.connect() as connection, monkeypatch.context() as patch:
             connection.execute("LOCK TABLE railtwin_events")
-            patch.setattr(monitor, "_STUCK", 0.1)
-            patch.setattr(monitor, "_WORKING", 9)  # this process is the test's too
+            patch.setattr(scheduling, "STUCK", 0.1)
+            patch.setattr(scheduling, "_WORKING", 9)  # this process is the test's too
             send(mosquitto.url, DAY, "stalled")
             eventually(lambda: ("storage_failed", "raised") in told(alerts))
             eventually(lambda: web.get("/healthz").status_code == 503)
