@@ -6,7 +6,7 @@ import os
 from agents.replay.incident_summary import receipt
 from agents.replay.movements import recorded_movements
 from agents.replay.record import HistoryRecord, whole_period
-from agents.replay.replayed import TIME
+from agents.replay.replayed import TIME, battery_lookback
 from connectors.files.incidents import Heading, StoredVersion, incident_text
 from railtwin.reports.saving import save
 from twin.events import Event
@@ -34,9 +34,16 @@ def export_record(
     lead, tail, _, reports, _ = recorded_movements(record, *covers)
     spans = record.spans(["reported", "degraded", "blind"], lead, tail)
     failures = [span for span in spans if span.kind == "reported" and (span.end > lead or span.start == lead)]
-    known = [version.scenario.topology for version in record.versions(lead, tail)]
+    scenarios = [version.scenario for version in record.versions(lead, tail)]
+    known = [scenario.topology for scenario in scenarios]
     failures = [span for span in failures if any(topology.element(span.subject) for topology in known)]
-    events = [*as_events(_within(span, lead, tail) for span in failures)]
+    lookback = battery_lookback(scenarios)  # a failure that is over may have begun to drain a battery
+    over = [
+        Failure(span.subject, span.start, span.end)
+        for span in (record.spans(["reported"], lead - lookback, lead) if lookback else ())
+        if span.start < span.end <= lead and any(topology.element(span.subject) for topology in known)
+    ]
+    events = [*as_events([*(_within(span, lead, tail) for span in failures), *over])]
     for span in (span for span in spans if span.kind == "degraded"):
         element, start, end, *_ = _within(span, lead, tail)
         events.append(Event(start, "degraded", element=element, alarm=f"degraded-{len(events)}"))

@@ -108,6 +108,11 @@ def test_a_failure_that_is_over_before_the_period_has_still_drained_the_battery(
     assert result.what_if.connection.downtime_s == result.recorded.connection.downtime_s == approx(hole())
 
 
+def test_an_export_keeps_that_failure(recorded, tmp_path):
+    incidents(recorded(ON_BATTERY, DRAINED), start=format_time(T0 + 5 * HOUR), export=tmp_path / "late.jsonl")
+    assert replay(file=tmp_path / "late.jsonl", paths=False).recorded.connection.downtime_s == approx(hole())
+
+
 def test_draws_that_drain_a_battery_differently_do_not_share_a_later_trip(recorded):
     """The train is cut off only where the mains are down for over 2 h, so in half of the draws."""
     repair = "power-5/mains-1={uniform: [1 h, 3 h]}"
