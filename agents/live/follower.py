@@ -56,7 +56,7 @@ class Follower:
                     page = [event for event in page if event.time >= pending[0][0]]
                     self._change(*pending.popleft())
                 self._apply_in_order(page)
-                self.tidy(latest, least)
+                self.tidy(max(latest, self.observed.now), least)  # a live log grows meanwhile
             for change in pending:
                 self._change(*change)
         except BaseException:

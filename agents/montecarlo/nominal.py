@@ -126,15 +126,17 @@ def _totals(train: Train) -> TripTotals:
 
 def _held(link: RadioLink) -> tuple[str, ...]:
     """What the link relies on to stay as it is."""
-    demands = link.demands[link.nearest() if link.site is None else link.site]
-    target = () if link.target is None else link.demands[link.target].signal + link.demands[link.target].core
-    return (() if link.site is None else demands.carry) + demands.core_user + demands.core_call + target
+    needs = link.site_needs[link.nearest() if link.site is None else link.site]
+    target = (
+        () if link.target is None else link.site_needs[link.target].signal + link.site_needs[link.target].core
+    )
+    return (() if link.site is None else needs.carry) + needs.core_user + needs.core_call + target
 
 
 def _asked(link: RadioLink, before: int | None) -> tuple[str, ...]:
     """What the link relied on, for an instant, to change sites."""
-    sites = [link.demands[site] for site in (*link.used, before) if site is not None] if link.used else []
-    return tuple(id for demands in sites for id in demands.signal + demands.core)
+    sites = [link.site_needs[site] for site in (*link.used, before) if site is not None] if link.used else []
+    return tuple(id for needs in sites for id in needs.signal + needs.core)
 
 
 class _Window(NamedTuple):

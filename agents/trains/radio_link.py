@@ -34,12 +34,12 @@ class RadioLink:
         "blame",
         "connected",
         "crossing",
-        "demands",
         "handovers",
         "interrupted",
         "ready",
         "restored",
         "site",
+        "site_needs",
         "spec",
         "stretch",
         "stretches",
@@ -51,7 +51,7 @@ class RadioLink:
     def __init__(
         self, spec: Spec, profile: ServiceProfile, stretches: Stretches, train: str, behind: float = 0.0
     ) -> None:
-        self.spec, self.demands, self.stretches = spec, profile.sites, stretches
+        self.spec, self.site_needs, self.stretches = spec, profile.sites, stretches
         self.terminals = tuple(f"{terminal}-{train}" for terminal in profile.terminals)
         self.behind = behind  # metres; not 0 for the second train of a train-to-train call
         self.stretch = 0
@@ -70,7 +70,7 @@ class RadioLink:
         """Rule 1: attach to the best covering site that carries traffic."""
         self.stretch = stretch
         ranks = self.stretches.ranks[stretch]
-        carrying = (site for site in ranks if not train.ask(self.demands[site].carry, "carries"))
+        carrying = (site for site in ranks if not train.ask(self.site_needs[site].carry, "carries"))
         self._attach(next(carrying, None))
 
     def update(self, train: Traveller, step: int = 0) -> None:
@@ -79,7 +79,7 @@ class RadioLink:
         self.stretch += step
         covering = self.stretches.ranks[self.stretch]
         if self.site is not None:
-            if train.doubts and (blame := train.ask(self.demands[self.site].carry, "carries")):
+            if train.doubts and (blame := train.ask(self.site_needs[self.site].carry, "carries")):
                 self._detach(train.now, blame)
             elif self.site not in covering:
                 self._leave_cell(train, self.site, [site for site in covering if site in behind_it])
@@ -96,9 +96,9 @@ class RadioLink:
 
         Rule 5: a failure of the core's user plane does not detach. The link is back `restore` after it.
         """
-        demands, missing = self.demands[self.nearest() if self.site is None else self.site], None
-        if not train.doubts.isdisjoint(demands.core_user) and (
-            blame := train.ask(demands.core_user, "keeps_session")
+        needs, missing = self.site_needs[self.nearest() if self.site is None else self.site], None
+        if not train.doubts.isdisjoint(needs.core_user) and (
+            blame := train.ask(needs.core_user, "keeps_session")
         ):
             self.restored = NEVER
             self.blame |= blame
@@ -106,7 +106,7 @@ class RadioLink:
             self.restored = train.now + self.spec.restore if self.restored == NEVER else self.restored
             if self.restored <= train.now:
                 self.restored = 0.0
-        if train.doubts and (needed := self.terminals + demands.core_call):
+        if train.doubts and (needed := self.terminals + needs.core_call):
             self.blame |= (missing := train.ask(needed, "admits"))
         self.connected = self.site is not None and not self.restored and not missing
         if self.interrupted:
@@ -123,10 +123,10 @@ class RadioLink:
         interrupts the link, and one that fails detaches the train too.
         """
         blame: Blame = NO_BLAME
-        old = self.demands[own]
+        old = self.site_needs[own]
         for site in candidates:
             if train.doubts:
-                new = self.demands[site]
+                new = self.site_needs[site]
                 needed = old.signal + new.signal + (old.core + new.core if old.cus != new.cus else ())
                 if refused := train.ask(needed, "allows_handover", own, site):
                     blame |= refused
@@ -173,8 +173,8 @@ class RadioLink:
             self._attach(self.target)
 
     def _refusal(self, train: Traveller, site: int) -> Blame:
-        demands = self.demands[site]
-        return train.ask(demands.signal + demands.core, "admits") if train.doubts else NO_BLAME
+        needs = self.site_needs[site]
+        return train.ask(needs.signal + needs.core, "admits") if train.doubts else NO_BLAME
 
     def _attach(self, site: int | None) -> None:
         self.site, self.target, self.ready = site, None, NEVER
