@@ -1,6 +1,5 @@
 """The failure logic of functions: groups of parts, and pods on the nodes that they start on."""
 
-import math
 from collections.abc import Callable, Collection, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ from twin.exact.circuit import UP
 from twin.exact.diagrams import Diagram, Diagrams
 from twin.exact.reliability import PartGroup, Reliability
 from twin.kubernetes import healing
+from twin.kubernetes.capacity import NodesNeeded, nodes_needed
 from twin.scenario import Scenario
 from twin.topology.elements import Function, Need, Part
 
@@ -61,15 +61,19 @@ class EquipmentLeaves:
         self._groups: dict[tuple[str, int, int], PartGroup] = {}
         self._nodes: dict[str, int] = {}  # by the id of a function, a pod or a cluster's node
         self._pod_groups: dict[tuple[str | None, str, str], PartGroup | None] = {}
-        self._shortages: dict[str, int] = {}
+        self._shortages: dict[tuple[str, int], int] = {}  # by cluster, and the nodes that it must have
+        self._least: dict[str, dict[tuple[str, str], NodesNeeded]] = {}  # by cluster
         self._node_groups: dict[str, PartGroup | None] = {}
         self._hosts = healing.placement(scenario) if scenario.topology.clusters else {}
 
     def unit(self, functions: Sequence[Function], alone: bool) -> Unit:
         """The functions as one unit, which is a single variable if they are `alone` on their clusters."""
         own = self.circuit.series([self._own_parts(function) for function in functions])
-        clusters = dict.fromkeys(function.cluster for function in functions if function.cluster)
-        if not clusters:
+        least: dict[str, int] = {}
+        for function in functions:
+            if id := function.cluster:
+                least[id] = max(least.get(id, 0), self._least_nodes(function))
+        if not least:
             return Unit((own,))
         microservices = tuple(
             self._microservice(function, need)
@@ -77,7 +81,7 @@ class EquipmentLeaves:
             for need in function.needs
             if need.pods
         )
-        unit = Unit((*map(self._shortage, clusters), own), microservices)
+        unit = Unit((*map(self._shortage, least, least.values()), own), microservices)
         return Unit((self._as_one(unit),)) if alone else unit
 
     def separate(self, elements: Collection[str]) -> bool:
@@ -145,37 +149,37 @@ class EquipmentLeaves:
             return PartGroup(part.type, Reliability(kind.lifetime.mean, repair))
         return PartGroup(part.type, Reliability.of(kind))
 
-    def _shortage(self, id: str) -> int:
-        """The node for a cluster having too few working nodes to hold the pods that are needed."""
-        if id not in self._shortages:
+    def _shortage(self, id: str, least: int) -> int:
+        """The node for a cluster having fewer than `least` working nodes."""
+        if (id, least) not in self._shortages:
             for _, need in self._microservices(id):
                 for pod in need.members:
                     self._node(self._hosts[pod])
-            cluster, least = self.scenario.topology.clusters[id], self._least_nodes(id)
+            cluster = self.scenario.topology.clusters[id]
             type = self.scenario.spec.clusters[cluster.name].node
-            self._shortages[id] = self._leaf(type, least, cluster.nodes) if type and least else UP
-        return self._shortages[id]
+            self._shortages[id, least] = self._leaf(type, least, cluster.nodes) if type and least else UP
+        return self._shortages[id, least]
 
     def _microservices(self, cluster: str) -> list[tuple[Function, Need]]:
         topology = self.scenario.topology
         functions = (topology.functions[id] for id in topology.clusters[cluster].functions)
         return [(function, need) for function in functions for need in function.needs if need.pods]
 
-    def _least_nodes(self, id: str) -> int:
-        """How many nodes a cluster needs to hold the pods that are needed.
+    def _least_nodes(self, function: Function) -> int:
+        """How many nodes of its cluster must work to hold the pods that a function needs.
 
         Without this, healing would seem to work with no node left to heal on. It is 0 where no pod leaves a
         failed node before its repair, since the downtime of each node then holds its repair already.
         """
-        spec, services = self.scenario.spec, self._microservices(id)
-        groups = filter(None, (self._node_group(self._hosts[pod]) for _, n in services for pod in n.members))
-        if all(own.reliability.repair >= _mean_wait(Reliability.of(spec.parts[own.type])) for own in groups):
-            return 0
-        cpu = sum(
-            need.k * healing.cpu_units(spec.functions[function.name].microservices[need.name].cpu)
-            for function, need in services
+        spec, topology, id = self.scenario.spec, self.scenario.topology, function.cluster or ""
+        if id not in self._least:
+            hosts = (self._hosts[pod] for _, need in self._microservices(id) for pod in need.members)
+            groups = filter(None, map(self._node_group, hosts))
+            moves = any(g.reliability.repair < _mean_wait(Reliability.of(spec.parts[g.type])) for g in groups)
+            self._least[id] = nodes_needed(spec, topology, topology.clusters[id]) if moves else {}
+        return max(
+            (own.least for (owner, _), own in self._least[id].items() if owner == function.id), default=0
         )
-        return math.ceil(cpu / healing.cpu_units(spec.clusters[self.scenario.topology.clusters[id].name].cpu))
 
 
 def _mean_wait(reliability: Reliability) -> float:

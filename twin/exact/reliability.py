@@ -115,17 +115,18 @@ class PartGroup(NamedTuple):
         part = self.reliability.state(moments)
         if self.n == 1:
             return part
-        terms = [_binomial(self.n, working, part) for working in range(self.n + 1)]
+        terms = [binomial(self.n, working, part) for working in range(self.n + 1)]
         return Probabilities(
             sum(terms[: self.k]), sum(terms[self.k :]), self.n * self.decisive(part) * part.rate
         )
 
     def decisive(self, part: Probabilities) -> Number:
         """The probability that the group hangs on one given part: just k - 1 of the others work."""
-        return _binomial(self.n - 1, self.k - 1, part)
+        return binomial(self.n - 1, self.k - 1, part)
 
 
-def _binomial(n: int, working: int, part: Probabilities) -> Number:
+def binomial(n: int, working: int, part: Probabilities) -> Number:
+    """The probability that just so many of `n` like parts work."""
     if n <= _FLOAT_BINOMIALS:
         return float(math.comb(n, working)) * part.up**working * part.down ** (n - working)
     ways = math.lgamma(n + 1) - math.lgamma(working + 1) - math.lgamma(n - working + 1)

@@ -37,10 +37,6 @@ class Drift(NamedTuple):
     waiting: list[float]
     """For each microservice, the share of its pods that no other node could take."""
 
-    @property
-    def heals(self) -> bool:
-        return any(share < 1 for share in self.waiting)
-
 
 @lru_cache(maxsize=64)
 def drift(
@@ -49,14 +45,16 @@ def drift(
     room: int,
     node_rate: float,
     terminates: bool,
-    back_in_time: bool,
+    back_in_time: float,
+    restarts: bool,
 ) -> Drift:
     """What a node's failure costs, averaged over the placements that follow from the `first`.
 
     Each node has `room` CPU. A pod that `terminates` holds its CPU while its replacement is placed. A node
-    that is `back_in_time` is repaired before its pods are evicted.
+    is `back_in_time`, before its pods are evicted, with this probability. If it then `restarts` them, they
+    do not move.
     """
-    chain = _Chain(workloads, first, room, node_rate, terminates, back_in_time)
+    chain = _Chain(workloads, first, room, node_rate, terminates, back_in_time, restarts)
     losses: LossRates = defaultdict(float)
     waiting = [0.0] * len(workloads)
     for placement, share in chain.shares().items():
@@ -77,10 +75,12 @@ class _Chain:
         room: int,
         node_rate: float,
         terminates: bool,
-        back_in_time: bool,
+        back_in_time: float,
+        restarts: bool,
     ) -> None:
         self.workloads, self.first, self.room = workloads, tuple(sorted(first, reverse=True)), room
         self.node_rate, self.terminates, self.back_in_time = node_rate, terminates, back_in_time
+        self.restarts = restarts
         self.replicas = [sum(counts) for counts in zip(*first, strict=True)]
         self._steps: dict[Placement, dict[Placement, float]] = {}
 
@@ -123,9 +123,11 @@ class _Chain:
 
     def _healed(self, placement: Placement) -> Iterator[tuple[float, list[list[int]]]]:
         for node, counts in enumerate(placement):
-            yield from (
-                (self.node_rate * chance, after) for chance, after, _ in self.evictions(placement, node)
-            )
+            late = self.node_rate * (1 - self.back_in_time)
+            yield from ((late * chance, after) for chance, after, _ in self.evictions(placement, node))
+            if self.back_in_time and not self.restarts:
+                order = [index for index, count in enumerate(counts) if count]
+                yield self.node_rate - late, self._evict(placement, node, order, back=True)[0]
             for index, count in enumerate(counts):
                 if count and (rate := self.workloads[index].rate):
                     nodes, free = [list(row) for row in placement], self._free(placement)
@@ -148,9 +150,11 @@ class _Chain:
             outcomes += (self._evict(placement, node, order[n:] + order[:n]) for n in range(1, len(order)))
         return [(1 / len(outcomes), *outcome) for outcome in outcomes]
 
-    def _evict(self, placement: Placement, node: int, order: list[int]) -> tuple[list[list[int]], list[int]]:
+    def _evict(
+        self, placement: Placement, node: int, order: list[int], back: bool = False
+    ) -> tuple[list[list[int]], list[int]]:
         nodes, free, stay = [list(row) for row in placement], self._free(placement), [0] * len(self.workloads)
-        nodes[node], free[node] = stay.copy(), self.room if self.back_in_time else -1
+        nodes[node], free[node] = stay.copy(), self.room if back else -1
         for index in order:
             for _ in range(placement[node][index]):
                 targets = self._best(nodes, free, index)

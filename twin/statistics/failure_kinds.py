@@ -17,12 +17,13 @@ import numpy as np
 
 from twin.distributions import Distribution, Exponential, Fixed, PeriodicMaintenance, Uniform, Weibull
 from twin.kpis.survival import setup_time
+from twin.kubernetes.capacity import nodes_needed
 from twin.kubernetes.healing import node_downtime, pod_downtime
 from twin.outages import HANDOVER
 from twin.scenario import Scenario
 from twin.schema import Spec
 from twin.statistics.tails import tails
-from twin.topology.elements import Function, Need, Part
+from twin.topology.elements import Cluster, Function, Need, Part
 
 _DEEPEST_COVER = 4  # the most neighbouring sites whose loss together is a kind of its own
 _LONGEST_QUEUE = 100
@@ -67,7 +68,7 @@ def failure_kinds(scenario: Scenario) -> list[FailureKind]:
 
 
 def longest_repair(scenario: Scenario) -> float:
-    return max((kind.downtime for kind in failure_kinds(scenario)), default=0.0)
+    return max((kind.downtime for kind in failure_kinds(scenario) if kind.certain), default=0.0)
 
 
 def longest_setup(spec: Spec, outage: float = math.inf) -> float:
@@ -117,9 +118,9 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
                 needs[where, "/".join(key), len(need.members), need.spares + 1, spell] += 1
     found: dict[str, list[FailureKind]] = {"sole": [], "backhaul": [], "sites": []}
     for (where, name, units, together, spell), places in needs.items():
-        chance = min(math.log(math.comb(units, together)) + together * math.log(spell.unavailability), 0.0)
+        chance = _all_down(units, together, spell.unavailability)
         felt = places if where == "sole" else 1
-        kind = FailureKind(f"{where} {name} {together}", (spell,) * together, math.exp(chance), places, felt)
+        kind = FailureKind(f"{where} {name} {together}", (spell,) * together, chance, places, felt)
         kind = kind._replace(unavailability=min(kind.unavailability * queued.get(name, 1.0), 1.0))
         found[where].append(kind)
         yield kind
@@ -146,6 +147,51 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
             yield FailureKind(
                 f"{name}/node", (spell,), spell.unavailability * len(cluster.nodes), counts[name]
             )
+        for kind in (*_shortages(scenario, cluster), *_unattended(scenario, cluster)):
+            yield kind._replace(places=counts[name], certain=False)
+
+
+def _shortages(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:
+    """So many nodes being down that the others may lack room for the pods, which then wait for a repair."""
+    spec, count = scenario.spec.clusters[cluster.name], len(cluster.nodes)
+    if not (node := _spell(scenario, Part(cluster.nodes[0], spec.node, "part", cluster.id))):
+        return
+    node = node._replace(repair=_stretched(node.repair, 1 + spec.node_start.mean / node.repair.mean))
+    needed = nodes_needed(scenario.spec, scenario.topology, cluster).values()
+    first = count + 1 - max(own.enough for own in needed)
+    certain = count + 1 - max(own.least for own in needed)
+    for down in sorted({*range(first, certain)[:_DEEPEST_COVER], certain}):
+        chance = _all_down(count, down, node.unavailability)
+        yield FailureKind(f"{cluster.name}/node {down} for want of room", (node,) * down, chance, 1)
+
+
+def _unattended(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:
+    """Pods that are lost while the orchestrator is down, and so wait for its repair."""
+    topology, parts = scenario.topology, scenario.spec.parts
+    if not cluster.orchestrator or not (away := _spell(scenario, topology.parts[cluster.orchestrator])):
+        return
+
+    def failures(id: str) -> float:
+        """How many a pod or a node is expected to have while the orchestrator is repaired."""
+        life = parts[type].lifetime if (type := topology.parts[id].type) else None
+        return away.repair.mean / life.mean if life else 0.0
+
+    by_node = failures(cluster.nodes[0])
+    for function in map(topology.functions.__getitem__, cluster.functions):
+        for name, item in scenario.spec.functions[function.name].microservices.items():
+            lost, each = item.replicas - item.need + 1, failures(f"{function.id}/{name}-1") + by_node
+            ways = {"pods": math.prod(min((item.replicas - before) * each, 1) for before in range(lost))}
+            if lost > 1 and not item.spread:  # healing may have brought them together
+                ways["a node"] = min(item.replicas * by_node, 1)
+            for way, share in ways.items():
+                if share:
+                    spell = away._replace(life=Exponential(away.life.mean / share))
+                    yield _alone(f"{function.name}/{name} loses {way} with no orchestrator", spell, 1)
+
+
+def _all_down(units: int, together: int, unavailability: float) -> float:
+    """At most the probability that some `together` of so many units are all down."""
+    return math.exp(min(math.log(math.comb(units, together)) + together * math.log(unavailability), 0.0))
 
 
 def _of_functions(scenario: Scenario, of_needs: Sequence[FailureKind]) -> Iterator[FailureKind]:

@@ -34,7 +34,8 @@ class DependentEquipment(EquipmentLeaves):
 
     def __init__(self, scenario: Scenario, diagrams: Diagrams) -> None:
         super().__init__(scenario, diagrams)
-        self._events: dict[str, TreeEvent] = {}  # by the id of a pod, a cluster or a node
+        self._events: dict[str, TreeEvent] = {}  # by the id of a cluster's node
+        self._too_few: dict[tuple[str, int], TreeEvent] = {}
         tree = FaultTree(scenario, self._pods)
         second = FaultTree(scenario, self._pods, tree.queues)  # for the other train of a call
         self._tops = _without_relays(scenario, tree.tops)
@@ -157,7 +158,7 @@ class DependentEquipment(EquipmentLeaves):
     def _pods(self, tree: FaultTree, function: Function) -> TreeEvent:
         """That a microservice is down, with its pods on the nodes where they start."""
         assert function.cluster
-        ways = [self._short(tree, function.cluster)]
+        ways = [self._short(tree, function.cluster, self._least_nodes(function))]
         for need in function.needs:
             if need.pods:
                 group = self._pod_group(function, need)
@@ -178,13 +179,14 @@ class DependentEquipment(EquipmentLeaves):
         spell = spell_of_group(group, duration_of(Exponential(repair))) if repair else None
         return any_of(*tree.held(id), Basic(group, (id,), spell))
 
-    def _short(self, tree: FaultTree, id: str) -> TreeEvent:
-        if id not in self._events:
-            cluster, least = self.scenario.topology.clusters[id], self._least_nodes(id)
+    def _short(self, tree: FaultTree, id: str, least: int) -> TreeEvent:
+        """That a cluster has fewer than `least` working nodes."""
+        if (id, least) not in self._too_few:
+            cluster = self.scenario.topology.clusters[id]
             type = self.scenario.spec.clusters[cluster.name].node
             ways = tree.unmet(Need(type, least, cluster.nodes)) if type and least else []
-            self._events[id] = any_of(*ways)
-        return self._events[id]
+            self._too_few[id, least] = any_of(*ways)
+        return self._too_few[id, least]
 
 
 def _as_gates(tree: FaultTree) -> Iterator[tuple[Phase, Gate]]:

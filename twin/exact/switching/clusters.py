@@ -3,15 +3,32 @@
 import math
 from collections.abc import Hashable, Iterator
 from functools import cached_property, lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
 
 from twin.distributions import Uniform
 from twin.exact.durations import Duration, FailureFlow, duration_of, fixed, mixture
+from twin.exact.means import spell_of_group
+from twin.exact.reliability import PartGroup, Probabilities, Reliability, binomial
 from twin.exact.switching.modes import Mode, group_spell
 from twin.kubernetes import healing
+from twin.kubernetes.capacity import nodes_needed
 from twin.kubernetes.drift import Drift, Workload, drift
 from twin.scenario import Scenario
 from twin.topology.elements import Cluster, Need
 from twin.topology.placement import cpu_units
+
+_MOST_IN_TIME = 0.999  # some pods are always taken to be evicted, so that placements can change
+
+
+class _Loss(NamedTuple):
+    """One way to lose some microservices. `counted` and `doubt` are those of `Mode`."""
+
+    lost: tuple[int, ...]
+    spell: FailureFlow
+    counted: float = 0.0
+    doubt: float = 0.0
 
 
 def cluster_modes(scenario: Scenario) -> Iterator[Mode]:
@@ -26,9 +43,10 @@ def cluster_modes(scenario: Scenario) -> Iterator[Mode]:
         for (id, need), spell in zip(services, kind.pods, strict=True):
             if spell is None or spell.rate:
                 yield Mode((id,), spell, need.members, (need.spares + 1) / len(need.members))
-        for lost, spell, counted in kind.nodes:
-            ids = tuple(dict.fromkeys(services[index][0] for index in lost))
-            yield Mode(ids, spell, cluster.nodes, 1 / len(cluster.nodes), counted)
+        for parts, losses in ((cluster.nodes, kind.nodes), ((cluster.orchestrator or "",), kind.unattended)):
+            for lost, spell, counted, doubt in losses:
+                ids = tuple(dict.fromkeys(services[index][0] for index in lost))
+                yield Mode(ids, spell, parts, 1 / len(parts), counted, doubt)
 
 
 class _Healing:
@@ -39,12 +57,15 @@ class _Healing:
         self.spec = spec = scenario.spec.clusters[cluster.name]
         parts, functions = scenario.spec.parts, scenario.topology.functions
         self.items = [scenario.spec.functions[functions[id].name].microservices[n.name] for id, n in services]
-        self.node = group_spell(parts[spec.node]) if spec.node else FailureFlow(0.0, fixed(0.0))
-        self.orchestrator = group_spell(parts[spec.orchestrator]) if spec.orchestrator else self.node
+        never = FailureFlow(0.0, fixed(0.0))
+        self.node = group_spell(parts[spec.node]) if spec.node else never
+        self.orchestrator = group_spell(parts[spec.orchestrator]) if spec.orchestrator else never
         self.lives = [parts[item.pod].lifetime if item.pod else fixed(math.inf) for item in self.items]
         self.known = None not in (self.node, self.orchestrator, *self.lives)
         self.start = duration_of(spec.pod_start)
         self.evicted = healing.eviction_time(spec)
+        needed = nodes_needed(scenario.spec, scenario.topology, cluster)
+        self.needed = [needed[id, need.name] for id, need in services]
 
     @cached_property
     def pods(self) -> list[FailureFlow | None]:
@@ -52,25 +73,100 @@ class _Healing:
         return [self._pods(index) if self.known else None for index in range(len(self.needs))]
 
     @cached_property
-    def nodes(self) -> list[tuple[tuple[int, ...], FailureFlow, float]]:
-        """The microservices lost with one node, or with too many; how; and `Mode.counted`."""
+    def nodes(self) -> list[_Loss]:
+        """What is lost with one node, or with so many that the others lack room."""
         if not self.known or not self.node or not self.node.rate:
             return []
+        return [*self._with_one_node(), *self._shortages(), *self._crowded_out(), *self._gathered()]
+
+    @cached_property
+    def unattended(self) -> list[_Loss]:
+        """What is lost while the orchestrator is down, and stays lost until it is back."""
+        if not (self.known and self.node and (away := self.orchestrator) and away.down):
+            return []
+        # A node that returns first restarts its own pods, and so ends their wait early.
+        early = _remainder(away.lasts).outlasts(self._node_away.mean) if self.spec.preset else 0.0
         found = []
+        for (lost, waits), nodes in self._drift.losses.items() if self.node.rate else ():
+            if not waits:
+                lasts = _sum(_remainder(away.lasts), self._after_node(False))
+                found.append(_Loss(lost, FailureFlow(self.node.rate * nodes * away.down, lasts), doubt=early))
+        for index, need in enumerate(self.needs):
+            if ways := self._ways(index):
+                rate, healed = sum(way.rate for way in ways), _mixed(ways, 1)[0]
+                spell = _during(away, rate, rate * healed.mean, need.k, len(need.members), healed)
+                by_nodes = min(self.node.rate / rate * (need.spares + 1), 1.0) if need.spares else 0.0
+                found += [_Loss((index,), spell, doubt=early * by_nodes)] * bool(spell.rate)
+        return found
+
+    def _with_one_node(self) -> Iterator[_Loss]:
+        assert self.node
         for (lost, waits), nodes in self._drift.losses.items():
             at_first = self._drift.first_losses.get((lost, waits), 0.0)
-            found.append(
-                (lost, FailureFlow(self.node.rate * nodes, self._after_node(waits)), at_first / nodes)
+            yield _Loss(lost, FailureFlow(self.node.rate * nodes, self._after_node(waits)), at_first / nodes)
+
+    def _shortages(self) -> Iterator[_Loss]:
+        """Too few nodes work to hold the pods that are needed. Pods that never move are in `pods` already."""
+        moving = [index for index, share in enumerate(self._drift.waiting) if share < 1]
+        for least in sorted({self.needed[index].least for index in moving} - {self.spec.nodes}):
+            repairing, short = (
+                self._fewer_than(least, 0.0),
+                self._fewer_than(least, self.spec.node_start.mean),
             )
-        least = math.ceil(
-            sum(item.need * cpu_units(item.cpu) for item in self.items) / cpu_units(self.spec.cpu)
-        )
-        if least < self.spec.nodes and self._drift.heals and self.spec.node:
-            short = group_spell(self.scenario.spec.parts[self.spec.node], least, self.spec.nodes)
+            spell = FailureFlow(short.rate, _sum(short.lasts, self.start))
+            lost = tuple(index for index in moving if self.needed[index].least == least)
+            # The ideal figures count a node again as soon as it is repaired.
+            yield _Loss(lost, spell, repairing.down / spell.down if spell.down else 0.0)
+        for index in moving:
+            need, life, (least, _, per_node) = self.needs[index], self.lives[index], self.needed[index]
+            if (
+                self.items[index].pod
+                and life
+                and need.spares
+                and least * per_node == need.k
+                and least < self.spec.nodes - 1
+            ):
+                # One node short of that, no spare pod has room, and so the failure of any pod counts.
+                rate = self._fewer_than(least + 1, self.spec.node_start.mean).down * need.k / life.mean
+                yield _Loss((index,), FailureFlow(rate, self._after_pod(need)))
+
+    def _crowded_out(self) -> Iterator[_Loss]:
+        """Upper bounds for where spare pods may take the room that needed ones lack."""
+        assert self.node
+        nodes, waiting, away = self.spec.nodes, self._drift.waiting, self._node_away
+        for index, ((least, enough, _), life) in enumerate(zip(self.needed, self.lives, strict=True)):
+            assert life
+            rate = 0.0
+            if least < min(enough, nodes - 1):  # what the first node to fail takes with it is known
+                rate += self._fewer_than(min(enough, nodes - 1), self.spec.node_start.mean).rate
+            if least < enough == nodes and any(waiting[:index] + waiting[index + 1 :]):
+                # When a pod fails, one that has been waiting gets its room.
+                rate += nodes * self.node.rate * away.mean * len(self.needs[index].members) / life.mean
+            if rate:
+                yield _Loss((index,), FailureFlow(rate, away), doubt=1.0)
+
+    def _gathered(self) -> Iterator[_Loss]:
+        """Upper bounds for where two failures at once put too many replicas on the next node to fail."""
+        assert self.node and self.orchestrator
+        nodes, rate, away = self.spec.nodes, self.node.rate, self.orchestrator
+        sizes = [item.replicas * cpu_units(item.cpu) for item in self.items]
+        one_away = nodes * rate * (self._node_away.mean + away.down * away.lasts.mean)
+        for index, (need, life, needed) in enumerate(zip(self.needs, self.lives, self.needed, strict=True)):
+            # A pod goes to the emptiest node, which has no more than an even share of the other pods' CPU.
+            beside = (sum(sizes) - (cpu := cpu_units(self.items[index].cpu))) // max(nodes - 2, 1) // cpu
+            if life and nodes > 2 and 0 < need.spares < min(beside + 1, needed.per_node):
+                second = (nodes - 1) * rate + len(need.members) * min(1 / life.mean, rate)
+                yield _Loss((index,), FailureFlow(one_away * second, self._after_node(False)), doubt=1.0)
+
+    def _fewer_than(self, least: int, start: float) -> FailureFlow:
+        """That fewer than so many nodes work, if each takes `start` seconds to join after its repair."""
+        part = self.scenario.spec.parts[self.spec.node or ""]
+        if not start or (reliability := Reliability.of(part)).every:
+            short = group_spell(part, least, self.spec.nodes)
             assert short
-            lasts = short.lasts.plus(duration_of(self.spec.node_start)).plus(self.start)
-            found.append((tuple(range(len(self.needs))), FailureFlow(short.rate, lasts), 1.0))
-        return found
+            return FailureFlow(short.rate, _sum(short.lasts, fixed(start)))
+        group = PartGroup("", reliability._replace(repair=reliability.repair + start), least, self.spec.nodes)
+        return _group_spell(group, self._node_away)
 
     @cached_property
     def _drift(self) -> Drift:
@@ -83,11 +179,18 @@ class _Healing:
         first = tuple(
             tuple(sum(homes[pod] == node for pod in n.members) for n in self.needs) for node in nodes
         )
-        back_in_time = self.node.lasts.mean + self.spec.node_start.mean < self.evicted
-        room = cpu_units(self.spec.cpu)
-        return drift(workloads, first, room, self.node.rate, bool(self.spec.termination), back_in_time)
+        back_in_time = min(round(1 - self._node_away.outlasts(self.evicted), 3), _MOST_IN_TIME)
+        room, terminates = cpu_units(self.spec.cpu), bool(self.spec.termination)
+        return drift(workloads, first, room, self.node.rate, terminates, back_in_time, bool(self.spec.preset))
 
-    def _pods(self, index: int) -> FailureFlow:
+    @cached_property
+    def _node_away(self) -> Duration:
+        """From a node's failure until it takes pods again."""
+        assert self.node
+        return _sum(self.node.lasts, duration_of(self.spec.node_start))
+
+    def _ways(self, index: int) -> tuple[FailureFlow, ...]:
+        """The ways for one pod of a microservice to be down."""
         need, life = self.needs[index], self.lives[index]
         assert life and self.node
         ways = [FailureFlow(1 / life.mean, self._after_pod(need))] if self.items[index].pod else []
@@ -97,7 +200,11 @@ class _Healing:
                 FailureFlow(self.node.rate * s, self._after_node(w))
                 for s, w in ((waiting, True), (1 - waiting, False))
             ]
-        lasts, together = _mixed(tuple(ways), need.spares + 1)
+        return tuple(ways)
+
+    def _pods(self, index: int) -> FailureFlow:
+        need, ways = self.needs[index], self._ways(index)
+        lasts, together = _mixed(ways, need.spares + 1)
         rate = sum(way.rate for way in ways)
         up = 1 / (1 + rate * lasts.mean)
         decisive = (
@@ -123,17 +230,37 @@ class _Healing:
 
     def _healed(self, *steps: Duration) -> Duration:
         """The time for these steps and for a pod to start."""
-        return _unattended((*steps, self.start), self.orchestrator if self.spec.orchestrator else None)
+        return _sum(*steps, self.start)
 
 
 # Clusters, and the designs of a study, mostly heal alike, and adding durations is slow.
+@lru_cache(maxsize=256)
+def _sum(*steps: Duration) -> Duration:
+    return reduce(Duration.plus, steps)
+
+
+_remainder = lru_cache(maxsize=16)(Duration.remainder)
+_group_spell = lru_cache(maxsize=64)(spell_of_group)
+
+
 @lru_cache(maxsize=64)
-def _unattended(steps: tuple[Duration, ...], away: FailureFlow | None) -> Duration:
-    """A healing time, allowing that the orchestrator may be `away` and must be repaired first."""
-    lasts = reduce(Duration.plus, steps)
-    if not away or not away.down:
-        return lasts
-    return mixture([(1 - away.down, lasts), (away.down, away.lasts.remainder().plus(lasts))])
+def _during(away: FailureFlow, rate: float, down: float, k: int, n: int, healed: Duration) -> FailureFlow:
+    """That too many of `n` pods are lost within one outage of the orchestrator, which replaces none of them.
+
+    Each pod fails at this `rate`. As the outage begins, it is `down` with these odds.
+    """
+
+    def lost(times: Duration) -> float:
+        """The probability that it happens within so long."""
+        exposure = rate * np.append(0.0, times.lengths) + math.log1p(down)
+        pod = Probabilities(-np.expm1(-exposure), np.exp(-exposure), 0.0)
+        chances = sum(binomial(n, working, pod) for working in range(k))
+        return max(float(times.weights @ (chances[1:] - chances[0])), 0.0)
+
+    age = _remainder(away.lasts)  # an outage that is found under way is as old as it has left to run
+    if not (outages := away.rate * lost(away.lasts)):
+        return FailureFlow(0.0, fixed(0.0))
+    return FailureFlow(outages, age.with_mean(away.down * lost(age) / outages).plus(healed))
 
 
 @lru_cache(maxsize=16)

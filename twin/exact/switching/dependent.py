@@ -58,7 +58,8 @@ class DependentModes:
         self.scenario, self.topology = scenario, scenario.topology
         self._healing: dict[str, list[TreeEvent]] = defaultdict(list)
         for mode in cluster_modes(scenario):
-            basic = Basic(PartGroup("", Reliability()), mode.parts, mode.spell, mode.share, mode.counted)
+            group = PartGroup("", Reliability())
+            basic = Basic(group, mode.parts, mode.spell, mode.share, mode.counted, mode.doubt)
             for id in mode.functions:
                 self._healing[id].append(basic)
         self.tree = FaultTree(scenario, self._pods)

@@ -5,11 +5,12 @@ What can be bounded but not estimated goes in `DOUBTS`, and what puts the method
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 
 from twin.distributions import Fixed
 from twin.exact.switching.call import Call
+from twin.exact.switching.modes import Mode
 from twin.exact.switching.terms import (
     CallCase,
     Losses,
@@ -47,22 +48,30 @@ def silent_neighbours(case: CallCase) -> Losses:
     return Losses((), outages, down)
 
 
+def rough_healing(case: CallCase) -> Losses:
+    """What may be wrong in the losses of clusters in which several things fail at once."""
+    clusters = case.call.topology.clusters.values()
+    parts = {id for cluster in clusters for id in (*cluster.nodes, cluster.orchestrator)}
+    rows = [row for mode, *row in _mode_errors(case) if not parts.isdisjoint(mode.parts)] if parts else []
+    return Losses((), [outages for outages, _ in rows], [down for _, down in rows])
+
+
 def rough_dependence(case: CallCase) -> Losses:
     """What may be wrong in the losses through queues for crews, batteries and switchovers."""
-    reckoning = case.reckoning
     if not case.call.topology.dependent:
         return Losses()
-    terms = lost_sites, lost_core, blocked_handovers, blocked_reestablishment
-    rows = [
-        (mode.doubt * outages, mode.doubt * down)
-        for term in terms
-        for mode, outages, down in zip(*term(case), strict=True)
-    ]
+    rows, share = [row for _, *row in _mode_errors(case)], case.reckoning.doubt
     _, *together = coincident_failures(case)
-    rows += [
-        (reckoning.doubt * outages, reckoning.doubt * down) for outages, down in zip(*together, strict=True)
-    ]
+    rows += [[share * outages, share * down] for outages, down in zip(*together, strict=True)]
     return Losses((), [outages for outages, _ in rows], [down for _, down in rows])
+
+
+def _mode_errors(case: CallCase) -> Iterator[tuple[Mode, float, float]]:
+    """Each mode that is in doubt, with the outages and the seconds by which it may be wrong."""
+    for term in (lost_sites, lost_core, blocked_handovers, blocked_reestablishment):
+        for mode, outages, down in zip(*term(case), strict=True):
+            if mode.doubt:
+                yield mode, mode.doubt * outages, mode.doubt * down
 
 
 def extra_handovers(case: CallCase) -> Losses:
@@ -81,6 +90,7 @@ def slowed_first(case: CallCase) -> Losses:
 DOUBTS: dict[str, Callable[[CallCase], Losses]] = {
     'trains brake for a service with another "via"': slowed_first,
     "failures cause many of the handovers": extra_handovers,
+    "too much hangs on where pods go when several things in a cluster fail at once": rough_healing,
     "too much hangs on queues for crews, on overlapping switchovers, or on failures that drain a battery "
     "only together": rough_dependence,
     "neighbouring sites often lose their control planes together": silent_neighbours,

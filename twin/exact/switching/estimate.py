@@ -151,7 +151,7 @@ class Switching:
         by_failures = down - sum(map(downs.__getitem__, ROUTINE))
         if by_failures > _MOST_DOWN * running and by_failures > _MOST_DOUBT * down:
             return SwitchingEstimate(reason="parts are down so often that their failures overlap")
-        if self._dependent and case.reckoning.overlap < 1 - _MOST_DOUBT:
+        if (self._dependent or call.topology.clusters) and case.reckoning.overlap < 1 - _MOST_DOUBT:
             return SwitchingEstimate(reason="the ways in which failures strike together overlap too much")
         for reason, term in DOUBTS.items():
             doubt = case.cost(term)

@@ -157,7 +157,13 @@ class Reckoning:
     @cached_property
     def overlap(self) -> float:
         """The share of the single modes' sum that is left when their overlaps are counted once."""
-        return max(1 + min(self.rest.down, 0.0) / self.singly.down, 0.5) if self.singly.down else 1.0
+        # Healing has modes that the ideal figures lack, and that may be far larger than all that they hold.
+        dead = (
+            (self.call.dead(e)[0], modes) for e, modes in self.call.hits if any(m.counted < 1 for m in modes)
+        )
+        unseen = (s * m.spell.down * max(1 - m.counted, 0) for s, modes in dead for m in modes if m.spell)
+        whole = self.singly.down + math.fsum(unseen) if self.rest.down < 0 else 0.0
+        return max(1 + self.rest.down / whole, 0.5) if whole else 1.0
 
 
 class CallCase(NamedTuple):
