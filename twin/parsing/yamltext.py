@@ -16,7 +16,7 @@ from twin.errors import InputError
 
 KeyPath = tuple[str | int, ...]
 
-_IDS = ("id", "cu", "route", "routes", "sites")
+_IDS = ("id", "cu", "route", "routes", "sites", "line", "links", "list", "ends", "gateways")
 
 
 def parse_yaml(text: str, place: str) -> tuple[Any, dict[KeyPath, int]]:

@@ -103,10 +103,10 @@ def fold_path(path: tuple[Key, ...]) -> tuple[Key, ...]:
     ('parts', 'Radio', 'mttf')
     """
     folded: list[Any] = []
-    is_name = False
+    names = 0  # how many of the next keys are the user's own
     for key in path:
-        folded.append(key.lower() if isinstance(key, str) and not is_name else key)
-        is_name = not is_name and folded[-1] in _NAMED
+        folded.append(key.lower() if isinstance(key, str) and not names else key)
+        names = names - 1 if names else 2 if folded[-1] == "needs_at" else int(folded[-1] in _NAMED)
     return tuple(folded)
 
 

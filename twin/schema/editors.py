@@ -20,12 +20,13 @@ def scenario_schema() -> Schema:
     sections = schema["$defs"]
     routes = sections["TrackSpec"]["properties"]["routes"]
     routes["anyOf"].append({"type": ["string", "number"]})
+    sections["TrackSpec"]["properties"]["tunnels"]["anyOf"].append({"$ref": "#/$defs/StretchSpec"})
     for name, key in (("HazardSpec", "strikes"), ("CrewSpec", "repairs")):
         sections[name]["properties"][key] = {"anyOf": [sections[name]["properties"][key], {"type": "string"}]}
     for name, forms in {
         "CommonCauseSpec": [sections["CommonCauseSpec"]["properties"]["share"]],
         "SitesSpec": [sections["SitesSpec"]["properties"]["list"]],
-        "LinksSpec": [sections["LinksSpec"]["properties"]["list"]],
+        "LinksSpec": [sections["LinksSpec"]["properties"]["list"], {"const": "track"}],
         "LinkSpec": [sections["LinkSpec"]["properties"]["ends"]],
         "TrainsSpec": [{"const": "timetable"}],
         "RateSpec": [sections["RateSpec"]["properties"][key] for key in ("mean", "points")],

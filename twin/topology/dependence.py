@@ -44,7 +44,8 @@ class Dependence:
             self._add_common_causes()
         _check_order(self.spec)
         labels: dict[str, dict[str, tuple[int, str]]] = {name: {} for name in self.spec.functions}
-        for id, name, label in instances:  # a second path's relay comes after the first's, and is not used
+        # A second path's relay comes after the first's, and is not used.
+        for id, name, label in sorted(instances, key=self._number):
             labels[name].setdefault(label, (len(labels[name]), id))
         ids = {name: [id for _, id in own.values()] for name, own in labels.items()}
         for id, name, label in instances:
@@ -69,6 +70,11 @@ class Dependence:
         self._add_hazards()
         for name, crew in self.spec.crews.items():
             self._node(crew_id(name), ("crews", name), kind="crew", count=crew.count)
+
+    def _number(self, instance: Instance) -> int:
+        """Puts in order the instances that take sites `by: track`, which are listed by their first sites."""
+        _, name, label = instance
+        return int(label) if self.spec.functions[name].by == "track" and label.isdecimal() else 0
 
     def _add_common_causes(self) -> None:
         groups: dict[tuple[str, str, str], list[str]] = {}

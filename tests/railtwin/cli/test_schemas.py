@@ -76,6 +76,9 @@ def test_the_examples_fit_the_scenario_schema():
     for file in FOLDER.glob("*.yaml"):
         schema.validate(read(file))
     assert schema.is_valid({"sites": [{"at": "1 km", "id": 7}], "parts": {"radio": None}})
+    assert schema.is_valid(
+        {"backhaul": {"links": "track"}, "track": {"tunnels": {"from": "1 km", "to": "2 km"}}}
+    )
     for wrong in ({"site": {}}, {"sites": {"radius": 5}}, {"functions": {"ru": {"role": "mast"}}}):
         assert not schema.is_valid(wrong)
 

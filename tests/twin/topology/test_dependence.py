@@ -102,3 +102,11 @@ def test_a_common_cause_across_instances_is_one_element():
 def test_a_mistake_gets_its_place_and_its_fix(settings, message):
     with pytest.raises(InputError, match=message):
         changed(settings)
+
+
+def test_instances_that_take_sites_by_track_use_facilities_by_their_own_numbers():
+    feeder = {"role": "support", "count": 3, "by": "track", "uses": {"centre": 1}}
+    changes = {"functions.centre": {"role": "facility", "count": 2}, "functions.feeder": feeder}
+    functions = railtwin.load("branch-line", changes).topology.functions
+    used = [functions[f"feeder-{number}"].uses[0].members for number in (1, 2, 3)]
+    assert used == [("centre-1",), ("centre-1",), ("centre-2",)]

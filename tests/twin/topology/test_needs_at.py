@@ -1,5 +1,6 @@
 import pytest
 
+import railtwin
 from railtwin import InputError, load
 
 
@@ -34,3 +35,16 @@ def test_both_paths_of_a_relay_change():
 def test_what_does_not_exist_is_refused(setting, message):
     with pytest.raises(InputError, match=message):
         load("reference-line", [setting])
+
+
+def test_names_keep_their_capitals_and_ids_their_last_zeros(tmp_path):
+    (file := tmp_path / "line.yaml").write_text("""
+parts: {Server: {mttf: 1 y, mttr: 4 h}}
+functions: {du: {role: du, needs: {Server: 1}, needs_at: {Harbour: {Server: 1 of 2}}}}
+track: {length: 10 km}
+sites: {radius: 9 km, list: [{id: Harbour, at: 1 km}, {id: 12.1, at: 4 km}, {id: 12.10, at: 8 km}]}
+backhaul: {links: [[Harbour, 12.10], {ends: [12.10, 12.1]}], gateways: [12.10]}
+""")
+    scenario = railtwin.load(file)
+    assert scenario.topology.functions["du-Harbour"].needs[0].spares == 1
+    assert scenario.transport.nodes["12.10"]["gateway"] and scenario.transport.degree["12.10"] == 2
