@@ -11,32 +11,11 @@ from agents.model import NetworkModel
 from agents.streams import Streams
 from twin.distributions import Distribution, Exponential, PeriodicMaintenance
 from twin.errors import InputError, ScenarioError
-from twin.history.failures import part_behind
 from twin.outages import Cause
-from twin.scenario import Scenario
-from twin.topology import Topology
-from twin.topology.elements import FAILOVER, FAILOVER_FAILED, Function, Part, Provision, Source
+from twin.scenario.repairs import repaired_as, usual_repair
+from twin.topology.elements import Part, Source
 
 RepairEnd = Callable[[float], float]  # from when a repair is asked for to when it ends
-
-
-def usual_repair(scenario: Scenario, id: str) -> Distribution | PeriodicMaintenance | None:
-    """The repair of a part, or of what is repaired as one, or how long a hazard or a switchover lasts."""
-    spec, topology = scenario.spec, scenario.topology
-    if kind := repaired_as(topology, id):
-        return spec.parts[kind].repair_time
-    element = topology.element(id)
-    if isinstance(element, Provision) and isinstance(owner := topology.element(element.owner), Function):
-        failover = spec.functions[owner.name].failover
-        lasts = {FAILOVER: failover.takes, FAILOVER_FAILED: failover.manual} if failover else {}
-        return lasts.get(element.kind)
-    return spec.hazards[id].lasts if id in spec.hazards else None
-
-
-def repaired_as(topology: Topology, id: str) -> str | None:
-    """The kind of part whose repair an element has."""
-    element = part_behind(topology, id) or topology.element(id)
-    return element.type if isinstance(element, Part | Source) else None
 
 
 def repair_end(repair: Distribution | PeriodicMaintenance, streams: Streams, stream: str) -> RepairEnd:

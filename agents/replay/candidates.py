@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from agents.maintenance import repaired_as
 from twin.design.purchases import Offer, batteries, crews, facility, second_path, settings_of, spare_link
 from twin.design.space import show_value, write_value
 from twin.distributions import PeriodicMaintenance, rescaled
-from twin.history.failures import cluster_of, part_behind
+from twin.history.failures import cluster_of
 from twin.parsing.units import show_duration, write_duration
 from twin.scenario import Scenario
 from twin.scenario.overrides import join_path
+from twin.scenario.repairs import part_behind, repaired_as
 from twin.topology.elements import FAILOVER_FAILED, Function, Part, Provision, Source
 
 _WIDER = (1.25, 1.5, 2.0)

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
-from agents.maintenance import usual_repair
 from agents.replay.dependence import recorded_work
 from agents.replay.designs import Designs
 from agents.replay.replayed_failure import Provenance, ReplayedFailure
@@ -13,21 +12,14 @@ from twin.distributions import Fixed, PeriodicMaintenance
 from twin.errors import InputError, suggest
 from twin.history.dependence import recorded_switchovers, shared_failures
 from twin.history.element_mapping import ElementMapping
-from twin.history.failures import (
-    Failure,
-    cluster_of,
-    flattened,
-    kind_of,
-    part_behind,
-    pods_of,
-    trace_to_nodes,
-)
+from twin.history.failures import Failure, cluster_of, flattened, kind_of, pods_of, trace_to_nodes
 from twin.history.incidents import FailureGroup
 from twin.history.spans import Span, TimeRange, exact
 from twin.kubernetes.healing import healing_terms
 from twin.parsing.notes import listed
 from twin.parsing.times import format_time
 from twin.scenario import Scenario
+from twin.scenario.repairs import part_behind, usual_repair
 from twin.topology.elements import FAILOVER, FAILOVER_FAILED, Function
 
 FailureKey = tuple[str, float]  # a failure's element and recorded start

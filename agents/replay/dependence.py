@@ -7,7 +7,7 @@ from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
-from agents.maintenance import Maintenance, repaired_as, usual_repair
+from agents.maintenance import Maintenance
 from agents.model import NetworkModel
 from agents.network.continuity import Outcome, drawn_outcomes
 from agents.replay.replayed_failure import ReplayedFailure
@@ -18,6 +18,7 @@ from twin.history.failures import CLOSE, Failure, InForce, kind_of
 from twin.history.spans import exact
 from twin.outages import Cause, Change
 from twin.scenario import Scenario
+from twin.scenario.repairs import repaired_as, usual_repair
 from twin.schema.dependence import CrewSpec, FailoverSpec
 from twin.topology.elements import FAILOVER, FAILOVER_FAILED, Function, Need, Provision, Source
 

@@ -7,6 +7,8 @@ from twin.exact.switching.estimate import MARGIN
 from twin.kubernetes import healing
 from twin.parsing.units import YEAR
 from twin.scenario import Scenario
+from twin.scenario.repairs import usual_repair
+from twin.schema.equipment import FaultSpec
 from twin.topology.elements import BATTERY, FAILOVER
 
 _PROVISIONS = {
@@ -28,7 +30,7 @@ def approximations(scenario: Scenario) -> Iterator[str]:
     ageing = [
         name
         for name in _periodically_maintained(scenario)
-        if not _memoryless(scenario.spec.parts[name].lifetime)
+        if not isinstance(scenario.spec.parts[name].lifetime, Exponential)
     ]
     if ageing:
         yield f"Approximate: between rounds, the life of {_listed(ageing)} is treated as exponential."
@@ -77,8 +79,17 @@ def assumptions(scenario: Scenario, timeline: bool) -> Iterator[str]:
 
 
 def injected_share(scenario: Scenario) -> float:
-    """The share of a year, the usual length of a run, for which the injected faults are told to last."""
-    return sum(fault.lasts or 0.0 for fault in scenario.spec.faults) / YEAR
+    """The share of a year, the usual length of a run, for which the injected faults last on average."""
+    return sum(_length(scenario, fault) for fault in scenario.spec.faults) / YEAR
+
+
+def _length(scenario: Scenario, fault: FaultSpec) -> float:
+    if fault.lasts is not None:
+        return fault.lasts
+    repair = usual_repair(scenario, scenario.element_id(fault.element))
+    if isinstance(repair, PeriodicMaintenance):
+        return repair.after(fault.at) - fault.at
+    return repair.mean if repair else 0.0
 
 
 def _provisions(scenario: Scenario) -> Iterator[str]:
@@ -107,10 +118,6 @@ def _periodically_maintained(scenario: Scenario) -> list[str]:
         name for name, part in scenario.spec.parts.items() if isinstance(part.repair, PeriodicMaintenance)
     ]
     return names and [name for name in _fitted(scenario) if name in names]
-
-
-def _memoryless(life: object) -> bool:
-    return isinstance(life, Exponential)
 
 
 def _listed(names: list[str]) -> str:

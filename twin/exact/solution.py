@@ -229,7 +229,7 @@ def _verdict(
     if estimate.unbounded:
         return judge(service, (None, None), (None, None))
     if estimate.ideal_decides:
-        return judge(service, (down, down), (mttf, mttf))
+        return judge(service, (down, down + injected), (mttf, mttf))
     if estimate.unavailability is None or estimate.mttf_h is None:
         return judge(service, (down, None), (None, mttf))
     worst_down, worst_mttf = with_margin(estimate.unavailability, estimate.mttf_h)

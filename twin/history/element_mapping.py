@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from twin.history.failures import part_behind
 from twin.scenario import Scenario
+from twin.scenario.repairs import part_behind
 from twin.topology.elements import Function, Part, Provision, Source
 
 Point = tuple[float, float]

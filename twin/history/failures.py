@@ -11,7 +11,6 @@ from twin.events import Event
 from twin.history.spans import Span
 from twin.scenario import Scenario
 from twin.topology import Topology
-from twin.topology.elements import Function, Part
 
 CLOSE = 300.0  # seconds within which one failure is taken to follow from a related one
 FLAPS = 5  # failures, each within `CLOSE` of the last one's end, after which an element is flapping
@@ -61,15 +60,6 @@ def elements_down(spans: Iterable[Span], time: float) -> list[str]:
     """The parts and functions that these spans have down at a time."""
     down = (span for span in spans if span.kind == "down" and span.start <= time)
     return sorted({span.subject for span in down if span.open or time < span.end})
-
-
-def part_behind(topology: Topology, id: str) -> Part | None:
-    """The part with this id, or the one part that the function with this id is made of."""
-    element = topology.element(id)
-    if isinstance(element, Function):
-        members = [member for need in element.needs for member in need.members]
-        element = topology.element(members[0]) if len(members) == 1 else None
-    return element if isinstance(element, Part) else None
 
 
 def trace_to_nodes(failures: Iterable[Failure], in_force: InForce) -> list[Failure]:

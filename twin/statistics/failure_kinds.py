@@ -173,7 +173,8 @@ def _unattended(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:
 
     def failures(id: str) -> float:
         """How many a pod or a node is expected to have while the orchestrator is repaired."""
-        life = parts[type].lifetime if (type := topology.parts[id].type) else None
+        kind = topology.parts[id].type
+        life = parts[kind].lifetime if kind else None
         return away.repair.mean / life.mean if life else 0.0
 
     by_node = failures(cluster.nodes[0])

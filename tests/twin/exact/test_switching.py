@@ -80,6 +80,16 @@ def test_long_injected_faults_leave_an_availability_undecided():
     assert verdicts == [True, None]
 
 
+@pytest.mark.parametrize(
+    ("app", "lasts"),
+    [({"mttf": "1000 y", "mttr": "1 d"}, {}), ({"availability": "99.999 %"}, {"for": "1 d"})],
+)
+def test_a_usual_repair_and_a_part_without_rates_leave_room_for_faults_too(app, lasts):
+    data = one_app(parts={"app": app}, services={"s": {"availability": "99.99 %"}})
+    faulty = data | {"faults": [{"element": "upf", "at": "1 h"} | lasts]}
+    assert [analyzed_data(each).services["s"].meets for each in (data, faulty)] == [True, None]
+
+
 def test_without_rates_the_ideal_figures_decide():
     data = one_app(parts={"app": {"availability": "99.9 %"}}, services={"s": {"availability": "99.89 %"}})
     service = analyzed_data(data).services["s"]

@@ -254,7 +254,7 @@ def _during(away: FailureFlow, rate: float, down: float, k: int, n: int, healed:
         """The probability that it happens within so long."""
         exposure = rate * np.append(0.0, times.lengths) + math.log1p(down)
         pod = Probabilities(-np.expm1(-exposure), np.exp(-exposure), 0.0)
-        chances = sum(binomial(n, working, pod) for working in range(k))
+        chances = np.sum([binomial(n, working, pod) for working in range(k)], axis=0)
         return max(float(times.weights @ (chances[1:] - chances[0])), 0.0)
 
     age = _remainder(away.lasts)  # an outage that is found under way is as old as it has left to run
