@@ -39,17 +39,22 @@ from twin.scenario import Scenario
 
 SPACING_KM, SPEED_KMH, SITES_A_ROUTE, SMALL = 6, 200, 100, 12
 PEAK = Start(7.5 * 3600, date(2019, 9, 13))
+MOTIONS = "trains", "panning", "zooming"
 SCREEN = {"width": 1920, "height": 1080}
 
-# The gaps between frames, in ms. The page skips frames in which no train would be seen to move, so here each
-# frame moves the pointer, which redraws every train. With `pans` it moves the view, which redraws everything.
-WATCH = """async ([seconds, pans]) => {
-  const stage = document.querySelector(".stage"), gaps = [];
-  const press = (key) => stage.dispatchEvent(new KeyboardEvent("keydown", { key, shiftKey: true }));
+# The gaps between frames, in ms. The page skips frames in which no train would be seen to move, so for
+# "trains" each frame moves the pointer, which redraws every train. Panning and zooming redraw everything.
+WATCH = """async ([seconds, doing]) => {
+  const stage = document.querySelector(".stage"), box = stage.getBoundingClientRect(), gaps = [];
+  const middle = { clientX: box.x + box.width / 2, clientY: box.y + box.height / 2 }, shiftKey = true;
+  const step = {
+    trains: () => new PointerEvent("pointermove"),
+    panning: (back) => new KeyboardEvent("keydown", { key: `Arrow${back ? "Left" : "Right"}`, shiftKey }),
+    zooming: (back) => new WheelEvent("wheel", { deltaY: back ? 50 : -50, ...middle }),
+  }[doing];
   const next = () => new Promise(requestAnimationFrame);
-  for (let first = await next(), last = first; last - first < 1000 * seconds; ) {
-    if (pans) press(gaps.length % 2 ? "ArrowLeft" : "ArrowRight");
-    else stage.dispatchEvent(new PointerEvent("pointermove"));
+  for (let first = await next(), last = first; last - first < 1000 * seconds || gaps.length % 6; ) {
+    stage.dispatchEvent(step(gaps.length % 6 > 2));
     const now = await next();
     gaps.push(now - last);
     last = now;
@@ -57,13 +62,13 @@ WATCH = """async ([seconds, pans]) => {
   return gaps;
 }"""
 
-# The left, top, right and bottom of each text that the map's scenery writes when it is zoomed in.
+# The left, top, right and bottom of each text that the map writes when it is zoomed in.
 LABELS = """async () => {
   const { prototype } = CanvasRenderingContext2D, { fillText } = prototype, boxes = [];
   const stage = document.querySelector(".stage"), last = new Map();
   prototype.fillText = function (text, x, y) {
     const size = this.measureText(text);
-    if (this.canvas === stage.firstChild) last.set(`${text} ${x} ${y}`, [
+    last.set(`${text} ${x} ${y}`, [
       x - size.actualBoundingBoxLeft, y - size.fontBoundingBoxAscent,
       x + size.actualBoundingBoxRight, y + size.fontBoundingBoxDescent,
     ]);
@@ -147,7 +152,7 @@ def opened(browser: Browser, service: Service) -> Iterator[Page]:
 
 
 def watch(browser: Browser, page: Page, seconds: float) -> Iterator[tuple[float, ...]]:
-    """Frames a second, the 99th percentile of their gaps, and CPU ms a frame: trains alone, and panning."""
+    """Frames a second, the 99th percentile of their gaps, and CPU ms a frame, for each of `MOTIONS`."""
     meter, processes = page.context.new_cdp_session(page), browser.new_browser_cdp_session()
     meter.send("Performance.enable", {"timeDomain": "threadTicks"})
 
@@ -156,8 +161,8 @@ def watch(browser: Browser, page: Page, seconds: float) -> Iterator[tuple[float,
         each = processes.send("SystemInfo.getProcessInfo")["processInfo"]
         return metrics["TaskDuration"], sum(process["cpuTime"] for process in each)
 
-    for pans in (False, True):
-        before, gaps = cpu(), sorted(page.evaluate(WATCH, [seconds, pans]))
+    for doing in MOTIONS:
+        before, gaps = cpu(), sorted(page.evaluate(WATCH, [seconds, doing]))
         spent = (1000 * (now - then) / len(gaps) for now, then in zip(cpu(), before, strict=True))
         yield 1000 * len(gaps) / sum(gaps), gaps[int(0.99 * len(gaps))], *spent
 
@@ -165,7 +170,7 @@ def watch(browser: Browser, page: Page, seconds: float) -> Iterator[tuple[float,
 def show(name: str, service: Service, measured: Iterable[tuple[float, ...]], rates: dict[str, float]) -> None:
     """Prints a row for each measurement. The first that `rates` meets are its baseline."""
     size = f"{len(service.scenario.railway.sites):6,}{len(service.monitor.snapshot.state.trains):8,}"
-    for doing, (rate, gap, main, whole) in zip(("trains", "panning"), measured, strict=True):
+    for doing, (rate, gap, main, whole) in zip(MOTIONS, measured, strict=True):
         speed = f"{rate:10.1f}{rate / rates.setdefault(doing, rate):10.2f}"
         print(f"{f'{name}, {doing}':22}{size}{speed}{gap:7.0f} ms{main:10.1f} ms{whole:7.1f} ms")
 

@@ -29,7 +29,7 @@ _UNSTABLE = {
 
 
 def create_app(access: Access, *routers: APIRouter) -> FastAPI:
-    """An app with its guards and error handlers, and no routes.
+    """An app with its guards and error handlers, and these routes.
 
     FastAPI's own documentation pages load their scripts from a CDN, so only `/openapi.json` is served.
     """
@@ -50,8 +50,8 @@ def live_app(monitor: "Monitor", access: Access, closing: threading.Event) -> Fa
         monitor.db,
         monitor.turn,
         lambda: monitor.snapshot,
-        True,
-        monitor.simulated,
+        live=True,
+        simulated=monitor.simulated,
     )
     return dashboard_app(source, access, closing, live_routes(monitor))
 

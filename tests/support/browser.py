@@ -1,12 +1,14 @@
 """The Chromium on PATH, driven by Playwright."""
 
+import re
 import shutil
-from urllib.parse import urlsplit
 
 import pytest
 
 from tests.support.fixtures import unavailable
 
+# Playwright matches a pattern itself. A function would have it send each request here and wait.
+_OUTSIDE = re.compile(r"^\w+://(?!/|(127\.0\.0\.1|localhost)[:/])")
 _QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -37,14 +39,11 @@ def page(browser):
     context = browser.new_context(viewport={"width": 1280, "height": 900})
     tab, faults = context.new_page(), []
 
-    def is_outside(url):
-        return urlsplit(url).hostname not in (None, "127.0.0.1", "localhost")
-
     def refuse(route):
         faults.append(f"asked for {route.request.url}")
         route.abort()
 
-    context.route(is_outside, refuse)
+    context.route(_OUTSIDE, refuse)
     tab.on("pageerror", lambda error: faults.append(str(error)))
     yield tab
     context.close()

@@ -1,5 +1,6 @@
 """A result's notes, tables and charts, as the page takes them."""
 
+import re
 from collections.abc import Iterable
 from typing import Any, Literal
 
@@ -29,7 +30,7 @@ def show(blocks: Iterable[Block]) -> list[Shown]:
     shown = []
     for block in blocks:
         if isinstance(block, Note):
-            shown.append(Shown(kind="note", text=block.text, tone=block.tone))
+            shown.append(Shown(kind="note", text=_without_flags(block.text), tone=block.tone))
         elif isinstance(block, Chart):
             if any(y is not None for series in block.series for y in series.y):
                 shown.append(Shown(kind="chart", text=block.title, figure=figure(block)))
@@ -40,6 +41,12 @@ def show(blocks: Iterable[Block]) -> list[Shown]:
             )
             shown += [Shown(kind="note", text=block.remark, tone="aside")] * bool(block.remark)
     return shown
+
+
+def _without_flags(text: str) -> str:
+    """Leaves out the advice that follows a statement, if it is to use a flag. The page has none."""
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", text)
+    return " ".join([first, *(sentence for sentence in rest if not re.search(r"\s--[a-z]", sentence))])
 
 
 def report(result: Presented, name: str) -> Download:

@@ -1,11 +1,13 @@
 """What the elements that are down mean for each unit, each site and each stretch of track."""
 
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Literal
 
+import numpy as np
+
 from agents.model import NetworkModel
-from railtwin.web.dashboard.plan import km
+from railtwin.web.dashboard.strips import km
 from twin.results import Data
 from twin.scenario import Scenario
 from twin.topology.elements import Part
@@ -15,14 +17,18 @@ ShownState = Literal["down", "mute", "degraded", "unknown"]
 
 
 class ShownCondition(Data):
-    """Whatever is not named here is working. A `mute` site carries traffic, but cannot signal."""
+    """The state of each element, site and cell that is not working.
+
+    A site is `mute` in a control-plane outage: it carries traffic, but cannot signal.
+    """
 
     elements: dict[str, ShownState]
     sites: dict[int, ShownState]
     cells: dict[int, Literal["dark", "closed"]]
-    """The sites that give no service, whether they or the core are at fault, or that take no new train."""
+    """A `dark` cell gives no service, whether its site or the core is at fault.
+    A `closed` one takes no new train."""
     dark: list[tuple[int, float, float]]
-    """The stretches that failures leave without service: a route's index, and two distances in km."""
+    """The coverage holes that failures leave: a route's index, and two distances in km."""
 
     def unserved(self) -> set[int]:
         return {site for site, state in self.cells.items() if state == "dark"}
@@ -70,24 +76,25 @@ class Conditions:
                 sites |= dict.fromkeys(function.sites, "unknown" if state == "unknown" else "degraded")
         cells: dict[int, Literal["dark", "closed"]] = {}
         failed = set(network.down)
-        for site, demands in enumerate(network.layout.profiles[0].sites if failed else ()):
-            if failed.isdisjoint(demands.signal + demands.core_user + demands.core):
+        for site, needs in enumerate(network.layout.profiles[0].sites if failed else ()):
+            if failed.isdisjoint(needs.signal + needs.core_user + needs.core):
                 continue
-            if causes(network.down, demands.signal):
-                sites[site] = "down" if causes(network.down, demands.carry) else "mute"
-            if sites.get(site) == "down" or causes(network.down, demands.core_user):
+            if causes(network.down, needs.signal):
+                sites[site] = "down" if causes(network.down, needs.carry) else "mute"
+            if sites.get(site) == "down" or causes(network.down, needs.core_user):
                 cells[site] = "dark"
-            elif causes(network.down, demands.signal + demands.core):
+            elif causes(network.down, needs.signal + needs.core):
                 cells[site] = "closed"
         shown = ShownCondition(elements=elements, sites=sites, cells=cells, dark=[])
-        shown.dark = self._holes(shown.unserved())
+        shown.dark = list(self._holes(shown.unserved()))
         return shown
 
-    def _holes(self, unserved: set[int]) -> list[tuple[int, float, float]]:
-        dark: list[tuple[int, float, float]] = []
-        for route, zones in enumerate(self._scenario.railway.zones.values() if unserved else ()):
-            for zone in zones:
-                if zone.sites and unserved.issuperset(zone.sites):
-                    joins = dark and (dark[-1][0], dark[-1][2]) == (route, km(zone.start))
-                    dark.append((route, dark.pop()[1] if joins else km(zone.start), km(zone.end)))
-        return dark
+    def _holes(self, unserved: set[int]) -> Iterator[tuple[int, float, float]]:
+        """The stretches of each route that have coverage by design, but only from these sites."""
+        zones = self._scenario.railway.zones
+        lost = np.array([bool(sites) and unserved.issuperset(sites) for sites in zones.sets])
+        for number, route in enumerate(zones if lost.any() else ()):
+            if not unserved.isdisjoint(zones.sites_along(route)):
+                edges, sets = zones.cover(route)
+                ends = edges[np.flatnonzero(np.diff(lost[sets], prepend=False, append=False))]
+                yield from ((number, km(start), km(end)) for start, end in ends.reshape(-1, 2))

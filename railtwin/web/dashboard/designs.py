@@ -16,7 +16,8 @@ from railtwin.reports.formatting import show_availability, show_percent
 from railtwin.scenarios import load
 from railtwin.snapshots import write_snapshot
 from railtwin.web.dashboard.blocks import Shown, report, show
-from railtwin.web.dashboard.tiles import MEANINGS, SCOPES, Tile, rounded, spent, verdict
+from railtwin.web.dashboard.formatting import rounded
+from railtwin.web.dashboard.tiles import MEANINGS, SCOPES, Tile, spent, verdict
 from railtwin.web.dashboard.workers import Context, Download, JobOutput
 from twin.exact.figures import CallFigures
 from twin.parsing.money import show_cost
@@ -45,7 +46,7 @@ class ExactFigures(Data):
 
 def exact_figures(settings: dict[str, Any], context: Context, progress: Progress) -> JobOutput:
     design = load(context.scenario, settings)
-    before, found = _as_it_is(context.scenario), _analysis(design, context)
+    before, found = _unchanged(context.scenario), _analysis(design, context)
     reasons = dict.fromkeys(
         each.with_switching.reason for each in (found.connection, *found.services.values())
     )
@@ -81,17 +82,19 @@ def scenario_file(settings: dict[str, Any], context: Context, progress: Progress
 
 
 def _analysis(design: Scenario, context: Context) -> "Analysis":
-    return _as_it_is(design) if design is context.scenario else _as_it_is.__wrapped__(design)
+    return _unchanged(design) if design is context.scenario else _analyze(design)
 
 
-@lru_cache(1)
-def _as_it_is(scenario: Scenario) -> "Analysis":
+def _analyze(scenario: Scenario) -> "Analysis":
     from railtwin.api.analyze import analyze
     from railtwin.display.analysis import Analysis
 
     result = analyze(scenario)
     assert isinstance(result, Analysis)
     return result
+
+
+_unchanged = lru_cache(1)(_analyze)  # every design is compared with it
 
 
 def _tiles(design: Scenario, found: "Analysis", before: "Analysis") -> Iterator[Tile]:

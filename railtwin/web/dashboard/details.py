@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from railtwin.display.cells import show_cell
-from railtwin.web.dashboard.lead import show_cause
+from railtwin.web.dashboard.formatting import show_cause
 from railtwin.web.dashboard.source import TwinSource
 from twin.errors import InputError
 from twin.history.spans import Span
@@ -30,7 +30,7 @@ Subject = Literal["site", "train", "element"]
 
 _LOOK_BACK = 30 * DAY
 _MOST_SUBJECTS = 100  # each is one query, during which telemetry waits
-_MOST_SPELLS = 30
+_MOST_IN_HISTORY = 30
 _ROLES = {"ru": "Radio unit", "du": "Distributed unit", "cu": "Central unit", "core": "Core function"}
 
 
@@ -74,12 +74,12 @@ def describe(source: TwinSource, kind: Subject, id: str) -> Detail:
     for of, subject in [("outage", id)] * (kind == "train") + [("down", id) for id in ids[:_MOST_SUBJECTS]]:
         with source.reading() as history:
             spans += [span for span in history.spans([of], since, subject=subject) if span.view == CONNECTION]
-    latest = sorted(spans, key=lambda span: -span.start)[:_MOST_SPELLS]
+    latest = sorted(spans, key=lambda span: -span.start)[:_MOST_IN_HISTORY]
     return Detail(
         title=title,
         caption=caption,
         groups=groups,
-        history=[_spell(source.scenario, span) for span in latest],
+        history=[_down_time(source.scenario, span) for span in latest],
     )
 
 
@@ -155,7 +155,7 @@ def _group(unit: Function | Cluster | Source) -> UnitDetails:
     return UnitDetails(id=unit.id, caption=caption, is_function=True, needs=needs)
 
 
-def _spell(scenario: Scenario, span: Span) -> DownTime:
+def _down_time(scenario: Scenario, span: Span) -> DownTime:
     length = show_duration(span.end - span.start) + " so far" * span.open
     cause = show_cause([id for id in span.cause if id != span.subject])
     if span.kind == "outage":

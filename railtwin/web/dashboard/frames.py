@@ -3,13 +3,14 @@
 import threading
 from typing import Any, NamedTuple
 
-from agents.live.alerts import Alert
+from agents.live.alerts import Alert, roughly
 from railtwin.display.state import PlannedWork, StateResult, TrainState
 from railtwin.monitoring.snapshot import Health, Snapshot
 from railtwin.web.dashboard.conditions import Conditions, ShownCondition
-from railtwin.web.dashboard.lead import Headline, repair_first, services_lost, state_now, trains_at_risk
+from railtwin.web.dashboard.headlines import Headline, repair_first, services_lost, state_now, trains_at_risk
 from railtwin.web.dashboard.tiles import Tile, kpi_tiles
 from twin.parsing.times import parse_time
+from twin.parsing.units import show_duration
 from twin.results import Data
 from twin.scenario import Scenario
 from twin.topology import on_train
@@ -17,6 +18,7 @@ from twin.topology import on_train
 _MOST_ALERTS = 60
 _MOST_EVENTS = 50
 _MOST_WORKS = 30
+_ORDER = {"down": 1, "unknown": 1, "single_point_of_failure": 2}
 _WORDS = {
     "down": "failed",
     "up": "is working",
@@ -40,8 +42,8 @@ class TrainMarker(NamedTuple):
     connected: bool
     number: str
     place: str
-    excuse: str
-    """For one that is cut off: what the page says of it if the track under it has service."""
+    reason: str
+    """Why it is cut off, which the page shows if the track under it has service."""
 
 
 class Notice(Data):
@@ -53,6 +55,7 @@ class Notice(Data):
     train: str | None
     battery: tuple[float, float] | None
     """For a function on battery: the seconds that are left, and those of a full one."""
+    battery_text: str
 
 
 class FeedEntry(Data):
@@ -124,7 +127,7 @@ class Frames:
                     t.connected,
                     t.train_number,
                     t.place.text if t.place else "",
-                    _excuse(self._scenario, t),
+                    _reason(self._scenario, t),
                 )
                 for t in state.trains
                 if t.route in self._routes
@@ -137,18 +140,7 @@ class Frames:
             counted_to=parse_time(snapshot.kpis.end) if snapshot.kpis.end else None,
             works=state.works[:_MOST_WORKS],
             more_works=len(state.works[_MOST_WORKS:]),
-            alerts=[
-                Notice(
-                    id=alert.id,
-                    kind=alert.kind,
-                    critical=alert.severity == "critical",
-                    text=alert.text,
-                    element=alert.element,
-                    train=alert.train,
-                    battery=self._battery(alert),
-                )
-                for alert in alerts[:_MOST_ALERTS]
-            ],
+            alerts=[self._notice(alert) for alert in alerts[:_MOST_ALERTS]],
             more_alerts=max(len(alerts) - _MOST_ALERTS, 0),
             events=[_entry(self._scenario, event) for event in snapshot.events[:_MOST_EVENTS]],
             health=snapshot.health,
@@ -157,13 +149,23 @@ class Frames:
     def condition(self, state: StateResult) -> ShownCondition:
         return self._conditions.of(state.down, state.degraded, state.unknown)
 
-    def _battery(self, alert: Alert) -> tuple[float, float] | None:
-        if alert.kind != "on_battery":
-            return None
-        return alert.in_s or 0.0, self._scenario.topology.functions[alert.element or ""].backup or 0.0
+    def _notice(self, alert: Alert) -> Notice:
+        battery = None
+        if alert.kind == "on_battery":
+            battery = alert.in_s or 0.0, self._scenario.topology.functions[alert.element or ""].backup or 0.0
+        return Notice(
+            id=alert.id,
+            kind=alert.kind,
+            critical=alert.severity == "critical",
+            text=alert.text,
+            element=alert.element,
+            train=alert.train,
+            battery=battery,
+            battery_text=f"{roughly(battery[0])} left of {show_duration(battery[1])}" if battery else "",
+        )
 
 
-def _excuse(scenario: Scenario, train: TrainState) -> str:
+def _reason(scenario: Scenario, train: TrainState) -> str:
     if train.connected:
         return ""
     own = tuple(f"{on_train(terminal, train.train).id}/" for terminal in scenario.topology.terminals)
@@ -173,12 +175,12 @@ def _excuse(scenario: Scenario, train: TrainState) -> str:
 def _worth_listing(alerts: list[Alert]) -> list[Alert]:
     """The alerts that the page lists. A missed requirement has its tile, and a failed part has its alarm.
 
-    One cut can leave dozens of single points, so they come last.
+    Outages come first, the soonest at the top. One cut can leave dozens of single points, so they come last.
     """
     listed = (alert for alert in alerts if alert.kind != "down" or alert.severity == "critical")
     return sorted(
         (alert for alert in listed if alert.kind != "requirement_missed"),
-        key=lambda alert: {"down": 1, "single_point_of_failure": 2}.get(alert.kind, 0),
+        key=lambda alert: (_ORDER.get(alert.kind, 0), alert.in_s or 0.0),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from railtwin.web.dashboard.plan import km
+from railtwin.web.dashboard.strips import km
 from twin.errors import InputError
 from twin.results import Data
 from twin.scenario import Scenario

@@ -1,5 +1,6 @@
 """The page's own files."""
 
+from importlib import resources
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException
@@ -27,9 +28,7 @@ def page_routes() -> APIRouter:
 
     @router.get(f"{PREFIX}/static/plotly.js")
     def plotly() -> FileResponse:
-        from importlib.resources import files
-
-        return send(Path(str(files("plotly") / "package_data" / "plotly.min.js")), "max-age=86400")
+        return send(Path(str(resources.files("plotly") / "package_data" / "plotly.min.js")), "max-age=86400")
 
     @router.get(f"{PREFIX}/static/{{name:path}}")
     async def static(name: str) -> FileResponse:

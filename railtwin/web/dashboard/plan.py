@@ -1,6 +1,6 @@
 """The plan of a railway: all that the page draws and that does not change with time. Lengths are in km."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Literal
 
@@ -8,19 +8,15 @@ import numpy as np
 import shapely
 
 from railtwin.display.track_map import station_labels
+from railtwin.web.dashboard.strips import PlanLine, km, plan_lines
 from twin.arrays import Floats
 from twin.railway.places import NamedPoint
-from twin.railway.routes import Route
 from twin.results import Data
 from twin.scenario import Scenario
 from twin.scenario.railway import Railway
 
 Tier = Literal["core", "cu", "site"]
 
-_MOST_LINES = 30
-_SAME_TRACK = 100.0  # metres within which two routes are drawn as one
-_SAMPLES = 200
-_OWN_SHARE = 0.05  # a route with less track of its own than this is drawn on other routes' strips
 _MOST_POINTS = 60_000
 
 
@@ -39,26 +35,6 @@ class PlanSite(Data):
     radius: float
     round: bool
     """Whether it covers a disc, and not a stretch of track."""
-
-
-class Cell(Data):
-    """A site beside a line, and the stretches of the line that it covers."""
-
-    site: int
-    km: float
-    covers: list[tuple[float, float]]
-
-
-class PlanLine(Data):
-    """A route that can be drawn as a strip."""
-
-    route: int
-    name: str
-    stations: list[tuple[str, float]]
-    """Each with its km along the route."""
-    cells: list[Cell]
-    shared: dict[int, list[float | None]]
-    """For each other route that runs on this track: where evenly spaced places of it lie on this one."""
 
 
 class PlanUnit(Data):
@@ -107,13 +83,9 @@ def draw_plan(scenario: Scenario) -> RailwayPlan:
             for i, s in enumerate(railway.sites)
         ],
         stations=[(label, km(x), km(y)) for label, x, y in station_labels(railway, _stations(railway))],
-        lines=list(_lines(railway)),
+        lines=list(plan_lines(railway)),
         units=list(_units(scenario)),
     )
-
-
-def km(metres: float) -> float:
-    return round(float(metres) / 1000, 4)
 
 
 def _stations(railway: Railway) -> Iterator[NamedPoint]:
@@ -136,57 +108,11 @@ def _simplified(shapes: list[shapely.LineString]) -> list[Floats]:
 def _routes(railway: Railway) -> Iterator[PlanRoute]:
     routes = railway.routes.values()
     shapes = [shapely.LineString(np.c_[r.points, r.marks].repeat(1 + (len(r.marks) < 2), 0)) for r in routes]
+    gaps = defaultdict(list)
+    for zone in railway.zones.gaps():
+        gaps[zone.route].append((km(zone.start), km(zone.end)))
     for route, points in zip(routes, _simplified(shapes), strict=True):
-        yield PlanRoute(
-            id=route.id,
-            km=km(route.length),
-            points=points.tolist(),
-            gaps=[(km(zone.start), km(zone.end)) for zone in railway.zones[route.id] if not zone.sites],
-        )
-
-
-def _lines(railway: Railway) -> Iterator[PlanLine]:
-    """The longest route, and then each that adds track of its own."""
-    routes = list(railway.routes.values())
-    samples = np.array([route.point(np.linspace(0, route.length, _SAMPLES)) for route in routes])
-    places_of = railway.places
-    founded = {line.route.id: index for index, line in enumerate(places_of.lines)}
-    drawn, count = np.zeros(samples.shape[:2], dtype=bool), 0
-    for index, route in enumerate(routes):
-        if drawn[index].mean() > 1 - _OWN_SHARE or (count := count + 1) > _MOST_LINES:
-            continue
-        beside = route.shape.simplify(_SAME_TRACK / 10).buffer(_SAME_TRACK)
-        near = shapely.contains_xy(beside, samples[..., 0], samples[..., 1])
-        drawn |= near
-        places = np.zeros(near.shape)
-        if route.length:
-            places[near] = route.locate(*samples[near].T)[0]
-        shared = {
-            int(other): [km(at) if on else None for at, on in zip(places[other], near[other], strict=True)]
-            for other in np.flatnonzero((near[:, 1:] & near[:, :-1]).any(axis=1))
-            if other != index
-        }
-        line = founded.get(route.id)
-        stations = [] if line is None else places_of.stations_on(line)
-        name, origin = (
-            (route.id, 0.0) if line is None else (places_of.lines[line].name, places_of.lines[line].origin)
-        )
-        yield PlanLine(
-            route=index,
-            name=name,
-            stations=[(id, km(at + origin)) for id, at in stations],
-            cells=_cells(railway, route),
-            shared=shared,
-        )
-
-
-def _cells(railway: Railway, route: Route) -> list[Cell]:
-    cells = railway.coverage.cells(route.id).items()
-    covers = {site: [(km(start), km(end)) for start, end in own] for site, own in cells}
-    x, y = ([getattr(railway.sites[site], axis) for site in covers] for axis in "xy")
-    places = route.locate(x, y)[0] if covers and route.length else [0.0] * len(covers)
-    drawn = [Cell(site=site, km=km(at), covers=covers[site]) for site, at in zip(covers, places, strict=True)]
-    return sorted(drawn, key=lambda cell: cell.km)
+        yield PlanRoute(id=route.id, km=km(route.length), points=points.tolist(), gaps=gaps[route.id])
 
 
 def _units(scenario: Scenario) -> Iterator[PlanUnit]:

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from railtwin.web.dashboard.conditions import Conditions, ShownCondition
-from railtwin.web.dashboard.lead import show_cause
-from railtwin.web.dashboard.plan import RailwayPlan, draw_plan, km
-from railtwin.web.dashboard.tiles import rounded
+from railtwin.web.dashboard.formatting import rounded, show_cause
+from railtwin.web.dashboard.plan import RailwayPlan, draw_plan
+from railtwin.web.dashboard.strips import km
 from twin.history.spans import Span
 from twin.outages import CONNECTION, ROUTINE
 from twin.results import Data

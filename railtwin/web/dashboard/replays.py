@@ -10,10 +10,9 @@ from railtwin.history.reader import Tail
 from railtwin.parallel import Progress
 from railtwin.reports.blocks import Chart, Table
 from railtwin.web.dashboard.blocks import Shown, report, show
-from railtwin.web.dashboard.lead import show_cause
+from railtwin.web.dashboard.formatting import rounded, show_cause
 from railtwin.web.dashboard.parameters import DesignRequest
 from railtwin.web.dashboard.playback import Downtimes, Playback, conditions_of, playback
-from railtwin.web.dashboard.tiles import rounded
 from railtwin.web.dashboard.workers import Context, JobOutput
 from twin.parsing.money import show_cost
 from twin.parsing.notes import counted

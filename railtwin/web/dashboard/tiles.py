@@ -3,11 +3,11 @@
 from collections.abc import Container
 
 from railtwin.display.state import StateResult
-from railtwin.reports.formatting import show_availability, show_number
+from railtwin.reports.formatting import show_availability
 from railtwin.reports.tables import show_requirements
+from railtwin.web.dashboard.formatting import rounded
 from twin.kpis.observed import LEAST_BUDGET, Kpis, NetworkKpis, ServiceKpis
 from twin.parsing.notes import counted
-from twin.parsing.units import show_duration
 from twin.results import Data, Verdict
 
 SCOPES = {"network": "Network", "connection": "Train connection"}
@@ -49,20 +49,14 @@ def kpi_tiles(kpis: Kpis, state: StateResult, without: Container[str]) -> list[T
     ]
 
 
-def rounded(seconds: float | None) -> str:
-    """A duration to three digits."""
-    number, _, unit = show_duration(seconds).partition(" ")
-    return f"{show_number(float(number), 3 + (float(number) >= 999))} {unit}" if unit else number
-
-
 def spent(used: float, budget: float) -> float:
     return 1.0 if used > budget else used / budget if budget else 0.0
 
 
 def verdict(service: Verdict) -> str | None:
     """A service's verdict for its tile, which names the requirements that are missed."""
-    if missed := [key.replace("mttf", "MTTF") for key, met in service.requirements.items() if met is False]:
-        return f"Misses {', '.join(missed)}"
+    if missed := [key for key, met in service.requirements.items() if met is False]:
+        return f"Misses {show_requirements(missed)}"
     if service.meets:
         return "Meets where judged" if None in service.requirements.values() else "Meets"
     if undecided := service.undecided():

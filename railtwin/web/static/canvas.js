@@ -5,16 +5,22 @@ import { palette } from "./theme.js";
 /** @typedef {CanvasRenderingContext2D} Context */
 
 /**
- * Clears a canvas, and gives a context that counts in CSS pixels.
+ * Sizes an opaque canvas to whole pixels of the screen, and gives a context that counts in CSS pixels.
+ * A canvas that the browser must neither blend nor stretch costs it a fraction of the time.
  * @param {HTMLCanvasElement} canvas @param {number} width @param {number} height
+ * @param {HTMLCanvasElement} [background] What it starts with, if not the panel's colour.
  */
-export function prepare(canvas, width, height) {
+export function prepare(canvas, width, height, background) {
   const ratio = devicePixelRatio;
   const size = [Math.round(width * ratio), Math.round(height * ratio)];
   if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
-  const context = /** @type {Context} */ (canvas.getContext("2d"));
-  context.setTransform(ratio, 0, 0, ratio, 0, 0);
-  context.clearRect(0, 0, width, height);
+  Object.assign(canvas.style, { width: `${size[0] / ratio}px`, height: `${size[1] / ratio}px` });
+  const context = /** @type {Context} */ (canvas.getContext("2d", { alpha: false }));
+  context.resetTransform();
+  context.fillStyle = palette.panel;
+  if (background) context.drawImage(background, 0, 0);
+  else context.fillRect(0, 0, canvas.width, canvas.height);
+  context.scale(ratio, ratio);
   context.textBaseline = "middle";
   setFont(context);
   return context;
@@ -89,6 +95,10 @@ export function ticks(low, high, step) {
 
 /** @typedef {[left: number, top: number, right: number, bottom: number]} Box */
 
+const MOST_MEASURED = 5000;
+/** @type {Map<string, { shown: string, width: number }>} Labels as they are written, by font and text. */
+const measured = new Map();
+
 /** Writes labels in the order given, and leaves out any that would touch an earlier one or a box in `taken`. */
 export class Labels {
   #count = 0;
@@ -98,6 +108,19 @@ export class Labels {
     this.context = context;
     this.most = most;
     this.taken = taken;
+    this.font = context.font;
+  }
+
+  /** @param {string} text */
+  #measure(text) {
+    const key = `${this.font} ${text}`;
+    let found = measured.get(key);
+    if (!found) {
+      if (measured.size > MOST_MEASURED) measured.clear();
+      const shown = shorten(this.context, text, 15 * palette.rem);
+      measured.set(key, (found = { shown, width: this.context.measureText(shown).width }));
+    }
+    return found;
   }
 
   get isFull() {
@@ -135,8 +158,7 @@ export class Labels {
         (other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3],
       );
     if (this.isFull || !places.some((place) => isFree(boxAt(place, 0)))) return null;
-    const shown = shorten(context, text, 15 * rem);
-    const { width } = context.measureText(shown);
+    const { shown, width } = this.#measure(text);
     for (const place of places) {
       const box = boxAt(place, width);
       if (!isFree(box) || (suits && !suits(box))) continue;

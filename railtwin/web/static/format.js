@@ -7,31 +7,52 @@ const UNITS = [
   [60, "min"],
 ];
 
+const QUARTER = 900; // seconds; clocks change only at a quarter of an hour
+const numbers = new Intl.NumberFormat("en", { maximumSignificantDigits: 9 });
+
 let zone = new Intl.DateTimeFormat("en-US", { timeZone: "UTC", timeZoneName: "longOffset" });
+let city = "";
+/** @type {Map<number, number>} The offset in each quarter of an hour, since it is slow to look up. */
+const offsets = new Map();
 
 /** @param {string} timeZone */
 export function setTimeZone(timeZone) {
   try {
     zone = new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName: "longOffset" });
+    city = /^(?!Etc).*\/(.+)/.exec(timeZone)?.[1].replaceAll("_", " ") ?? "";
   } catch {
     // A browser that does not know the zone shows UTC, and says so.
   }
 }
 
 /**
- * "UTC", or with the offset then in force: "UTC+01:00".
- * @param {number} seconds
- */
-export const zoneName = (seconds) =>
-  `UTC${/GMT(.*)/.exec(zone.format(seconds * 1000))?.[1] ?? ""}`.replace("+00:00", "");
-
-/**
  * The seconds by which the local clocks are ahead of UTC.
  * @param {number} seconds
  */
 export function offset(seconds) {
-  const [, sign, hours, minutes] = /([-+−])(\d+):(\d+)/.exec(zoneName(seconds)) ?? ["", "+", 0, 0];
-  return (sign === "+" ? 60 : -60) * (60 * Number(hours) + Number(minutes));
+  const quarter = Math.floor(seconds / QUARTER);
+  let found = offsets.get(quarter);
+  if (found === undefined) {
+    const [, sign, hours, minutes] = /GMT([-+−])(\d+):(\d+)/.exec(zone.format(seconds * 1000)) ?? [
+      "",
+      "+",
+      0,
+      0,
+    ];
+    offsets.set(quarter, (found = (sign === "+" ? 60 : -60) * (60 * Number(hours) + Number(minutes))));
+  }
+  return found;
+}
+
+/**
+ * "UTC", or the zone with the offset then in force: "Paris time (UTC+1)".
+ * @param {number} seconds
+ */
+export function zoneName(seconds) {
+  const minutes = offset(seconds) / 60;
+  const [hours, rest] = [Math.floor(Math.abs(minutes) / 60), Math.abs(minutes) % 60];
+  const utc = `UTC${minutes < 0 ? "−" : "+"}${hours}${rest ? `:${rest}` : ""}`;
+  return city ? `${city} time (${utc})` : minutes ? utc : "UTC";
 }
 
 /** @param {number} seconds */
@@ -44,7 +65,7 @@ export const day = (seconds) => iso(seconds).slice(0, 10);
 /** @param {number} seconds */
 export const dateTime = (seconds) => `${day(seconds)} ${clockTime(seconds)}`;
 /** @param {number} value */
-export const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 9 });
+export const number = (value) => numbers.format(value);
 
 /**
  * With its date, unless that is the day of `now`.

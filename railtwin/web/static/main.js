@@ -90,6 +90,7 @@ const title = plan.name + (twin === "default" ? "" : ` (${twin})`);
 document.title = `${title} · railtwin`;
 setText(byId("name"), title);
 if (mode === "record") setText(byId("to-live"), "Latest");
+byId("to-replay").hidden = byId("to-explore").hidden = opening.reads_only; // their work would be refused
 
 const live = liveView(opening);
 switchViews(live);
@@ -99,7 +100,7 @@ listen({
   onFrame(frame) {
     if (frame.plan !== plan.id) return location.reload(); // the twin has restarted with another scenario
     heard = Date.now() / 1000;
-    if (frame.time !== null) keepReplayReady();
+    if (frame.time !== null && !opening.reads_only) keepReplayReady();
     const stale = staleness(frame, mode);
     warn(stale);
     byId("mode").hidden = mode === "live";

@@ -1,6 +1,6 @@
 // Each state has a shape of its own as well as a colour, the same on a canvas and in text.
 
-import { palette } from "./theme.js";
+import { onTheme, palette } from "./theme.js";
 
 /** @import { Context } from "./canvas.js" */
 
@@ -45,14 +45,15 @@ export function mark(state, quiet = false) {
 
 const paths = Object.fromEntries(Object.entries(MARKS).map(([state, { path }]) => [state, new Path2D(path)]));
 
+/** @type {Map<string, OffscreenCanvas>} */
+const sprites = new Map();
+onTheme(() => sprites.clear());
+
 /**
- * `size` is its width in pixels. An `edge` in the panel's colour sets it off from what lies under it.
- * @param {Context} context @param {State} state @param {number} x @param {number} y @param {number} size
+ * Draws a mark of 20 units across, about the context's origin.
+ * @param {Context | OffscreenCanvasRenderingContext2D} context @param {State} state @param {boolean} edge
  */
-export function drawMark(context, state, x, y, size, { angle = 0, edge = false } = {}) {
-  const ratio = devicePixelRatio;
-  const [cos, sin] = [(ratio * size * Math.cos(angle)) / 20, (ratio * size * Math.sin(angle)) / 20];
-  context.setTransform(cos, sin, -sin, cos, ratio * x, ratio * y);
+function trace(context, state, edge) {
   if (edge) {
     context.strokeStyle = context.fillStyle = palette.panel;
     context.lineWidth = 3.5;
@@ -62,5 +63,52 @@ export function drawMark(context, state, x, y, size, { angle = 0, edge = false }
   }
   context.fillStyle = palette[MARKS[state].colour];
   context.fill(paths[state], "evenodd");
+}
+
+/**
+ * An upright mark as a picture, which is much quicker to copy than to draw.
+ * @param {State} state @param {number} pixels @param {boolean} edge
+ */
+function sprite(state, pixels, edge) {
+  const key = `${state} ${pixels} ${edge}`;
+  let picture = sprites.get(key);
+  if (!picture) {
+    const half = Math.ceil(0.6 * pixels) + 1;
+    sprites.set(key, (picture = new OffscreenCanvas(2 * half, 2 * half)));
+    const context = /** @type {OffscreenCanvasRenderingContext2D} */ (picture.getContext("2d"));
+    context.setTransform(pixels / 20, 0, 0, pixels / 20, half, half);
+    trace(context, state, edge);
+  }
+  return picture;
+}
+
+/**
+ * `size` is its width in pixels. An `edge` in the panel's colour sets it off from what lies under it.
+ * @param {Context} context @param {State} state @param {number} x @param {number} y @param {number} size
+ */
+export function drawMark(context, state, x, y, size, { angle = 0, edge = false } = {}) {
+  const ratio = devicePixelRatio;
+  if (state === "train") {
+    const [cos, sin] = [(ratio * size * Math.cos(angle)) / 20, (ratio * size * Math.sin(angle)) / 20];
+    context.setTransform(cos, sin, -sin, cos, ratio * x, ratio * y);
+    trace(context, state, edge);
+  } else {
+    const picture = sprite(state, Math.round(ratio * size), edge);
+    context.setTransform(1, 0, 0, 1, Math.round(ratio * x), Math.round(ratio * y));
+    context.drawImage(picture, -picture.width / 2, -picture.height / 2);
+  }
   context.setTransform(ratio, 0, 0, ratio, 0, 0);
+}
+
+/**
+ * Squares in the context's fill, for what is too crowded for marks. They lie on whole pixels, which is quickest.
+ * @param {Context} context @param {{ x: number, y: number }[]} points @param {number} size
+ */
+export function drawDots(context, points, size) {
+  const ratio = devicePixelRatio;
+  const side = Math.round(ratio * size);
+  context.resetTransform();
+  for (const { x, y } of points)
+    context.fillRect(Math.round(ratio * x - side / 2), Math.round(ratio * y - side / 2), side, side);
+  context.scale(ratio, ratio);
 }

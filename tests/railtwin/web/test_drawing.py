@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from agents.live.alerts import alert
 from agents.live.observed import Observed
 from railtwin import analyze, coverage, load
 from railtwin.display.state import StateResult
@@ -15,10 +16,11 @@ from railtwin.history.recorder import Recorder
 from railtwin.monitoring.monitor import Monitor
 from railtwin.web.dashboard.conditions import Conditions
 from railtwin.web.dashboard.designs import exact_figures
-from railtwin.web.dashboard.frames import Frames
+from railtwin.web.dashboard.formatting import rounded
+from railtwin.web.dashboard.frames import Frames, _worth_listing
 from railtwin.web.dashboard.layers import signal_levels
 from railtwin.web.dashboard.plan import draw_plan
-from railtwin.web.dashboard.tiles import kpi_tiles, rounded
+from railtwin.web.dashboard.tiles import kpi_tiles
 from railtwin.web.dashboard.workers import Context
 from railtwin.web.dashboard.works import best_window
 from storage.log import Message
@@ -41,7 +43,7 @@ CALM = StateResult.model_construct(trains=[], network_up=True)
         ("ring", {"backhaul.gateways": "first", "backhaul.paths": 2}),
     ],
 )
-def test_track_is_dark_just_where_a_train_would_depart_without_service(name, settings):
+def test_a_coverage_hole_is_drawn_just_where_a_train_would_depart_without_service(name, settings):
     scenario, draws = load(name, settings), random.Random(1)
     conditions, length = Conditions(scenario), scenario.railway.routes["main"].length / 1000
     parts = [id for id in scenario.topology.parts if scenario.topology.element(id)]
@@ -94,13 +96,19 @@ def frame_after(folder, settings, element):
 def test_a_train_that_is_cut_off_on_working_track_says_why(tmp_path):
     settings = {"functions.cab": {"role": "terminal", "needs": {"radio": 1}}}
     trains = frame_after(tmp_path, settings, "cab-7/radio-1").trains
-    assert [train.excuse for train in trains] == ["fault on board", ""]
+    assert [train.reason for train in trains] == ["fault on board", ""]
 
 
 def test_a_service_that_connected_trains_have_lost_is_in_the_headline_and_its_tile(tmp_path):
     frame = frame_after(tmp_path, {"services.emergency-voice.call": "ground-to-train"}, "amf")
     assert (frame.headline.tone, frame.headline.detail) == ("bad", "2 without emergency-voice")
     assert [tile.value for tile in frame.tiles["all"]] == ["Down now", "-", "-", "Lost now"]
+
+
+def test_outages_that_have_begun_are_listed_first_and_then_the_soonest():
+    given = [("down", None), ("outage_ahead", 90), ("on_battery", 60), ("outage_ahead", 30), ("outage", 0)]
+    found = _worth_listing([alert(kind, "", "", critical=True, in_s=ahead) for kind, ahead in given])
+    assert [item.in_s for item in found] == [0, 30, 60, 90, None]
 
 
 def test_the_best_window_is_sought_around_the_announced_one(tmp_path):
@@ -110,6 +118,7 @@ def test_the_best_window_is_sought_around_the_announced_one(tmp_path):
         recorder.record([Message(event(0, "planned", element="du-5", work="Swap", **times))])
         (work,) = recorder.state().works
     found = json.loads(best_window(work, START, Context(scenario, db, "default"), None).json)
+    assert not [block for block in found["blocks"] if " --" in block["text"]]
     announced, best = (block["text"] for block in found["blocks"][:2])
     assert announced == "As announced, it hits 1 train, with 147.3 s of downtime in all."
     assert "from Mon 2026-03-02 08:00 to 08:30. In it, no train is hit." in best
@@ -122,12 +131,21 @@ def test_a_train_on_any_route_has_its_place_on_a_strip():
     assert {cell.site for line in plan.lines for cell in line.cells} == set(range(len(plan.sites)))
     compared = 0
     for line in plan.lines:
-        for other, places in line.shared.items():
-            for own, place in zip(np.linspace(0, routes[other].length, len(places)), places, strict=True):
-                if place is not None:
-                    assert np.hypot(*routes[other].point(own) - routes[line.route].point(1000 * place)) < 120
-                    compared += 1
+        for other, stretches in line.shared.items():
+            for first, last, start, end in 1000 * np.array(stretches):
+                theirs, own = np.linspace(first, last), np.linspace(start, end)
+                assert np.hypot(*(routes[other].point(theirs) - routes[line.route].point(own)).T).max() < 50
+                compared += 1
     assert compared
+
+
+def test_a_strip_counts_kilometres_as_places_are_named():
+    scenario = load("branch-line")
+    routes = list(scenario.railway.routes)
+    for line in draw_plan(scenario).lines:
+        middle = np.mean(line.own)
+        place = scenario.railway.where(routes[line.route], 1000 * middle)
+        assert (place.line, place.km) == (line.name, pytest.approx(middle - line.origin, abs=0.01))
 
 
 @pytest.mark.parametrize("name", ["priority", "dual-path", "cloud-line", "self-healing"])
@@ -143,7 +161,7 @@ def test_a_tile_shows_how_much_of_the_budget_is_spent():
     assert (voice.budget, voice.spent) == ("Budget: 5 s left", pytest.approx(0.5))
     assert (voice.verdict, voice.detail) == ("Meets where judged", "1 outage, 5 s down")
     assert (control.budget, control.spent) == ("Budget of 1 s overspent", 1)
-    assert control.verdict == "Misses availability, MTTF"
+    assert control.verdict == "Misses availability and MTTF"
 
 
 def test_a_long_lines_chart_is_averaged_and_keeps_its_mean():

@@ -40,8 +40,7 @@ function sweepFields(parameters) {
 export const STUDIES = {
   simulation: {
     title: "Simulation",
-    about:
-      "Random failures and real handovers over years. Unlike the exact figures, it credits survival time.",
+    about: "Trains run through years of random failures. It checks the exact figures by another method.",
     fields: () => ({
       years: numberField("Each run lasts", { value: 1, min: 0.01, max: 100 }, "years"),
       runs: numberField("Runs", { value: 10, min: 1, max: 1000, step: 1 }),

@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { button, fill, h, problem, setText } from "../dom.js";
-import { moment, number, roughly } from "../format.js";
+import { moment, number } from "../format.js";
 import { MARKS, mark } from "../marks.js";
 
 /** @import { Child } from "../dom.js" */
@@ -84,20 +84,18 @@ export function inspector({ onClose, act }) {
   }
 
   function showHistory() {
-    const spells = (detail?.history ?? []).map(({ start, text }) =>
+    const entries = (detail?.history ?? []).map(({ start, text }) =>
       h("li.row", {}, h("time", {}, moment(start, frame.time ?? start)), text),
     );
     const none = `No ${subject?.kind === "train" ? "outage" : "failure"} in the last 30 days of the record.`;
-    fill(history, h("h3", {}, "History"), spells.length ? h("ol", {}, spells) : h("p.soft", {}, none));
+    fill(history, h("h3", {}, "History"), entries.length ? h("ol", {}, entries) : h("p.soft", {}, none));
   }
 
   function showStates() {
     for (const [id, place] of states) {
       const state = frame.condition.elements[id] ?? "ok";
-      const battery = frame.alerts.find(
-        (alert) => alert.battery && id === `${alert.element}/battery`,
-      )?.battery;
-      setText(place.word, battery ? `${roughly(battery[0])} left` : MARKS[state].label);
+      const onBattery = frame.alerts.find((alert) => alert.battery && id === `${alert.element}/battery`);
+      setText(place.word, onBattery?.battery_text ?? MARKS[state].label);
       if (state === place.state) continue;
       place.state = state;
       fill(place.shape, mark(state, true));
@@ -114,7 +112,7 @@ export function inspector({ onClose, act }) {
     if (!train) return "It is not running.";
     const [, , , kmh, site, connected, , place] = train;
     const where = place ? `At ${place}` : "Standing";
-    return `${where}, ${number(Math.round(Math.abs(kmh)))} km/h. ${connected ? `Connected to site ${site}` : "Cut off"}.`;
+    return `${where}, ${number(Math.round(Math.abs(kmh)))} km/h. ${connected ? `Connected${site ? ` to site ${site}` : ""}` : "Cut off"}.`;
   }
 
   async function load() {

@@ -31,12 +31,12 @@ export function row({ train, element }, open) {
   );
 }
 
-/** @param {[number, number]} battery */
-function charge([left, full]) {
+/** @param {[number, number]} battery @param {string} words */
+function charge([left, full], words) {
   const share = Math.min(left / full, 1);
   return [
     meter("Battery left", share, share < LOW_BATTERY ? "bad" : "warning"),
-    h("span.small.soft", {}, `${roughly(left)} left of ${roughly(full)}`),
+    h("span.small.soft", {}, words),
   ];
 }
 
@@ -55,7 +55,7 @@ export function alertList(open) {
     sync(list, alerts, {
       key: (alert) => alert.id,
       make: (alert) => row(alert, open),
-      update(item, { kind, critical, text, battery }) {
+      update(item, { kind, critical, text, battery, battery_text: words }) {
         const shape = ALERT_MARKS[kind] ?? "degraded";
         item.className =
           kind === "outage"
@@ -63,7 +63,7 @@ export function alertList(open) {
             : kind === "outage_ahead" || (critical && kind !== "down")
               ? "warning"
               : "";
-        fill(within(item, ".row"), mark(shape, true), h("span", {}, text, battery && charge(battery)));
+        fill(within(item, ".row"), mark(shape, true), h("span", {}, text, battery && charge(battery, words)));
       },
     });
     setText(count, alerts.length ? `${number(alerts.length + more)} in force` : "");

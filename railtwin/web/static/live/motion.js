@@ -4,7 +4,7 @@ import { clamp } from "../canvas.js";
 
 /** @import { Train } from "../track/track.js" */
 
-/** @typedef {Train & { time: number, speed: number, error: number, bounds: number[] }} Moving */
+/** @typedef {Train & { reported: number, time: number, speed: number, error: number, bounds: number[] }} Moving */
 
 // In seconds of the wall clock.
 const CATCH_UP = 3;
@@ -62,23 +62,37 @@ export class Motion {
     this.#pace = stale ? 0 : frame.pace;
     const aim = this.#aim(wall);
     if (!(Math.abs(aim - this.#clock) < CATCH_UP * this.#pace)) this.#clock = aim;
-    const breaks = this.plan.routes.map((route) => [...route.gaps]);
-    for (const [route, from, to] of frame.condition.dark) breaks[route].push([from, to]);
+    /** @type {Map<number, number[][]>} */
+    const holes = new Map();
+    for (const [route, from, to] of frame.condition.dark)
+      holes.set(route, [...(holes.get(route) ?? []), [from, to]]);
     this.#trains = new Map(
-      frame.trains.map(([name, route, km, kmh, site, connected, number, , excuse]) => {
+      frame.trains.map(([name, route, km, kmh, site, connected, number, , reason]) => {
         const old = before.get(name);
         const [speed, direction] = [kmh / 3600, Math.sign(kmh) || old?.direction || 1];
+        const breaks = [...this.plan.routes[route].gaps, ...(holes.get(route) ?? [])];
         // It keeps to the stretch on which its state holds. Cut off on working track, it stands and says why.
-        const stretch = connected
-          ? between(km, breaks[route])
-          : breaks[route].find(([from, to]) => from <= km && km <= to);
+        const stretch = connected ? between(km, breaks) : breaks.find(([from, to]) => from <= km && km <= to);
         const [from, to] = stretch
           ? [Math.min(stretch[0] + INSIDE, km), Math.max(stretch[1] - INSIDE, km)]
           : [km, km];
-        const label = stretch ? number : `${number} (${excuse})`;
+        const label = stretch ? number : `${number} (${reason})`;
         const reach = Math.abs(speed) * MOST_AHEAD;
         const bounds = [Math.max(from, km - reach), Math.min(to, km + reach, this.plan.routes[route].km)];
-        const train = { name, label, route, km, site, connected, time, speed, direction, bounds, error: 0 };
+        const train = {
+          name,
+          label,
+          route,
+          km,
+          reported: km,
+          site,
+          connected,
+          time,
+          speed,
+          direction,
+          bounds,
+          error: 0,
+        };
         const error = old?.route === route && this.#pace ? old.km - this.#unbounded(train) : 0;
         if (Math.abs(error) < reach) train.error = error;
         return [name, train];
@@ -86,7 +100,10 @@ export class Motion {
     );
   }
 
-  /** @param {number} wall */
+  /**
+   * Moves the trains on to a time of the wall clock, and gives them.
+   * @param {number} wall
+   */
   at(wall) {
     const elapsed = Math.max(wall - this.#wall, 0);
     this.#wall += elapsed;
@@ -96,15 +113,18 @@ export class Motion {
       const running = this.#aim(wall) > this.#aim(wall - elapsed) ? this.#pace : 0;
       this.#clock += elapsed > CATCH_UP / 2 ? behind : Math.max(running + behind / CATCH_UP, 0) * elapsed;
     }
-    return [...this.#trains.values()].map((train) => {
-      train.error *= Math.exp(-elapsed / SETTLE);
-      return { ...train, km: clamp(this.#unbounded(train), train.bounds[0], train.bounds[1]) };
-    });
+    const fading = Math.exp(-elapsed / SETTLE);
+    const trains = [...this.#trains.values()];
+    for (const train of trains) {
+      train.error *= fading;
+      train.km = clamp(this.#unbounded(train), train.bounds[0], train.bounds[1]);
+    }
+    return trains;
   }
 
   /** @param {Moving} train */
-  #unbounded({ km, speed, time, error }) {
-    return km + speed * (this.#clock - time) + error;
+  #unbounded({ reported, speed, time, error }) {
+    return reported + speed * (this.#clock - time) + error;
   }
 
   /** @param {number} wall */

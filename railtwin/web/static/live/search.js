@@ -1,4 +1,4 @@
-// Finds a site, a train or an element by name.
+// Finds a site, a train or an element by name. A train is found by its public number too.
 
 import { fill, h } from "../dom.js";
 
@@ -8,10 +8,10 @@ const MOST_OFFERED = 12;
 
 /**
  * @param {Server.RailwayPlan} plan
- * @param {() => string[]} trainNames
+ * @param {() => Server.Frame["trains"]} trains
  * @param {(subject: Subject) => unknown} open
  */
-export function search(plan, trainNames, open) {
+export function search(plan, trains, open) {
   const offers = h("datalist", { id: "offers" });
   const input = h("input", {
     type: "search",
@@ -26,11 +26,13 @@ export function search(plan, trainNames, open) {
     const as = (kind, word) => (id) => ({ kind, id, text: word + id });
     const named = [
       ...plan.sites.map(({ id }) => id).map(as("site", "Site ")),
-      ...trainNames().map(as("train", "Train ")),
+      ...trains().map(([id, , , , , , number]) => ({ ...as("train", "Train ")(number), id })),
       ...plan.units.flatMap((unit) => [unit.id, ...unit.parts]).map(as("element", "")),
     ];
     const found = named.filter(({ text }) => wanted && text.toLowerCase().includes(wanted));
-    const exact = found.filter(({ id, text }) => [id, text].some((name) => name.toLowerCase() === wanted));
+    const exact = named.filter(({ id, text }) =>
+      [id, text, text.replace(/^Train /, "")].some((name) => name.toLowerCase() === wanted),
+    );
     return [...new Set([...exact, ...found])].slice(0, MOST_OFFERED);
   }
 

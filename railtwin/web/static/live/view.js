@@ -4,11 +4,13 @@ import { get, post } from "../api.js";
 import { button, choice, empty, fill, h, panel, problem, select, setText } from "../dom.js";
 import { moment } from "../format.js";
 import { showTiles } from "../tiles.js";
-import { legend, Track } from "../track/track.js";
+import { legend } from "../track/legend.js";
+import { trackTools } from "../track/tools.js";
+import { Track } from "../track/track.js";
 import { alarmList } from "./alarms.js";
 import { BackhaulMap, BackhaulStrip } from "./backhaul.js";
+import { headlineCard } from "./headlines.js";
 import { inspector } from "./inspector.js";
-import { leadCard } from "./lead.js";
 import { alertList, eventList, healthBar } from "./lists.js";
 import { Motion } from "./motion.js";
 import { rack } from "./rack.js";
@@ -16,7 +18,8 @@ import { search } from "./search.js";
 import { SignalStrip } from "./signal.js";
 import { workList } from "./works.js";
 
-/** @import { Layer, Subject } from "../track/track.js" */
+/** @import { Layer } from "../track/tools.js" */
+/** @import { Subject } from "../track/track.js" */
 
 const PERIODS = [
   ["all", "the whole record"],
@@ -25,6 +28,8 @@ const PERIODS = [
   ["30d", "the last 30 days"],
 ];
 const LEAST_MOVE = 0.1; // pixels; a wall display would otherwise repaint all day for nothing
+const FRAME_MS = 1000 / 60;
+const LONGEST_PAUSE_MS = 500; // by then the twin's next frame has moved them
 const LAGGING = 10; // seconds of the wall clock by which the figures may trail the state without a word
 
 const wall = () => performance.now() / 1000;
@@ -63,9 +68,7 @@ export function liveView(opening) {
   const { mode, plan, twin, reads_only: readsOnly, introduction } = opening;
   /** @type {Server.Frame | null} */
   let frame = null;
-  let animation = 0;
-  /** @type {number | null} */
-  let drawn = null; // when the trains were last drawn from this frame
+  let [animation, pause] = [0, 0];
 
   const details = inspector({
     onClose: () => track.select(null),
@@ -106,14 +109,14 @@ export function liveView(opening) {
   const period = select("Period", PERIODS, () => frame && showTiles(tiles, frame.tiles[period.value]));
   const countedTo = h("span");
   const cards = [
-    leadCard("headline", "Now", open),
-    leadCard("at-risk", "Trains at risk", open),
-    leadCard("repair", "Repair first", open),
+    headlineCard("headline", "Now", open),
+    headlineCard("at-risk", "Trains at risk", open),
+    headlineCard("repair", "Repair first", open),
   ];
   cards[1].element.hidden = cards[2].element.hidden = mode === "record"; // it makes no forecasts
   const alarms = alarmList({ mode, canAmend: mode !== "record" && !readsOnly, open });
   const works = workList({ canSearch: !readsOnly, open });
-  const diary = choice(
+  const lists = choice(
     "List",
     [
       ["events", "Events"],
@@ -124,11 +127,12 @@ export function liveView(opening) {
       works.element.hidden = chosen !== "works";
     },
   );
-  diary.lastElementChild?.append(works.count);
+  lists.lastElementChild?.append(works.count);
   const tools = [
     mode === "demo" && !readsOnly && h("span.chip", {}, "Click a site to inspect or fail it"),
-    search(plan, () => frame?.trains.map(([name]) => name) ?? [], open),
-    track.tools(
+    search(plan, () => frame?.trains ?? [], open),
+    trackTools(
+      track,
       layersOf(opening, () => track.repaint()),
       (error) => fill(trouble, problem(error)),
     ),
@@ -166,9 +170,9 @@ export function liveView(opening) {
       alerts.element,
       alarms.element,
       h(
-        "section.panel.diary",
+        "section.panel",
         { "aria-label": "Events and planned work" },
-        h("div.bar", {}, diary),
+        h("div.bar", {}, lists),
         events.element,
         works.element,
       ),
@@ -191,11 +195,16 @@ export function liveView(opening) {
     details.open(subject);
   }
 
+  /** Moves the trains, and again as soon as the fastest would be seen to have moved. */
   function animate() {
-    const { fastest } = motion;
-    if (drawn === null || (wall() - drawn) * fastest * track.view.scale > LEAST_MOVE)
-      track.setTrains(motion.at((drawn = wall())));
-    animation = fastest && element.isConnected ? requestAnimationFrame(animate) : 0;
+    cancelAnimationFrame(animation);
+    clearTimeout(pause);
+    track.setTrains(motion.at(wall()));
+    const ms = (1000 * LEAST_MOVE) / (motion.fastest * track.view.scale);
+    if (!element.isConnected || ms > LONGEST_PAUSE_MS) return;
+    const next = () => (animation = requestAnimationFrame(animate));
+    if (ms > FRAME_MS) pause = setTimeout(next, ms - FRAME_MS);
+    else next();
   }
 
   function show() {
@@ -209,8 +218,7 @@ export function liveView(opening) {
     track.setCondition(frame.condition);
     for (const part of racks) part.update(frame.condition);
     for (const part of [alerts, alarms, works, events, health, details]) part.update(frame);
-    drawn = null;
-    if (!animation) animation = requestAnimationFrame(animate);
+    animate();
   }
 
   return {

@@ -97,11 +97,13 @@ export class Diagram {
     [this.top, this.bottom] = [0.6 * rem, height - 0.7 * rem];
     const context = prepare(this.canvas, width, height);
     this.#grid(context, strip);
+    context.save();
     context.beginPath();
     context.rect(strip.left, this.top - 2, strip.right - strip.left, this.bottom - this.top + 4);
     context.clip();
-    this.#darkness(context, strip);
+    this.#holes(context, strip);
     this.#trains(context, strip);
+    context.restore();
     this.cursor.style.left = `${strip.left}px`;
     this.setTime(this.time);
   }
@@ -128,7 +130,7 @@ export class Diagram {
   }
 
   /** @param {Context} context @param {Strip} strip */
-  #darkness(context, strip) {
+  #holes(context, strip) {
     const { stages, end } = this.side;
     /** @param {number} from @param {number} to @param {number} start @param {number} until */
     const shade = (from, to, start, until) =>
@@ -163,7 +165,7 @@ export class Diagram {
     points.forEach(([time, km], index) => {
       const [before, from] = points[index - 1] ?? [time, km];
       for (let step = index ? 1 : steps; step <= steps; step++) {
-        const place = alongLine(this.side.plan, strip.line, route, from + ((km - from) * step) / steps);
+        const place = alongLine(strip.line, route, from + ((km - from) * step) / steps);
         if (place === null) pieces.push([]);
         else pieces.at(-1)?.push([strip.x(place), this.#y(before + ((time - before) * step) / steps)]);
       }

@@ -4,7 +4,8 @@ import { clamp } from "../canvas.js";
 import { button, h, select, setText } from "../dom.js";
 import { dateTime, number, zoneName } from "../format.js";
 import { lastUpTo } from "../track/geometry.js";
-import { lineOptions, Track, zoomButtons } from "../track/track.js";
+import { lineOptions, zoomButtons } from "../track/tools.js";
+import { Track } from "../track/track.js";
 import { between, Diagram, ends } from "./diagram.js";
 
 /** @typedef {Server.Playback & { plan: Server.RailwayPlan }} Side */

@@ -4,7 +4,7 @@ import { download, get } from "../api.js";
 import { showBlocks, table } from "../blocks.js";
 import { button, empty, fill, h, panel, problem, setText, within } from "../dom.js";
 import { jobRunner } from "../job.js";
-import { legend } from "../track/track.js";
+import { legend } from "../track/legend.js";
 import { whatIfForm } from "./form.js";
 import { incidentList } from "./incidents.js";
 import { player } from "./player.js";
@@ -55,7 +55,7 @@ export async function replayView(plan) {
       player(sides, incident.elements, shown.signal),
       legend(
         ["ok", "degraded", "mute", "down", "train", "lost"],
-        ["outage", ...(others ? /** @type {const} */ (["other"]) : []), "dark", "gap"],
+        ["outage", ...(others ? /** @type {const} */ (["other"]) : []), "closed", "dark", "gap"],
       ),
     );
     const save = () =>

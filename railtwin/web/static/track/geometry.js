@@ -2,6 +2,8 @@
 
 import { clamp } from "../canvas.js";
 
+const ROUNDED = 0.001; // km by which the ends of two stretches that meet may differ
+
 /**
  * The index of the last item whose `value` is at most `limit`, or -1.
  * @template Item
@@ -10,7 +12,8 @@ import { clamp } from "../canvas.js";
  * @param {(item: Item) => number} value
  */
 export function lastUpTo(items, limit, value) {
-  let [low, high] = [0, items.length];
+  let low = 0;
+  let high = items.length;
   while (low < high) {
     const middle = (low + high) >> 1;
     if (value(items[middle]) <= limit) low = middle + 1;
@@ -19,37 +22,47 @@ export function lastUpTo(items, limit, value) {
   return low - 1;
 }
 
+/** @param {number[]} point */
+const kmOf = (point) => point[2];
+/** @type {WeakMap<Server.PlanRoute, Float64Array>} Each route's points in one block, which is quicker to search. */
+const packed = new WeakMap();
+
 /**
  * East, north, the distance again, and the heading in radians.
  * @param {Server.PlanRoute} route @param {number} km
  */
-export function pointAt({ points }, km) {
-  const index = clamp(
-    lastUpTo(points, km, (point) => point[2]),
-    0,
-    points.length - 2,
-  );
-  const [[x0, y0, from], [x1, y1, to]] = [points[index], points[index + 1]];
-  const share = to > from ? (km - from) / (to - from) : 0;
-  return [x0 + (x1 - x0) * share, y0 + (y1 - y0) * share, km, Math.atan2(y1 - y0, x1 - x0)];
+export function pointAt(route, km) {
+  let points = packed.get(route);
+  if (!points) packed.set(route, (points = Float64Array.from(route.points.flat())));
+  let low = 0;
+  let high = points.length / 3 - 2;
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    if (points[3 * middle + 2] <= km) low = middle;
+    else high = middle - 1;
+  }
+  const at = 3 * low;
+  const east = points[at + 3] - points[at];
+  const north = points[at + 4] - points[at + 1];
+  const length = points[at + 5] - points[at + 2];
+  const share = length > 0 ? (km - points[at + 2]) / length : 0;
+  return [points[at] + east * share, points[at + 1] + north * share, km, Math.atan2(north, east)];
 }
 
 /** @param {Server.PlanRoute} route @param {number} from @param {number} to */
 export function pointsBetween(route, from, to) {
-  const [first, last] = [from, to].map((km) => lastUpTo(route.points, km, (point) => point[2]));
+  const [first, last] = [from, to].map((km) => lastUpTo(route.points, km, kmOf));
   return [pointAt(route, from), ...route.points.slice(first + 1, last + 1), pointAt(route, to)];
 }
 
 /**
  * The distance along `line` of a place on any route, or null where that route runs elsewhere.
- * @param {Server.RailwayPlan} plan @param {Server.PlanLine} line @param {number} route @param {number} km
+ * @param {Server.PlanLine} line @param {number} route @param {number} km
  */
-export function alongLine(plan, line, route, km) {
+export function alongLine(line, route, km) {
   if (route === line.route) return km;
-  const samples = line.shared[route];
-  if (!samples) return null;
-  const place = clamp(km / plan.routes[route].km, 0, 1) * (samples.length - 1);
-  const index = Math.min(Math.floor(place), samples.length - 2);
-  const [from, to] = [samples[index], samples[index + 1]];
-  return from === null || to === null ? null : from + (to - from) * (place - index);
+  const stretch = line.shared[route]?.find(([first, last]) => first - ROUNDED <= km && km <= last + ROUNDED);
+  if (!stretch) return null;
+  const [first, last, from, to] = stretch;
+  return from + (to - from) * clamp((km - first) / (last - first) || 0, 0, 1);
 }

@@ -136,11 +136,11 @@ export class MapView {
     const mast = this.#mast;
     /** @type {(Point & { site: number, radius: number })[]} */
     const spots = [];
-    for (const [site, { x, y, radius, round }] of plan.sites.entries()) {
+    plan.sites.forEach(({ x, y, radius, round }, site) => {
       const foot = this.#point(x, y);
       const reach = round ? radius * scale : 0;
       if (this.sees(foot, reach + 2 * rem)) spots.push({ site, radius: reach, x: foot.x, y: foot.y - mast });
-    }
+    });
     /** @param {Point & { radius: number }} spot */
     const disc = ({ x, y, radius }) => {
       context.moveTo(x + radius, y + mast);
@@ -160,7 +160,7 @@ export class MapView {
       context,
       palette.bad,
       1,
-      () => spots.filter((spot) => isDown(spot) && spot.radius > 2).forEach(disc),
+      () => spots.filter((spot) => spot.radius > 2 && isDown(spot)).forEach(disc),
       [4, 4],
     );
 
@@ -169,12 +169,12 @@ export class MapView {
       for (const line of lines)
         line.forEach(({ x, y }, i) => (i ? context.lineTo(x, y) : context.moveTo(x, y)));
     };
-    const [track, gaps, dark] = [plan.track, this.#once(this.gaps), this.#once(condition.dark)].map((lines) =>
-      this.inView(lines),
+    const [track, gaps, holes] = [plan.track, this.#once(this.gaps), this.#once(condition.dark)].map(
+      (lines) => this.inView(lines),
     );
     context.lineJoin = "round";
     stroke(context, palette.rail, mast ? 0.2 * rem : 1 / devicePixelRatio, trace(track));
-    drawBreaks(context, trace(gaps), trace(dark));
+    drawBreaks(context, trace(gaps), trace(holes));
     if (mast)
       stroke(context, palette.soft, 1, () =>
         spots.forEach(({ x, y }) => segment(context, x, y, x, y + mast)),

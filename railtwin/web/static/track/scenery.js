@@ -1,7 +1,7 @@
 // What the map and the strip draw alike: sites, and stretches without service.
 
 import { Labels, square, stroke } from "../canvas.js";
-import { drawMark } from "../marks.js";
+import { drawDots, drawMark } from "../marks.js";
 import { palette } from "../theme.js";
 
 /** @import { Box, Context } from "../canvas.js" */
@@ -24,12 +24,10 @@ export function drawSites(context, spots, room, { plan, condition }, taken = [])
   const size = Math.min(1.25 * rem, 0.8 * room);
   const marked = size > 0.7 * rem && spots.length <= MOST_MARKS;
   const troubled = spots.filter(({ site }) => condition.sites[site]);
-  const working = spots.filter(({ site }) => !condition.sites[site]);
+  const working = room < 0.3 * rem ? [] : spots.filter(({ site }) => !condition.sites[site]);
   context.fillStyle = palette.good;
-  for (const { x, y } of room < 0.3 * rem ? [] : working) {
-    if (marked) drawMark(context, "ok", x, y, size, { edge: true });
-    else context.fillRect(x - 0.1 * rem, y - 0.1 * rem, 0.2 * rem, 0.2 * rem);
-  }
+  if (marked) for (const { x, y } of working) drawMark(context, "ok", x, y, size, { edge: true });
+  else drawDots(context, working, 0.2 * rem);
   for (const { site, x, y } of troubled) {
     drawMark(context, condition.sites[site], x, y, Math.max(1.15 * size, rem), { edge: true });
   }
@@ -56,14 +54,14 @@ export function drawSites(context, spots, room, { plan, condition }, taken = [])
 
 /**
  * A gap is dotted and a failure is dashed, so that the two differ by more than colour.
- * @param {Context} context @param {() => unknown} traceGaps @param {() => unknown} traceDark
+ * @param {Context} context @param {() => unknown} traceGaps @param {() => unknown} traceHoles
  */
-export function drawBreaks(context, traceGaps, traceDark) {
+export function drawBreaks(context, traceGaps, traceHoles) {
   const { rem } = palette;
   stroke(context, palette.panel, 0.4 * rem, traceGaps);
   stroke(context, palette.soft, 0.25 * rem, traceGaps, [0.15 * rem, 0.25 * rem]);
-  stroke(context, palette.badWash, 0.9 * rem, traceDark);
-  stroke(context, palette.bad, 0.45 * rem, traceDark, [0.6 * rem, 0.25 * rem]);
+  stroke(context, palette.badWash, 0.9 * rem, traceHoles);
+  stroke(context, palette.bad, 0.45 * rem, traceHoles, [0.6 * rem, 0.25 * rem]);
 }
 
 /**

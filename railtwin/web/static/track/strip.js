@@ -122,12 +122,11 @@ export class Strip {
     this.#show(from, Math.min(to - from, this.whole[1] - this.whole[0]));
   }
 
+  /** The places in view of the line's round kilometres. */
   ticks() {
-    return ticks(
-      Math.max(this.from, 0),
-      Math.min(this.to, this.route.km),
-      roundStep((4 * palette.rem) / this.scale),
-    );
+    const { own, origin } = this.line;
+    const [from, to] = [Math.max(this.from, own[0]) - origin, Math.min(this.to, own[1]) - origin];
+    return ticks(from, to, roundStep((4 * palette.rem) / this.scale)).map((km) => km + origin);
   }
 
   /** @param {Point} point */
@@ -143,9 +142,9 @@ export class Strip {
 
   /** @param {Train} train */
   trainAt({ route, km, direction }) {
-    const place = alongLine(this.plan, this.line, route, km);
+    const place = alongLine(this.line, route, km);
     if (place === null) return null;
-    const ahead = alongLine(this.plan, this.line, route, km + direction * 0.05) ?? place;
+    const ahead = alongLine(this.line, route, km + direction * 0.05) ?? place;
     return { x: this.x(place), y: this.trackY, angle: ahead < place ? Math.PI : 0 };
   }
 
@@ -217,11 +216,11 @@ export class Strip {
         segment(context, start, this.trackY, Math.max(end, start + 3), this.trackY);
       }
     };
-    const dark = condition.dark
+    const holes = condition.dark
       .filter(([route]) => route === this.line.route)
       .map(([, ...stretch]) => stretch);
     stroke(context, palette.rail, 0.25 * rem, trace([[0, this.route.km]]));
-    drawBreaks(context, trace(this.route.gaps), trace(dark));
+    drawBreaks(context, trace(this.route.gaps), trace(holes));
     if (this.plan.stationary) return;
     const y = this.trackY + 2.7 * rem;
     const marks = this.ticks();
@@ -229,7 +228,7 @@ export class Strip {
       segment(context, this.x(Math.max(this.from, 0)), y, this.x(Math.min(this.to, this.route.km)), y);
       marks.forEach((km) => segment(context, this.x(km), y, this.x(km), y + 0.35 * rem));
     });
-    marks.forEach((km) => write(context, number(km), this.x(km), y + rem));
+    marks.forEach((km) => write(context, number(+(km - this.line.origin).toFixed(6)), this.x(km), y + rem));
     const labels = new Labels(context);
     this.namedStations = [];
     for (const [name, km] of this.line.stations.filter(([, km]) => km >= this.from && km <= this.to)) {

@@ -1,15 +1,13 @@
-// The track, as a map or a strip. Scenery is painted when it changes, and trains on a layer over it.
+// The track, as a map or a strip. Scenery is painted when it changes, and each frame is a copy of it with the trains.
 
-import { clamp, Labels, prepare, segment, setFont, square, stroke } from "../canvas.js";
-import { button, choice, h, select, setText } from "../dom.js";
-import { drawMark, MARKS, mark } from "../marks.js";
+import { clamp, prepare, stroke } from "../canvas.js";
+import { h, setText } from "../dom.js";
+import { MARKS } from "../marks.js";
 import { onTheme, palette } from "../theme.js";
 import { control } from "./controls.js";
 import { MapView } from "./map.js";
 import { Strip } from "./strip.js";
-
-/** @import { Context } from "../canvas.js" */
-/** @import { State } from "../marks.js" */
+import { drawTrains } from "./trains.js";
 
 /** @typedef {{ x: number, y: number }} Point */
 /** @typedef {{ kind: "site" | "train" | "element", id: string }} Subject */
@@ -29,53 +27,9 @@ import { Strip } from "./strip.js";
  * For the arrow keys, things of one `row` are side by side although their heights differ.
  * @typedef {Subject & Point & { reach: number[], site?: number, train?: Train, behind?: boolean, row?: number }} Target
  */
-/**
- * Another drawing of the railway, which may take time to get. One that is not `onMap` is of a chosen line.
- * @typedef {{ name: string, onMap: boolean, make: (line: Server.PlanLine) => Promise<Strip | MapView> }} Layer
- */
 
 const HELP =
   "Track. Arrow keys move between sites, units and trains, Enter opens one, plus and minus zoom, 0 shows all.";
-const STRETCHES = {
-  outage: "Train's outage",
-  other: "Outage from another cause",
-  closed: "Takes no new train",
-  dark: "No service",
-  gap: "No coverage",
-};
-const FEW_TRAINS = 60;
-const MANY_TRAINS = 250; // on a map, their arrows would hide the track, so each is a dot
-// Where a train's number may stand on the map, in rem from it, and on which side of that point.
-const NUMBER_PLACES = [
-  [0, 1.5, 0],
-  [1.1, 0, 1],
-  [-1.1, 0, -1],
-  [0, -1.4, 0],
-];
-
-/** @param {Server.RailwayPlan} plan */
-export const lineOptions = (plan) => plan.lines.map((line, index) => [index, line.name]);
-
-/** @param {Track} track */
-export function zoomButtons(track) {
-  return h(
-    "span.group",
-    {},
-    button("−", () => track.zoom(0.5), { "aria-label": "Zoom out" }),
-    button("+", () => track.zoom(2), { "aria-label": "Zoom in" }),
-    button("Fit", () => track.fit()),
-  );
-}
-
-/** @param {State[]} states @param {(keyof typeof STRETCHES)[]} [stretches] */
-export function legend(states, stretches = ["dark", "gap"]) {
-  return h(
-    "ul.legend",
-    { "aria-label": "Legend" },
-    states.map((state) => h("li", {}, mark(state, true), MARKS[state].label)),
-    stretches.map((kind) => h("li", {}, h(`span.swatch.${kind}`), STRETCHES[kind])),
-  );
-}
 
 export class Track {
   /** @type {Target | null} */
@@ -86,12 +40,14 @@ export class Track {
   #trains = [];
   /** @type {Target[]} */
   #fixed = [];
-  /** @type {(Target & { train: Train, angle: number })[]} */
+  /** @type {Target[]} */
   #moving = [];
   /** @type {Subject | null} */
   #selected = null;
   /** @type {[number, number]} */
   #size = [0, 0];
+  #canvas = h("canvas");
+  #scenery = h("canvas");
   #dirty = true;
   #rescaled = true;
   #request = 0;
@@ -114,14 +70,13 @@ export class Track {
     this.onMove = onMove;
     this.onRescale = onRescale;
     this.wheelZooms = Boolean(onPick);
-    this.view = this.#viewOf(line);
+    this.view = this.viewOf(line);
     this.siteIndex = new Map(plan.sites.map((site, index) => [site.id, index]));
-    this.layers = [h("canvas"), h("canvas")];
     this.tip = h("div.tip", { hidden: true, role: "status" });
     this.element = h(
       "div.stage",
       { tabIndex: 0, role: "application", "aria-label": HELP },
-      this.layers,
+      this.#canvas,
       this.tip,
     );
     control(this.element, this);
@@ -133,7 +88,7 @@ export class Track {
   }
 
   /** @param {number | null} line */
-  #viewOf(line) {
+  viewOf(line) {
     return line === null
       ? new MapView(this.plan)
       : new Strip(this.plan, this.plan.lines[line], Boolean(this.onPick));
@@ -149,48 +104,15 @@ export class Track {
   }
 
   /**
-   * The buttons that switch and zoom it.
-   * @param {Layer[]} layers @param {(error: unknown) => unknown} onError
-   */
-  tools(layers, onError) {
-    const { plan } = this;
-    /** @type {Layer[]} */
-    const plain = [
-      { name: "Map", onMap: true, make: async () => this.#viewOf(null) },
-      { name: "Strip", onMap: false, make: async (line) => this.#viewOf(plan.lines.indexOf(line)) },
-    ];
-    if (this.isStrip) plain.reverse();
-    const all = [...plain.filter(({ onMap }) => plan.geographic || !onMap), ...layers];
-    let [chosen] = all;
-    const show = async () => {
-      const [layer, line] = [chosen, lines.value];
-      lines.hidden = layer.onMap || plan.lines.length < 2;
-      const view = await layer.make(plan.lines[+line]);
-      if (layer === chosen && line === lines.value) this.#use(view);
-    };
-    const lines = select("Route", lineOptions(plan), () => show().catch(onError));
-    lines.hidden = chosen.onMap || plan.lines.length < 2;
-    const layouts = choice(
-      "Layout",
-      all.map(({ name }, index) => [`${index}`, name]),
-      (index) => {
-        chosen = all[+index];
-        show().catch(onError);
-      },
-    );
-    return [lines, all.length > 1 && layouts, !plan.stationary && zoomButtons(this)];
-  }
-
-  /**
    * The strip of one of the plan's lines.
    * @param {number} line
    */
   show(line) {
-    this.#use(this.#viewOf(line));
+    this.use(this.viewOf(line));
   }
 
   /** @param {Strip | MapView} view */
-  #use(view) {
+  use(view) {
     this.view = view;
     this.onLayout?.(this.isStrip);
     this.#resize();
@@ -209,13 +131,10 @@ export class Track {
     this.#redraw(true);
   }
 
-  /**
-   * It draws at once.
-   * @param {Train[]} trains
-   */
+  /** @param {Train[]} trains */
   setTrains(trains) {
     this.#trains = trains;
-    this.#draw();
+    this.#redraw();
   }
 
   targets() {
@@ -296,7 +215,7 @@ export class Track {
 
   /** @param {Subject} subject */
   #find({ kind, id }) {
-    if (kind === "site") return this.#siteAt(id);
+    if (kind === "site") return this.siteAt(id);
     const train = kind === "train" && this.#trains.find((train) => train.name === id);
     if (train) return this.view.trainAt(train);
     const unit = this.plan.units.find(
@@ -306,7 +225,7 @@ export class Track {
   }
 
   /** @param {string} id */
-  #siteAt(id) {
+  siteAt(id) {
     const site = this.siteIndex.get(id);
     return site === undefined ? null : this.view.siteAt(site);
   }
@@ -324,19 +243,17 @@ export class Track {
   }
 
   #draw() {
-    cancelAnimationFrame(this.#request);
     this.#request = 0;
     if (!this.#size[0]) return;
-    if (this.#dirty) {
-      this.#fixed = this.view.paint(prepare(this.layers[0], ...this.#size), {
-        plan: this.plan,
-        condition: this.#condition,
-      });
-      if (this.#rescaled) this.onRescale?.();
-      this.#dirty = this.#rescaled = false;
-    }
-    const context = prepare(this.layers[1], ...this.#size);
-    this.#drawTrains(context);
+    // A view that is being moved is painted straight on the screen, since its scenery will not be used again.
+    const isMoving = this.#rescaled;
+    if (this.#dirty && !isMoving) this.#paint(this.#scenery);
+    const context = isMoving
+      ? this.#paint(this.#canvas)
+      : prepare(this.#canvas, ...this.#size, this.#scenery);
+    [this.#dirty, this.#rescaled] = [isMoving, false];
+    if (isMoving) this.onRescale?.();
+    this.#moving = drawTrains(context, this, this.#trains, this.#size[0]);
     const [selected, pointed] = [this.#selected, this.pointed].map(
       (subject) =>
         subject &&
@@ -352,58 +269,11 @@ export class Track {
     this.#explain(pointed);
   }
 
-  /** @param {Context} context */
-  #drawTrains(context) {
-    const { rem } = palette;
-    this.#moving = [];
-    const reach = [1.1 * rem, rem];
-    for (const train of this.#trains) {
-      const spot = this.view.trainAt(train);
-      if (spot && this.view.sees(spot))
-        this.#moving.push({
-          kind: "train",
-          id: train.name,
-          train,
-          reach,
-          x: spot.x,
-          y: spot.y,
-          angle: spot.angle,
-        });
-    }
-    const few = this.#moving.length <= FEW_TRAINS;
-    const [served, lost] = [true, false].map((connected) =>
-      this.#moving.filter(({ train }) => train.connected === connected),
-    );
-    stroke(context, palette.accent, 1, () => {
-      for (const { train, x, y } of few && this.isStrip ? served : []) {
-        const site = train.site && this.#siteAt(train.site);
-        if (site && this.view.sees(site))
-          segment(context, x, y, x + 0.9 * (site.x - x), y + 0.9 * (site.y - y));
-      }
-    });
-    const size = (few ? (this.isStrip && this.onPick ? 2 : 1.5) : 0.8) * rem;
-    if (this.isStrip && served.length * size > this.#size[0]) {
-      context.fillStyle = palette.accent; // side by side their marks would hide the track, so each is a tick under it
-      for (const { x, y } of served) context.fillRect(x - 0.5, y + 0.45 * rem, 1, 0.6 * rem);
-    } else if (!this.isStrip && served.length > MANY_TRAINS) {
-      context.fillStyle = palette.accent;
-      for (const { x, y } of served) context.fillRect(x - 0.15 * rem, y - 0.15 * rem, 0.3 * rem, 0.3 * rem);
-    } else {
-      for (const { x, y, angle } of served) drawMark(context, "train", x, y, size, { angle, edge: few });
-    }
-    for (const { x, y } of lost)
-      drawMark(context, "lost", x, y, Math.max(0.85 * size, 1.1 * rem), { edge: true });
-    setFont(context, 0.9, 600);
-    const taken =
-      this.view instanceof MapView
-        ? [...this.view.taken, ...(few ? this.#moving : lost).map((spot) => square(spot, 0.7 * rem))]
-        : [];
-    const labels = new Labels(context, few ? FEW_TRAINS : 12, taken);
-    const around = this.isStrip ? NUMBER_PLACES.slice(0, 1) : NUMBER_PLACES;
-    for (const { id, x, y, train } of few ? [...lost, ...served] : lost) {
-      const places = around.map(([dx, dy, side]) => [x + dx * rem, y + dy * rem, side]);
-      labels.place(train.label ?? id, places, train.connected ? palette.accent : palette.bad);
-    }
+  /** @param {HTMLCanvasElement} canvas */
+  #paint(canvas) {
+    const context = prepare(canvas, ...this.#size);
+    this.#fixed = this.view.paint(context, { plan: this.plan, condition: this.#condition });
+    return context;
   }
 
   /** @param {Target | null | undefined} target */

@@ -9,7 +9,7 @@ import { row } from "./lists.js";
 const SHAPES = /** @type {const} */ ({ good: "ok", warning: "degraded", bad: "lost", plain: "unknown" });
 
 /** @param {string} name @param {string} title @param {Open} open */
-export function leadCard(name, title, open) {
+export function headlineCard(name, title, open) {
   const [shape, value, detail, list] = [h("span"), h("strong.clip"), h("p.clip"), h("ul")];
   const element = h(
     `section.${name}.plain`,

@@ -8,8 +8,7 @@ from agents.impact.ranking import AHEAD
 from agents.live.alerts import roughly
 from railtwin.display.state import StateResult
 from railtwin.monitoring.snapshot import Snapshot
-from railtwin.web.dashboard.tiles import rounded
-from twin.outages import GAP
+from railtwin.web.dashboard.formatting import rounded, show_cause
 from twin.parsing.notes import counted
 from twin.railway.places import Place
 from twin.results import Data
@@ -31,11 +30,6 @@ class Headline(Data):
     value: str
     detail: str = ""
     items: list[HeadlineItem] = []  # noqa: RUF012
-
-
-def show_cause(ids: list[str] | tuple[str, ...]) -> str:
-    names = ["a gap in coverage" if id == GAP else id for id in ids]
-    return ", ".join(names[:2]) + (f" and {len(names) - 2:,} more" if len(names) > 2 else "")
 
 
 def services_lost(snapshot: Snapshot) -> Counter[str]:
@@ -69,7 +63,7 @@ def state_now(state: StateResult, railway: Railway, without: Counter[str]) -> He
             tone="bad", value=value, detail=", ".join(f"{who[name]} without {name}" for name in who)
         )
     for word, ids in (
-        ("Down", _innermost(state.down)),
+        ("Down", _root_causes(state.down)),
         ("Unknown", state.unknown),
         ("Degraded", state.degraded),
     ):
@@ -114,7 +108,7 @@ def repair_first(snapshot: Snapshot) -> Headline:
     down = set(state.down)
     if not (ranked := [item for item in snapshot.priorities if item.element in down]):
         return Headline(
-            tone="plain", value="Not ranked yet", detail=f"Down: {show_cause(_innermost(state.down))}"
+            tone="plain", value="Not ranked yet", detail=f"Down: {show_cause(_root_causes(state.down))}"
         )
     first, *others = ranked[:_MOST_LINES]
     then = [HeadlineItem(text=f"Then {item.element}: {_gain(item)}", element=item.element) for item in others]
@@ -126,7 +120,7 @@ def repair_first(snapshot: Snapshot) -> Headline:
     )
 
 
-def _innermost(down: list[str]) -> list[str]:
+def _root_causes(down: list[str]) -> list[str]:
     """Leaves out each function of which a part is named too."""
     owners = {id.rpartition("/")[0] for id in down}
     return [id for id in down if id not in owners]

@@ -1,4 +1,4 @@
-"""Each view in Chromium, against a real live twin."""
+"""The Live view."""
 
 import json
 import math
@@ -7,89 +7,18 @@ from contextlib import closing
 from itertools import combinations
 
 import numpy as np
-import pytest
 from playwright.sync_api import expect
 
-from railtwin import analyze, incidents, load, replay
+from railtwin import load
 from railtwin.reports.formatting import show_availability
 from railtwin.service.demo import SimulatedRailway, _feed
 from railtwin.service.demo_railway import Mishap
 from railtwin.service.running import Service
 from railtwin.web.dashboard.plan import draw_plan
-from railtwin.web.dashboard.tiles import rounded
+from tests.support.dashboard import FORMULA, MARKUP, SCRIPT, picture, press, run, tile, walk_to
 from tests.support.live import START, event, serving
 from tests.support.servers import eventually
 from twin.parsing.times import format_time
-
-PATIENCE_MS = 200_000  # only there to end a test that has failed
-SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
-MARKUP = "<img src=x onerror=alert(1)>"
-TRAFFIC = {"name": MARKUP, "services.train-control.rate": "20/s"}
-
-expect.set_options(timeout=PATIENCE_MS)
-
-
-@pytest.fixture
-def errors():
-    """The console's errors. A test that provokes some takes them out."""
-    found = []
-    yield found
-    assert not found
-
-
-@pytest.fixture
-def tab(page, errors):
-    page.set_default_timeout(PATIENCE_MS)
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("dialog", lambda dialog: errors.append(dialog.message) or dialog.dismiss())
-    return page
-
-
-def run(train, departs, seconds):
-    """A train at 200 km/h, which meets the dead stretch of site 5 after 581 s and leaves it after 728 s."""
-    return [event(departs + t, "position", train=train, km=t / 18) for t in range(0, seconds + 1, 30)]
-
-
-@pytest.fixture(scope="module")
-def twin(tmp_path_factory):
-    """One train has crossed the dead stretch, one is in it, and one is on its way there."""
-    events = [event(0, "down", element="du-5/server-1"), *run("IC 101", 0, 900)]
-    events += [*run(SCRIPT, 270, 630), *run(FORMULA, 600, 300)]
-    events += [event(900, "down", element="no-such-thing"), b"not json"]
-    with serving(tmp_path_factory.mktemp("page") / "twin.db", set=TRAFFIC) as (service, web):
-        for payload in events:
-            web.post("/api/telemetry", content=payload)
-        yield service, web
-
-
-def press(tab, name):
-    tab.get_by_role("button", name=name, exact=True).click()
-
-
-def tile(tab, name):
-    return tab.locator(".tile", has=tab.get_by_role("heading", name=name, exact=True))
-
-
-def walk_to(tab, key, text):
-    """Presses a key on the track until it points at this. Gives the point under which the thing lies."""
-    tip = tab.locator(".stage:not(.diagram) > .tip").first
-    for _ in range(30):
-        tab.keyboard.press(key)
-        tab.evaluate("() => new Promise(requestAnimationFrame)")
-        if (tip.text_content() or "").startswith(text):
-            box = tip.bounding_box()
-            return box["x"] + box["width"] / 2, box["y"] + box["height"] + 16
-    raise AssertionError(f"{text} was not reached")
-
-
-def picture(canvas):
-    return canvas.evaluate("canvas => canvas.toDataURL()")
-
-
-def saved(tab, button):
-    with tab.expect_download() as download:
-        press(tab, button)
-    return download.value.path()
 
 
 def test_live_shows_the_twin_and_names_stay_text(tab, twin):
@@ -151,10 +80,11 @@ def test_states_differ_in_shape_and_both_themes_fit_every_screen(tab, twin):
     expect(tab.locator(".headline")).to_contain_text("cut off")
     shapes = [path.get_attribute("d") for path in tab.locator(".legend path").all()]
     assert len(set(shapes)) == len(shapes) == 7
-    scenery = tab.locator(".stage canvas").first
-    dark = picture(scenery)
+    ground = "canvas => canvas.getContext('2d').getImageData(0, 0, 1, 1).data[0]"
+    canvas = tab.locator(".stage canvas")
+    eventually(lambda: 0 < canvas.evaluate(ground) < 50)
     press(tab, "Light theme")
-    eventually(lambda: picture(scenery) != dark)
+    eventually(lambda: canvas.evaluate(ground) == 255)
     tab.reload()
     expect(tab.locator("html")).to_have_attribute("data-theme", "light")
     expect(tab.locator(".health")).to_contain_text("Feed")
@@ -259,14 +189,15 @@ def test_the_page_says_when_it_is_empty_or_stale_and_reconnects(tab, errors, tmp
             tab.locator(".stage").focus()
             walk_to(tab, "ArrowDown", "Train 7: connected")
         tab.goto("about:blank")
-    # A twin that stops answers 503 to the page's wait for Replay's process.
-    errors[:] = [text for text in errors if "net::ERR_" not in text and "503" not in text]
+    errors[:] = [text for text in errors if "net::ERR_" not in text]
 
 
+# How many pixels have the colour of one green cell on white.
 GREEN = """canvas => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   let count = 0;
-  for (let i = 0; i < data.length; i += 4) count += data[i + 3] === 0x24 && data[i + 1] > data[i] + 60;
+  for (let i = 0; i < data.length; i += 4)
+    count += [223, 237, 231].every((level, channel) => Math.abs(data[i + channel] - level) < 2);
   return count;
 }"""
 
@@ -281,22 +212,26 @@ def test_in_the_demo_a_click_inspects_and_buttons_fail_and_repair(tab, tmp_path,
         service.start("railway", _feed, service, railway)
         tab.goto(service.web.url)
         expect(tab.locator(".headline")).to_contain_text("trains connected")
-        trains = tab.locator(".stage canvas").last
-        before = picture(trains)
-        eventually(lambda: picture(trains) != before)
+        before = picture(tab)
+        eventually(lambda: picture(tab) != before)
 
         expect(tab.get_by_role("region", name="Introduction")).to_contain_text("A simulation feeds the twin")
 
-        scenery = tab.locator(".stage canvas").first
-        assert scenery.evaluate(GREEN) > 5000
+        scenery = tab.locator(".stage canvas")
+        eventually(lambda: scenery.evaluate(GREEN) > 5000)
         press(tab, "upf: working")
         press(tab, "Fail upf")
         expect(tab.locator(".headline")).to_contain_text("cut off")
-        eventually(lambda: scenery.evaluate(GREEN) < 50)  # what is left is the edge of a mark
+        eventually(lambda: scenery.evaluate(GREEN) < 200)  # what is left is the edges of marks
         press(tab, "Repair upf")
         expect(tab.locator(".events li")).to_contain_text(["upf is working", "upf failed"])
         assert tab.locator(".events").inner_text().count("failed") == 1
 
+        expect(tab.locator("#clock")).to_contain_text("London time (UTC+")
+        train = service.monitor.snapshot.state.trains[0].train_number
+        tab.get_by_label("Find").fill(train)
+        tab.keyboard.press("Enter")
+        expect(tab.locator(".inspector h2")).to_have_text(f"Train {train}")
         tab.get_by_label("Find").fill("power-1/mains-1")
         tab.keyboard.press("Enter")
         press(tab, "Fail power-1/mains-1")
@@ -338,6 +273,7 @@ def test_an_operator_sees_a_new_outage_and_amends_its_alarm_but_a_wall_display_c
         assert not re.search("100 %|No outage", tab.locator(".tiles").inner_text())
         expect(tile(tab, "Train connection")).to_contain_text("1 cut off nowNot yet counted")
         expect(alarms.locator("li")).to_have_text(f"upf: {MARKUP}Since 08:01:00, from webhook.")
+        expect(tab.get_by_role("link")).to_have_text(["Live"])
         expect(tab.locator(".works li")).to_have_text(f"{SCRIPT}09:00 to 09:30, on du-9.")
 
         tab.goto(f"{service.web.url}/?token={full}")
@@ -351,133 +287,3 @@ def test_an_operator_sees_a_new_outage_and_amends_its_alarm_but_a_wall_display_c
         assert entries == [("acknowledge", SCRIPT, FORMULA), ("clear", SCRIPT, FORMULA)]
         assert tab.locator("main script, main img").count() == 0
         tab.goto("about:blank")
-
-
-def test_explore_follows_the_form_and_its_downloads_agree(tab, twin, errors):
-    def shows(**settings):
-        found = analyze(load("reference-line", settings)).connection
-        expect(tile(tab, "Train connection").locator(".value")).to_have_text(
-            show_availability(found.with_switching.unavailability)
-        )
-        return found
-
-    tab.goto(f"{twin[0].web.url}/#explore")
-    shows()
-    expect(tile(tab, "train-control")).to_contain_text("Misses")
-    tab.get_by_label("Sites: Sites, slider").press("ArrowRight")
-    shows(**{"sites.count": 13})
-    tab.get_by_label("Redundancy: du server", exact=True).fill("2")
-    tab.get_by_label("Mean time to failure: app", exact=True).fill("520")
-    found = shows(**{"sites.count": 13, "functions.du.needs.server": "1 of 2", "parts.app.mttf": "520 d"})
-    expect(tile(tab, "train-control")).to_contain_text("Meets")
-    expect(tab.locator(".tile").first).to_contain_text(re.compile("Train connection.*With switching"))
-    expect(tab.locator(".trial")).to_contain_text(
-        "Trying Sites, 12 → 13; Redundancy: du server, 1 → 2 fitted"
-    )
-    for width in (360, 960, 1280):
-        tab.set_viewport_size({"width": width, "height": 768})
-        shown = tab.locator("main, .tile, .tile > *, .parameter > :not([type=range])")
-        assert (
-            shown.evaluate_all("all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.outerHTML)")
-            == []
-        )
-    expect(tab.locator(".chart .trace")).to_have_count(2)
-    assert analyze(saved(tab, "Download scenario")).connection == found
-    assert show_availability(found.with_switching.unavailability) in saved(tab, "Download report").read_text()
-
-    tab.get_by_label("Sites: Radius", exact=True).fill("2")
-    expect(tab.locator(".findings")).to_contain_text("none: a gap")
-    assert not errors
-    tab.route("**/ui/exact", lambda route: route.abort(), times=1)
-    press(tab, "Reset")
-    expect(tab.locator(".problem")).to_contain_text("The twin cannot be reached.")
-    press(tab, "Try again")
-    shows()
-    assert len(errors) == 1 and "net::ERR_" in errors.pop()
-
-
-def test_studies_run_with_progress_and_can_be_cancelled(tab, twin):
-    service, web = twin
-    tab.goto(f"{service.web.url}/#explore")
-    press(tab, "Sweep")
-    press(tab, "Start sweep")
-    expect(tab.locator(".study table").first).to_contain_text("sites.count")
-    assert "Comparison of designs" in saved(tab, "Download this report").read_text()
-
-    press(tab, "Stress test")
-    tab.get_by_label("Each run lasts").fill("2")
-    press(tab, "Start stress test")
-    expect(tab.locator(".study")).to_contain_text("Acceptance")
-
-    press(tab, "Simulation")
-    press(tab, "Start simulation")
-    expect(tab.locator(".study")).to_contain_text("10 runs of 365 d")
-    tab.get_by_label("Each run lasts").fill("100")
-    tab.get_by_label("Runs").fill("1000")
-    with tab.expect_response("**/ui/studies") as started:
-        press(tab, "Start simulation")
-    job = f"/ui/jobs/{started.value.json()['id']}"
-    expect(tab.locator(".working")).to_contain_text("%")
-    assert web.get("/healthz").status_code == 200
-    press(tab, "Cancel")
-    expect(tab.locator(".working")).to_contain_text("Cancelled.")
-    eventually(lambda: tab.request.get(service.web.url + job).json()["state"] == "cancelled")
-
-
-def test_replay_plays_an_incident_beside_a_what_if(tab, twin):
-    service, web = twin
-
-    def lost(**changes):
-        return f"{rounded(replay(service.db, **changes).what_if.connection.downtime_s)} lost to this incident"
-
-    tab.goto(service.web.url)
-    tab.get_by_role("link", name="Replay").press("Enter")
-    expect(tab.locator(".incidents [aria-current]")).to_contain_text("du-5/server-12 trains cut off")
-    recorded, what_if = (tab.get_by_role("region", name=name, exact=True) for name in ("Recorded", "What if"))
-    expect(recorded).to_contain_text(lost())
-    expect(recorded.get_by_role("img", name="3 trips and 2 outages")).to_be_visible()
-
-    tab.get_by_label("Time", exact=True).press("Home")
-    clock = tab.locator(".transport time")
-    expect(clock).to_have_text("2026-03-02 08:00:00 UTC")
-    press(tab, "Play")
-    expect(clock).not_to_have_text("2026-03-02 08:00:00 UTC")
-    tab.get_by_label("Speed", exact=True).select_option("1")
-    tab.get_by_label("Time", exact=True).fill("490")
-    press(tab, "Pause")
-    tab.get_by_label("Time", exact=True).fill("490")
-    expect(clock).to_have_text("2026-03-02 08:14:42 UTC")
-    recorded.get_by_role("application").focus()
-    walk_to(tab, "ArrowRight", "Site 5: down")
-    walk_to(tab, "ArrowDown", f"Train {SCRIPT}: cut off")
-
-    tab.get_by_label("Sites: Radius", exact=True).fill("7")
-    press(tab, "Compare")
-    expect(what_if).to_contain_text(lost(set={"sites.radius": "7 km"}))
-    expect(recorded).to_contain_text(lost())
-    expect(tab.locator(".figures")).to_contain_text(SCRIPT)
-    assert SCRIPT not in saved(tab, "Download report").read_text()
-
-    tab.get_by_label("What happens to du-5/server-1").select_option("without")
-    press(tab, "Compare")
-    expect(what_if).to_contain_text("No service lostNothing is down")
-    expect(tab.locator(".trial")).to_have_text("What if: du-5/server-1 never fails; Sites: Radius, 5 → 7 km")
-    tab.get_by_role("button", name="Try:").first.click()
-    expect(tab.locator(".figures")).to_contain_text("functions.du")
-    expect(what_if).to_contain_text("No service lost")
-
-    # The incident goes on after it was listed, and another begins. This changes the twin, so it comes last.
-    for payload in [
-        event(900, "down", element="du-3/app-1"),
-        run(SCRIPT, 270, 660)[-1],
-        run(FORMULA, 600, 330)[-1],
-    ]:
-        web.post("/api/telemetry", content=payload)
-    own, other = (rounded(incident.downtime_s) for incident in incidents(service.db).incidents)
-    row = tab.locator(".incidents [aria-current]")
-    assert own not in row.text_content()
-    row.click()
-    expect(recorded).to_contain_text(f"{own} lost to this incident{other} more to other causes")
-    assert f"2 trains cut off, {own}" in row.text_content()
-    expect(tab.locator(".suggestions")).to_contain_text(f"One more server in du-5{own}")
-    assert "app" not in tab.locator(".suggestions").text_content()

@@ -1,0 +1,24 @@
+// What the marks and the stretches on a track mean.
+
+import { h } from "../dom.js";
+import { MARKS, mark } from "../marks.js";
+
+/** @import { State } from "../marks.js" */
+
+const STRETCHES = {
+  outage: "Train's outage",
+  other: "Outage from another cause",
+  closed: "Takes no new train",
+  dark: "No service",
+  gap: "No coverage",
+};
+
+/** @param {State[]} states @param {(keyof typeof STRETCHES)[]} stretches */
+export function legend(states, stretches) {
+  return h(
+    "ul.legend",
+    { "aria-label": "Legend" },
+    states.map((state) => h("li", {}, mark(state, true), MARKS[state].label)),
+    stretches.map((kind) => h("li", {}, h(`span.swatch.${kind}`), STRETCHES[kind])),
+  );
+}
