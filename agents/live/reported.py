@@ -123,7 +123,8 @@ class ReportedTrains:
 
     def _step(self, trips: Runs, events: list[Event]) -> tuple[Runs, list[Span]]:
         """Applies one instant. A second run that is under way with the same id has its day in its name."""
-        first, spans = events[0], list[Span]()
+        first = events[0]
+        spans: list[Span] = []
         time, id = first.time, first.train or ""
         if len(events) == len(trips) == 1 and first.type == "position":  # nearly always
             trip = trips[0]
@@ -235,7 +236,8 @@ class ReportedTrains:
             saved = train.save()
         losing, silence = open_outages(train), time - trip.reported
         self._agents[name] = train, saved
-        ended, links = list[Span](), trip.links
+        links = trip.links
+        ended: list[Span] = []
         if self._outages or links:
             ended = [Span.of(outage) for outage in self._outages]
             self._outages.clear()
