@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,7 @@ class PeriodicMaintenance:
     every: float
 
     def after(self, time: float) -> float:
-        """The first round after `time`."""
+        """The first maintenance round after `time`."""
         return (math.floor(time / self.every) + 1) * self.every
 
 
@@ -141,6 +141,66 @@ def parse_repair(value: Any) -> Distribution | PeriodicMaintenance:
     if isinstance(value, dict) and set(value) == {"every"}:
         return PeriodicMaintenance(_span(value["every"]))
     return parse_distribution(value)
+
+
+def tails(duration: Distribution, times: Floats) -> tuple[Floats, Floats]:
+    """The chance that a duration outlasts each time, and the share of its mean that lies beyond that time.
+
+    >>> [float(each[0]) for each in tails(Uniform(0, 10), np.array([5.0]))]
+    [0.5, 0.25]
+    """
+    mean = duration.mean
+    match duration:
+        case Exponential():
+            return np.exp(-times / mean), np.exp(-times / mean)
+        case Weibull(shape, scale):
+            from scipy.special import gammaincc  # slow to import, and seldom needed
+
+            hazard = np.exp(np.minimum(shape * np.log(times / scale), 50))
+            return np.exp(-hazard), gammaincc(1 / shape, hazard)
+        case Lognormal(_, sigma) if sigma:
+            from scipy.special import ndtr
+
+            score = np.log(mean / times) / sigma - sigma / 2
+            longer = ndtr(score)
+            return longer, np.maximum(ndtr(score + sigma) - times / mean * longer, 0.0)
+        case Uniform(low, high) if low < high:
+            longer = np.clip((high - times) / (high - low), 0, 1)
+            return longer, (np.maximum(low - times, 0) + longer**2 * (high - low) / 2) / mean
+    return (times < mean).astype(float), np.maximum(1 - times / mean, 0.0)
+
+
+def mean_square(duration: Distribution) -> float:
+    """The mean of its square."""
+    match duration:
+        case Exponential(mean):
+            return 2 * mean**2
+        case Uniform(low, high):
+            return (low**2 + low * high + high**2) / 3
+        case Weibull(shape, scale):
+            return scale**2 * math.gamma(1 + 2 / shape)
+        case Lognormal(mean, sigma):
+            return mean**2 * math.exp(sigma**2)
+    return duration.mean**2
+
+
+def is_constant(duration: Distribution) -> bool:
+    """Whether it always has the same length, however it was written."""
+    return duration in (Fixed(mean := duration.mean), Uniform(mean, mean), Lognormal(mean, 0))
+
+
+def stretched(duration: Distribution, factor: float) -> Distribution:
+    """A distribution of the same shape that is so many times as long."""
+    if isinstance(duration, Uniform):
+        return Uniform(duration.low * factor, duration.high * factor)
+    if isinstance(duration, Weibull):
+        return replace(duration, scale=duration.scale * factor)
+    return replace(duration, mean=duration.mean * factor)
+
+
+def time_down(repair: Distribution | PeriodicMaintenance) -> Distribution:
+    """How long a part that fails at a random instant is down, with this repair."""
+    return Uniform(0.0, repair.every) if isinstance(repair, PeriodicMaintenance) else repair
 
 
 def rescaled(distribution: Distribution, mean: float, show: Callable[[float], str]) -> Any:

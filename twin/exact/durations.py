@@ -8,7 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.arrays import Floats
-from twin.distributions import Distribution, Exponential, Lognormal, PeriodicMaintenance, Uniform, Weibull
+from twin.distributions import (
+    Distribution,
+    Exponential,
+    Lognormal,
+    PeriodicMaintenance,
+    Uniform,
+    Weibull,
+    time_down,
+)
 
 _POINTS = 600
 _EVENLY = np.linspace(0, 1, _POINTS)
@@ -125,9 +133,7 @@ def fixed(length: float) -> Duration:
 @lru_cache(maxsize=256)
 def duration_of(given: Distribution | PeriodicMaintenance) -> Duration:
     """A scenario's random duration, or the wait for a maintenance round."""
-    if isinstance(given, PeriodicMaintenance):
-        given = Uniform(0.0, given.every)
-    match given:
+    match given := time_down(given):
         case Uniform(low, high):
             return Duration(low + (high - low) * (np.arange(200) + 0.5) / 200, np.ones(200))
         case Lognormal(mean, sigma):

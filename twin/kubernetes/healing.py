@@ -11,7 +11,7 @@ Where no node has room, the back-off is at least `termination`.
 
 import math
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,11 +19,10 @@ import numpy as np
 from twin.distributions import (
     Distribution,
     Exponential,
-    Fixed,
-    Lognormal,
-    PeriodicMaintenance,
     Uniform,
-    Weibull,
+    is_constant,
+    tails,
+    time_down,
 )
 from twin.schema.clusters import ClusterSpec
 from twin.topology.elements import Cluster
@@ -97,8 +96,9 @@ def node_downtime(scenario: "Scenario", node: str) -> float | None:
     repair = scenario.spec.parts[part.type].repair_time if part.type else None
     if repair is None:
         return None
-    wait = Uniform(0.0, repair.every) if isinstance(repair, PeriodicMaintenance) else repair
-    return spec.node_start.mean + _at_least(wait, max(evicted - spec.node_start.mean, 0.0)) + start
+    return (
+        spec.node_start.mean + _at_least(time_down(repair), max(evicted - spec.node_start.mean, 0.0)) + start
+    )
 
 
 def healing_terms(scenario: "Scenario", id: str, after_node: bool) -> tuple[object, ...]:
@@ -145,67 +145,37 @@ def _room(scenario: "Scenario", cluster: Cluster) -> tuple[dict[str, int], dict[
 
 def _survival(duration: Distribution, time: float) -> float:
     """The probability of lasting at least `time`."""
-    if isinstance(duration, Exponential):
-        return math.exp(-time / duration.mean)
-    if _is_constant(duration):
+    if is_constant(duration) or not time:
         return float(duration.mean >= time)
-    with np.errstate(over="ignore"):
-        return float(_in_scipy(duration).sf(time))
-
-
-@cache
-def _slowest(duration: Distribution, count: int) -> float:
-    """The mean of the longest of `count` independent durations."""
-    if count == 1 or _is_constant(duration):
-        return duration.mean
-    if isinstance(duration, Exponential):
-        return duration.mean * sum(1 / rank for rank in range(1, count + 1))
-    if isinstance(duration, Uniform):
-        return duration.high - (duration.high - duration.low) / (count + 1)
-    return _mean_of_longest(duration, count, 0.0)
+    return float(tails(duration, np.array([time]))[0][0])
 
 
 @cache
 def _at_least(duration: Distribution, least: float) -> float:
     """The mean of a duration that is never taken as shorter than `least`."""
-    if not least or _is_constant(duration):
+    if not least or is_constant(duration):
         return max(duration.mean, least)
-    if isinstance(duration, Exponential):
-        return least + duration.mean * _survival(duration, least)
-    if isinstance(duration, Uniform):
-        low, high = duration.low, duration.high
-        return duration.mean if least <= low else least + max(high - least, 0) ** 2 / (2 * (high - low))
-    return _mean_of_longest(duration, 1, least)
-
-
-def _is_constant(duration: Distribution) -> bool:
-    return duration in (Fixed(mean := duration.mean), Uniform(mean, mean), Lognormal(mean, 0))
+    return least + duration.mean * float(tails(duration, np.array([least]))[1][0])
 
 
 @cache
-def _in_scipy(duration: Uniform | Weibull | Lognormal) -> Any:
-    """SciPy's form of a distribution. It is slow to import, so the usual cases have formulas."""
-    from scipy import stats
-
+def _slowest(duration: Distribution, count: int) -> float:
+    """The mean of the longest of `count` independent durations."""
+    if count == 1 or is_constant(duration):
+        return duration.mean
+    if isinstance(duration, Exponential):
+        return duration.mean * sum(1 / rank for rank in range(1, count + 1))
     if isinstance(duration, Uniform):
-        return stats.uniform(duration.low, duration.high - duration.low)
-    if isinstance(duration, Weibull):
-        return stats.weibull_min(duration.shape, scale=duration.scale)
-    return stats.lognorm(duration.sigma, scale=duration.mean * math.exp(-(duration.sigma**2) / 2))
+        return duration.high - (duration.high - duration.low) / (count + 1)
 
-
-def _mean_of_longest(duration: Distribution, count: int, least: float) -> float:
-    """The mean of the longest of `least` and `count` durations, integrated over the logarithm of time."""
-    from scipy.integrate import quad
+    from scipy.integrate import quad  # slow to import, so the usual cases have formulas
 
     def any_lasts(log_time: float) -> float:
-        return -math.expm1(count * frozen.logcdf(time := math.exp(log_time))) * time
+        """The probability that some duration outlasts a time, for an integral over its logarithm."""
+        longer = _survival(duration, time := math.exp(log_time))
+        return time * (1.0 if longer >= 1 else -math.expm1(count * math.log1p(-longer)))
 
-    frozen = _in_scipy(duration)
-    start = float(max(least, frozen.ppf(1e-12), 1e-12 * duration.mean))
-    end = frozen.isf(1e-60)
-    return (
-        start + quad(any_lasts, math.log(start), math.log(end), epsabs=1e-10 * start)[0]
-        if end > start
-        else start
-    )
+    # The points keep the integration from stepping over the drop of a narrow distribution.
+    middle = math.log(duration.mean)
+    points = [middle + step for step in (-10, -1, -0.1, 0, 0.1, 1, 10, 30)]
+    return quad(any_lasts, middle - 40, middle + 100, points=points, epsabs=0, epsrel=1e-10, limit=200)[0]

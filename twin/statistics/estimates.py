@@ -28,7 +28,7 @@ from twin.parsing.units import HOUR, YEAR
 from twin.results import Interval, figures
 from twin.scenario import Scenario
 from twin.statistics.failure_kinds import longest_repair, longest_setup
-from twin.statistics.intervals import gamma_interval, sum_variance
+from twin.statistics.intervals import TAIL, gamma_interval, sum_variance
 from twin.statistics.unobserved import Shortfall, Unobserved
 
 SumKey = tuple[str, str]
@@ -36,7 +36,7 @@ Sampling = Literal["natural", "forced", "faults"]
 
 _ENOUGH_RUNS = 10  # with fewer, runs are cut into batches to estimate the variance
 _MEMORIES = 20  # a batch is at least so many repair times long, so that batches are nearly independent
-_NONE_SEEN = -math.log(0.025)  # the Poisson mean at which seeing nothing has a probability of 2.5 %
+_NONE_SEEN = -math.log(TAIL)  # the Poisson mean at which seeing nothing has a probability of 2.5 %
 
 
 class Estimates:

@@ -7,7 +7,6 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import combinations, combinations_with_replacement, product
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -15,14 +14,20 @@ from weakref import WeakKeyDictionary
 import networkx as nx
 import numpy as np
 
-from twin.distributions import Distribution, Exponential, Fixed, PeriodicMaintenance, Uniform, Weibull
+from twin.distributions import (
+    Distribution,
+    Exponential,
+    Fixed,
+    stretched,
+    tails,
+    time_down,
+)
 from twin.kpis.survival import setup_time
 from twin.kubernetes.capacity import nodes_needed
 from twin.kubernetes.healing import node_downtime, pod_downtime
 from twin.outages import HANDOVER
 from twin.scenario import Scenario
 from twin.schema import Spec
-from twin.statistics.tails import tails
 from twin.topology.elements import Cluster, Function, Need, Part
 
 _DEEPEST_COVER = 4  # the most neighbouring sites whose loss together is a kind of its own
@@ -156,7 +161,7 @@ def _shortages(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:
     spec, count = scenario.spec.clusters[cluster.name], len(cluster.nodes)
     if not (node := _spell(scenario, Part(cluster.nodes[0], spec.node, "part", cluster.id))):
         return
-    node = node._replace(repair=_stretched(node.repair, 1 + spec.node_start.mean / node.repair.mean))
+    node = node._replace(repair=stretched(node.repair, 1 + spec.node_start.mean / node.repair.mean))
     needed = nodes_needed(scenario.spec, scenario.topology, cluster).values()
     first = count + 1 - max(own.enough for own in needed)
     certain = count + 1 - max(own.least for own in needed)
@@ -261,7 +266,7 @@ def _outlasting(kind: FailureKind, backup: float) -> Iterator[FailureKind]:
     """What is left of a kind of failure once a battery has run out, if anything is."""
     longer, beyond = (float(each[0]) for each in tails(kind.spells[0].repair, np.array([backup])))
     if longer and beyond:
-        spell = Spell(kind.spells[0].life, _stretched(kind.spells[0].repair, beyond / longer))
+        spell = Spell(kind.spells[0].life, stretched(kind.spells[0].repair, beyond / longer))
         yield kind._replace(
             name=f"{kind.name} beyond a battery",
             spells=(spell, *kind.spells[1:]),
@@ -292,14 +297,6 @@ def _unit_spells(scenario: Scenario, function: Function, need: Need, unit: str) 
             yield shared._replace(life=Exponential(shared.life.mean / common.share))
 
 
-def _stretched(duration: Distribution, factor: float) -> Distribution:
-    if isinstance(duration, Uniform):
-        return Uniform(duration.low * factor, duration.high * factor)
-    if isinstance(duration, Weibull):
-        return replace(duration, scale=duration.scale * factor)
-    return replace(duration, mean=duration.mean * factor)
-
-
 def _with_crews(scenario: Scenario, kind: str, repair: Distribution) -> Distribution:
     """A repair with the travel and, roughly, the wait for a crew."""
     spec = scenario.spec
@@ -312,7 +309,7 @@ def _with_crews(scenario: Scenario, kind: str, repair: Distribution) -> Distribu
                 load += scenario.units.get(name, 0) * (work.mean + crew.travel.mean) / life.mean
         busy = min(load / crew.count, _BUSIEST)
         mean = (repair.mean + crew.travel.mean) * (1 + busy / crew.count / (1 - busy))
-        return _stretched(repair, mean / repair.mean) if repair.mean else Exponential(mean)
+        return stretched(repair, mean / repair.mean) if repair.mean else Exponential(mean)
     return repair
 
 
@@ -345,9 +342,7 @@ def _spell(scenario: Scenario, part: Part) -> Spell | None:
     spec = scenario.spec.parts[part.type] if part.type else None
     if spec is None or spec.lifetime is None:
         return None
-    repair = spec.repair_time
-    if isinstance(repair, PeriodicMaintenance):
-        repair = Uniform(0.0, repair.every)
+    repair = time_down(spec.repair_time) if spec.repair_time else None
     if repair and part.type and scenario.spec.crews:
         repair = _with_crews(scenario, part.type, repair)
     if part.kind in ("pod", "node"):

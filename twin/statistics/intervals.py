@@ -9,13 +9,13 @@ from scipy import special
 
 from twin.results import Interval
 
-_TAIL = 0.025
+TAIL = 0.025  # the probability beyond each end of an interval
 _ENOUGH_RUNS = 10
 
 
 def student(units: int) -> float:
     """How many standard errors the interval reaches, for a variance estimated from so many units."""
-    return float(special.stdtrit(units - 1, 1 - _TAIL))
+    return float(special.stdtrit(units - 1, 1 - TAIL))
 
 
 def mean_interval(values: Sequence[float]) -> Interval:
@@ -31,7 +31,7 @@ def sum_variance(units: ArrayLike) -> float:
     values = np.asarray(units, dtype=float)
     if len(values) < 2:
         return 0.0
-    return float(len(values) * values.var(ddof=1) * (student(len(values)) / special.ndtri(1 - _TAIL)) ** 2)
+    return float(len(values) * values.var(ddof=1) * (student(len(values)) / special.ndtri(1 - TAIL)) ** 2)
 
 
 def gamma_interval(total: float, variance: float, largest: float) -> tuple[float, float]:
@@ -43,7 +43,7 @@ def gamma_interval(total: float, variance: float, largest: float) -> tuple[float
     >>> [round(end, 2) for end in gamma_interval(10, 10, 1)]
     [4.8, 18.39]
     """
-    return _gamma(total, variance, _TAIL), _gamma(total + largest, variance + largest**2, 1 - _TAIL)
+    return _gamma(total, variance, TAIL), _gamma(total + largest, variance + largest**2, 1 - TAIL)
 
 
 def _gamma(mean: float, variance: float, level: float) -> float:

@@ -6,11 +6,9 @@ import numpy as np
 from scipy import special
 
 from twin.results import Interval
-from twin.statistics.intervals import gamma_interval, student
+from twin.statistics.intervals import TAIL, gamma_interval, student
 
 MeanEstimate = tuple[float | None, Interval]
-
-_TAIL = 0.025
 _PRIOR = 4  # a few repairs that happen to agree do not show that all do
 
 
@@ -48,8 +46,8 @@ def share_of_successes(successes: int, trials: int) -> MeanEstimate:
     if not trials:
         return None, (None, None)
     failures = trials - successes
-    low = float(special.betaincinv(successes, failures + 1, _TAIL)) if successes else 0.0
-    high = float(special.betaincinv(successes + 1, failures, 1 - _TAIL)) if failures else 1.0
+    low = float(special.betaincinv(successes, failures + 1, TAIL)) if successes else 0.0
+    high = float(special.betaincinv(successes + 1, failures, 1 - TAIL)) if failures else 1.0
     return successes / trials, (low, high)
 
 
@@ -76,6 +74,6 @@ def _repair_interval(ended: Sequence[float], unfinished: Sequence[float]) -> tup
     scatter = np.square(np.divide(ended, mean) - 1).sum() + np.square(np.divide(unfinished, mean)).sum()
     freedom = len(ended) - 1
     spread = max(scatter / max(freedom, 1), (scatter + _PRIOR) / (freedom + _PRIOR))
-    shape = len(ended) / spread / (student(len(ended) + _PRIOR) / special.ndtri(1 - _TAIL)) ** 2
-    high, low = mean * shape / special.gammaincinv(shape, [_TAIL, 1 - _TAIL])
+    shape = len(ended) / spread / (student(len(ended) + _PRIOR) / special.ndtri(1 - TAIL)) ** 2
+    high, low = mean * shape / special.gammaincinv(shape, [TAIL, 1 - TAIL])
     return float(min(low, mean)), float(high)

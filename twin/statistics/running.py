@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from twin.arrays import Floats
-from twin.statistics.intervals import student
+from twin.statistics.intervals import TAIL, student
 
 Estimate = tuple[Floats, Floats, Floats]  # the value, and the ends of its interval; NaN where there is none
 
@@ -54,7 +54,7 @@ class PacketShare(Ratio):
     def binomial(self) -> tuple[Floats, Floats]:
         """Wilson's interval, which would hold if packets met their fates independently."""
         hits, trials = self.sums[:2]
-        z = special.ndtri(0.975)
+        z = special.ndtri(1 - TAIL)
         reach = z * np.sqrt(divide(hits * (trials - hits), trials) + z * z / 4)
         low, high = ((hits + z * z / 2 + sign * reach) / (trials + z * z) for sign in (-1, 1))
         return np.where(hits == 0, 0.0, low), np.where(hits == trials, 1.0, high)

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twin.arrays import Floats
+from twin.distributions import tails
 from twin.scenario import Scenario
 from twin.statistics.failure_kinds import FailureKind, Spell, failure_kinds
-from twin.statistics.tails import maturity, tails
+from twin.statistics.renewal import maturity
 
 _SEEN = 4.0  # a kind of failure that is expected this often is missed in under 2 % of studies
 _COUNTS = _SEEN * 2.0 ** np.arange(20)  # the expected numbers of failures at which a tail is tabulated

@@ -46,9 +46,9 @@ class ServiceProfile(NamedTuple):
 
 def view_names(spec: Spec) -> dict[str, str]:
     """For each service, the profile whose outages are its own. Services that need the same share one."""
-    known: dict[Hashable, str] = {(_needs(spec, None), None): CONNECTION}
+    known: dict[Hashable, str] = {(connection_key(spec, None), None): CONNECTION}
     return {
-        name: known.setdefault((_needs(spec, service), service.session), name)
+        name: known.setdefault((connection_key(spec, service), service.session), name)
         for name, service in spec.services.items()
     }
 
@@ -65,7 +65,7 @@ def service_profiles(spec: Spec, topology: Topology) -> list[ServiceProfile]:
     for index, name in enumerate(dict.fromkeys([CONNECTION, *view_names(spec).values()])):
         service = spec.services.get(name)
         gap, session = (service.gap, service.session) if service else (None, None)
-        if (first := firsts.setdefault(_needs(spec, service), index)) < index:
+        if (first := firsts.setdefault(connection_key(spec, service), index)) < index:
             profiles.append(profiles[first]._replace(name=name, session=session, shares=first))
             continue
         sites = list(site_dependencies(spec, topology, service, range(len(topology.site_ids))))
@@ -75,7 +75,7 @@ def service_profiles(spec: Spec, topology: Topology) -> list[ServiceProfile]:
     return profiles
 
 
-def _needs(spec: Spec, service: ServiceSpec | None) -> Hashable:
+def connection_key(spec: Spec, service: ServiceSpec | None) -> Hashable:
     """What is equal for services that are connected at the same times."""
     call, gap = (service.call, service.gap) if service else ("train-to-ground", None)
     return service_chain(spec, service), call, gap

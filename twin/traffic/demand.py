@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from twin.distributions import Distribution, Exponential, Lognormal, Uniform, Weibull
+from twin.distributions import mean_square
 from twin.results import Data
 from twin.scenario import Scenario
 from twin.schema.services import ServiceSpec
@@ -84,7 +84,7 @@ def _solve(flows: list[_Flow], down: set[str]) -> tuple[dict[str, Queued], dict[
             rate = flow.rate
             for stage in flow.stages:
                 scale = flow.service.size * stage.slowness
-                work, square = scale * stage.work.mean, scale**2 * _mean_square(stage.work)
+                work, square = scale * stage.work.mean, scale**2 * mean_square(stage.work)
                 offered[stage.id].append(Stream(rate, work, square, flow.service.priority))
                 rate *= solved[stage.id].acceptance if solved else 1.0
         if offered == before:
@@ -122,16 +122,3 @@ def _summary(flows: list[_Flow], solved: dict[str, Queued], utilisation: dict[st
         expected_latency_ms=1e3 * latency / delivered if 0 < latency < math.inf else None,
         expected_acceptance=delivered / sent if sent and latency < math.inf else None,
     )
-
-
-def _mean_square(work: Distribution) -> float:
-    match work:
-        case Exponential(mean):
-            return 2 * mean**2
-        case Uniform(low, high):
-            return (low**2 + low * high + high**2) / 3
-        case Weibull(shape, scale):
-            return scale**2 * math.gamma(1 + 2 / shape)
-        case Lognormal(mean, sigma):
-            return mean**2 * math.exp(sigma**2)
-    return work.mean**2

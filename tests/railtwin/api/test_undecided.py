@@ -8,10 +8,10 @@ import pytest
 import railtwin
 from benchmarks.intervals import CASES, measure
 from tests.support.railways import scenario_of
-from twin.distributions import Exponential, Fixed, Lognormal, Uniform, Weibull
+from twin.distributions import Exponential, Fixed, Lognormal, Uniform, Weibull, tails
 from twin.parsing.times import format_time
 from twin.results import BY_PACKETS, meets
-from twin.statistics.tails import maturity, tails
+from twin.statistics.renewal import maturity
 
 
 @pytest.mark.parametrize(

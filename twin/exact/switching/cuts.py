@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from twin.topology import Topology
-from twin.topology.reachability import CutOffSites, GraphBlock, Reachability
+from twin.topology.reachability import ROOT, CutOffSites, GraphBlock, Reachability
 
 _SMALL_BLOCK = 8  # vertices. In a larger block, only a sole entry cuts off more than itself
 _SITES, _SITES_FOR_A_SITE = 3_000, 8  # in all the cuts together
@@ -23,7 +23,7 @@ def single_cuts(topology: Topology) -> dict[str, frozenset[int]]:
         for vertex in block.neighbours:
             if (id := graph.element[vertex]) and (nodes := _cut_within(graph, block, vertex, id)):
                 tops.setdefault(id, set()).update(nodes)
-    order = [node for block in graph.below.get(-1, ()) for node in block.nodes]
+    order = [node for block in graph.below.get(ROOT, ()) for node in block.nodes]
     for node in order:
         order += (lower for block in graph.below.get(node, ()) for lower in block.nodes)
     sizes: dict[int, int] = {}

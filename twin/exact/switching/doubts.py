@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
 
-from twin.distributions import Fixed
+from twin.distributions import is_constant
 from twin.exact.switching.call import Call
 from twin.exact.switching.modes import Mode
 from twin.exact.switching.terms import (
@@ -99,7 +99,8 @@ DOUBTS: dict[str, Callable[[CallCase], Losses]] = {
 
 def _in_step(case: CallCase) -> bool:
     used = {part.type for part in case.call.topology.parts.values()}
-    return any(isinstance(own.lifetime, Fixed) for name, own in case.call.spec.parts.items() if name in used)
+    lives = (own.lifetime for name, own in case.call.spec.parts.items() if name in used)
+    return any(life and is_constant(life) for life in lives)
 
 
 def _time_in_a_cell(call: Call) -> float:

@@ -32,7 +32,7 @@ from twin.parsing.units import HOUR
 from twin.scenario import Scenario
 from twin.schema.radio import HandoverSpec
 from twin.schema.services import ServiceSpec, SessionSpec
-from twin.topology import service_chain
+from twin.topology.services import connection_key
 
 MARGIN = 0.25  # the estimate is within this share of what the agents measure
 _MOST_CELLS = 300_000  # each is walked several times, and held in memory
@@ -178,8 +178,7 @@ class Switching:
         return sum(len(zones.sites_along(route)) for route in zones) > _MOST_CELLS
 
     def _key(self, service: ServiceSpec | None) -> Hashable:
-        kind = (service.call, service.gap) if service else ("train-to-ground", None)
-        return service_chain(self.scenario.spec, service), kind
+        return connection_key(self.scenario.spec, service)
 
     @property
     def _without_rates(self) -> SwitchingEstimate:
