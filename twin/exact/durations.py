@@ -70,6 +70,10 @@ class Duration:
     def at_least(self, time: float) -> "Duration":
         return Duration(np.maximum(self.lengths, time), self.weights)
 
+    def longest_of(self, count: float) -> "Duration":
+        """Until the last of so many, which begin together, has ended."""
+        return Duration(self.lengths, np.diff(self.weights.cumsum() ** count, prepend=0.0))
+
     def moment(self, power: int) -> float:
         return float(self.weights @ self.lengths**power)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 Placement = tuple[tuple[int, ...], ...]  # for each node, how many pods of each microservice it has
-LossRates = dict[tuple[tuple[int, ...], bool], float]
+Loss = tuple[tuple[int, ...], bool]  # what a node's failure stops, and whether that awaits its repair
 
 _MOST_PLACEMENTS = 400  # a larger chain is followed for some steps, and not solved
 _STEPS = 3_000
@@ -30,10 +30,12 @@ class Workload(NamedTuple):
 
 
 class Drift(NamedTuple):
-    losses: LossRates
-    """The mean number of nodes whose failure stops these microservices; and whether they await its repair."""
-    first_losses: LossRates
+    losses: dict[Loss, float]
+    """The mean number of nodes whose failure stops these microservices."""
+    first_losses: dict[Loss, float]
     """The same, at the start."""
+    starts: dict[Loss, float]
+    """For each of `losses`, the mean number of pods that must start again before it is over."""
     waiting: list[float]
     """For each microservice, the share of its pods that no other node could take."""
 
@@ -55,16 +57,20 @@ def drift(
     do not move.
     """
     chain = _Chain(workloads, first, room, node_rate, terminates, back_in_time, restarts)
-    losses: LossRates = defaultdict(float)
+    losses, first_losses, starts = (defaultdict[Loss, float](float) for _ in range(3))
+    for key, chance, _ in chain.losses(first):
+        first_losses[key] += chance
     waiting = [0.0] * len(workloads)
     for placement, share in chain.shares().items():
-        for key, nodes in chain.losses(placement).items():
-            losses[key] += share * nodes
+        for key, chance, pods in chain.losses(placement):
+            losses[key] += share * chance
+            starts[key] += share * chance * pods
         for node in range(len(placement)):
             for chance, _, stay in chain.evictions(placement, node):
                 for index, count in enumerate(stay):
                     waiting[index] += share * chance * count / chain.replicas[index]
-    return Drift(dict(losses), chain.losses(first), [min(round(share, 9), 1.0) for share in waiting])
+    means = {key: starts[key] / nodes for key, nodes in losses.items()}
+    return Drift(dict(losses), dict(first_losses), means, [min(round(share, 9), 1.0) for share in waiting])
 
 
 class _Chain:
@@ -163,17 +169,16 @@ class _Chain:
                 free[target] -= self.workloads[index].cpu
         return nodes, stay
 
-    def losses(self, placement: Placement) -> LossRates:
-        found: LossRates = defaultdict(float)
+    def losses(self, placement: Placement) -> Iterator[tuple[Loss, float, int]]:
+        """What the failure of each node may stop, with its probability and the pods that must start again."""
         spares = [count - load.need for count, load in zip(self.replicas, self.workloads, strict=True)]
         for node, counts in enumerate(placement):
             lost = tuple(index for index, count in enumerate(counts) if count > spares[index])
             for chance, _, stay in self.evictions(placement, node) if lost else ():
                 if waiting := tuple(index for index in lost if stay[index] > spares[index]):
-                    found[waiting, True] += chance
+                    yield (waiting, True), chance, sum(stay[index] - spares[index] for index in waiting)
                 if waiting != lost:
-                    found[lost, False] += chance
-        return dict(found)
+                    yield (lost, False), chance, sum(counts[index] - spares[index] for index in lost)
 
     def _free(self, placement: Placement) -> list[int]:
         sizes = [load.cpu for load in self.workloads]

@@ -10,6 +10,7 @@ Where no node has room, the back-off is at least `termination`.
 """
 
 import math
+from collections import defaultdict
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
@@ -61,22 +62,35 @@ def eviction_time(spec: ClusterSpec) -> float:
 
 def pod_downtime(scenario: "Scenario", pod: str) -> float:
     """The mean time from a pod's own failure until its replacement is ready."""
-    part = scenario.topology.parts[pod]
-    cluster = scenario.topology.clusters[scenario.topology.functions[part.owner].cluster or ""]
+    spec = scenario.spec.clusters[_cluster_of(scenario, pod).name]
+    wait = sum(chance * wait for wait, chance in pod_waits(scenario, pod))
+    return notice_time(spec) + wait + spec.pod_start.mean
+
+
+def pod_waits(scenario: "Scenario", pod: str) -> tuple[tuple[float, float], ...]:
+    """Each time that a pod's replacement may wait, in back-off or for room, with its probability."""
+    part, cluster = scenario.topology.parts[pod], _cluster_of(scenario, pod)
     spec = scenario.spec.clusters[cluster.name]
     sizes, free = _room(scenario, cluster)
     # In a full cluster, the only room is what the old pod gives up.
     blocked = spec.termination if max(free.values()) < sizes[pod] else 0.0
     life = scenario.spec.parts[part.type].lifetime if part.type else None
     again = 1 - _survival(life, spec.backoff_reset) if life and spec.backoff else 0.0
-    return notice_time(spec) + _mean_wait(spec, again, blocked) + spec.pod_start.mean
+    return _waits(spec, again, blocked)
 
 
 @lru_cache(maxsize=256)
-def _mean_wait(spec: ClusterSpec, again: float, blocked: float) -> float:
+def _waits(spec: ClusterSpec, again: float, blocked: float) -> tuple[tuple[float, float], ...]:
     # The number of short lives in a row is geometric. After 65 of them the wait grows no more.
-    wait = sum((1 - again) * again**count * max(spec.wait_after(count), blocked) for count in range(65))
-    return wait + again**65 * max(spec.wait_after(65), blocked)
+    found: dict[float, float] = defaultdict(float)
+    for count in range(66):
+        found[max(spec.wait_after(count), blocked)] += again**count * (1 - again if count < 65 else 1)
+    return tuple(found.items())
+
+
+def _cluster_of(scenario: "Scenario", pod: str) -> Cluster:
+    topology = scenario.topology
+    return topology.clusters[topology.functions[topology.parts[pod].owner].cluster or ""]
 
 
 def node_downtime(scenario: "Scenario", node: str) -> float | None:

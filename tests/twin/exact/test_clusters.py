@@ -11,6 +11,7 @@ from twin.kubernetes.capacity import nodes_needed
 from twin.parsing.units import DAY, YEAR
 
 DOWN = 3 / 368  # the share of the time for which a node is down
+QUICK = {"server": {"mttf": "1 y", "mttr": "1 min"}}
 
 
 def cluster(microservices, parts=None, **keys):
@@ -56,7 +57,7 @@ def test_nothing_passes_that_hangs_on_which_pods_get_the_room():
 
 
 def test_a_node_that_is_starting_is_of_no_use():
-    scenario = cluster({"a": {}}, {"server": {"mttf": "1 y", "mttr": "1 min"}}, nodes=2, node_start="3 d")
+    scenario = cluster({"a": {}}, QUICK, nodes=2, node_start="3 d")
     assert analyzed(scenario).with_switching.unavailability == approx(DOWN**2 + 10.5 / YEAR, rel=0.02)
 
 
@@ -71,9 +72,22 @@ def test_a_lone_pod_waits_for_the_orchestrator():
     assert found.with_switching.unavailability == approx(1 / 366 / 31 + 10.5 / (30 * DAY), rel=0.02)
 
 
+def test_a_function_waits_for_the_slowest_of_its_pods_to_start():
+    scenario = cluster({name: {} for name in "abcd"}, QUICK, nodes=1, pod_start={"exponential": "1 h"})
+    slowest = 3600 * (1 + 1 / 2 + 1 / 3 + 1 / 4)
+    assert analyzed(scenario).with_switching.unavailability == approx((60 + slowest) / YEAR, rel=0.01)
+
+
+def test_only_the_pods_in_back_off_outlast_the_survival_time():
+    scenario = cluster(
+        {"a": {"pod": "container"}}, {"container": {"mttf": "10 d"}}, node=None, backoff="60 s"
+    )
+    found = analyzed(railtwin.load(scenario, {"services.s.survival_time": "20 s"})).with_switching
+    assert found.mttf_h == approx(240 / (600 / (10 * DAY)), rel=0.01)
+
+
 def test_the_few_evictions_from_nodes_that_mostly_reboot_bring_replicas_together():
-    quick = {"server": {"mttf": "1 y", "mttr": "1 min"}}
-    found = analyzed(cluster({"a": {"replicas": 2}}, quick, nodes=2, preset="kubernetes"))
+    found = analyzed(cluster({"a": {"replicas": 2}}, QUICK, nodes=2, preset="kubernetes"))
     assert found.with_switching.mttf_h == approx(8760, rel=0.01)
 
 

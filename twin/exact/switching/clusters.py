@@ -43,7 +43,8 @@ def cluster_modes(scenario: Scenario) -> Iterator[Mode]:
         for (id, need), spell in zip(services, kind.pods, strict=True):
             if spell is None or spell.rate:
                 yield Mode((id,), spell, need.members, (need.spares + 1) / len(need.members))
-        for parts, losses in ((cluster.nodes, kind.nodes), ((cluster.orchestrator or "",), kind.unattended)):
+        blamed = (cluster.nodes, kind.nodes + kind.held_up), ((cluster.orchestrator or "",), kind.unattended)
+        for parts, losses in blamed:
             for lost, spell, counted, doubt in losses:
                 ids = tuple(dict.fromkeys(services[index][0] for index in lost))
                 yield Mode(ids, spell, parts, 1 / len(parts), counted, doubt)
@@ -99,11 +100,28 @@ class _Healing:
                 found += [_Loss((index,), spell, doubt=early * by_nodes)] * bool(spell.rate)
         return found
 
+    @cached_property
+    def held_up(self) -> list[_Loss]:
+        """Upper bounds for a pod that waits for its old room, since another failure took what was free."""
+        if not (self.known and self.node and self.spec.termination):
+            return []
+        rates = [
+            len(need.members) / life.mean for need, life in zip(self.needs, self.lives, strict=True) if life
+        ]
+        taken = sum(rates) * self.spec.termination + self.spec.nodes * self.node.rate * self._node_away.mean
+        lasts = _sum(self._notice, fixed(self.spec.termination), self.start)
+        return [
+            _Loss((index,), FailureFlow(rate * min(taken, 1.0), lasts), doubt=1.0)
+            for index, (rate, need, needed) in enumerate(zip(rates, self.needs, self.needed, strict=True))
+            if rate and not need.spares and needed.enough >= self.spec.nodes - 1
+        ]
+
     def _with_one_node(self) -> Iterator[_Loss]:
         assert self.node
         for (lost, waits), nodes in self._drift.losses.items():
             at_first = self._drift.first_losses.get((lost, waits), 0.0)
-            yield _Loss(lost, FailureFlow(self.node.rate * nodes, self._after_node(waits)), at_first / nodes)
+            lasts = self._after_node(waits, self._drift.starts[lost, waits])
+            yield _Loss(lost, FailureFlow(self.node.rate * nodes, lasts), at_first / nodes)
 
     def _shortages(self) -> Iterator[_Loss]:
         """Too few nodes work to hold the pods that are needed. Pods that never move are in `pods` already."""
@@ -213,24 +231,21 @@ class _Healing:
         return FailureFlow(len(need.members) * decisive * rate * up, together)
 
     def _after_pod(self, need: Need) -> Duration:
-        wait = healing.pod_downtime(self.scenario, need.members[0]) - self._notice.mean - self.start.mean
-        return self._healed(self._notice, fixed(max(wait, 0.0)))
+        return _sum(self._notice, _either(healing.pod_waits(self.scenario, need.members[0])), self.start)
 
-    def _after_node(self, waits: bool) -> Duration:
+    def _after_node(self, waits: bool, pods: float = 1) -> Duration:
+        """From a node's failure until so many of its pods are ready. One that fits nowhere `waits`."""
         assert self.node
+        start = _longest(self.start, round(pods, 2))
         if waits:
-            return self._healed(_back(self.node.lasts, duration_of(self.spec.node_start), self.evicted))
+            return _sum(_back(self.node.lasts, duration_of(self.spec.node_start), self.evicted), start)
         grace = self._notice if self.spec.node_grace is None else fixed(self.spec.node_grace)
-        return self._healed(grace, fixed(self.spec.eviction))
+        return _sum(grace, fixed(self.spec.eviction), start)
 
     @cached_property
     def _notice(self) -> Duration:
         probe, threshold = self.spec.probe, self.spec.failure_threshold
         return duration_of(Uniform(probe * (threshold - 1), probe * threshold))
-
-    def _healed(self, *steps: Duration) -> Duration:
-        """The time for these steps and for a pod to start."""
-        return _sum(*steps, self.start)
 
 
 # Clusters, and the designs of a study, mostly heal alike, and adding durations is slow.
@@ -240,6 +255,7 @@ def _sum(*steps: Duration) -> Duration:
 
 
 _remainder = lru_cache(maxsize=16)(Duration.remainder)
+_longest = lru_cache(maxsize=64)(Duration.longest_of)
 _group_spell = lru_cache(maxsize=64)(spell_of_group)
 
 
@@ -261,6 +277,11 @@ def _during(away: FailureFlow, rate: float, down: float, k: int, n: int, healed:
     if not (outages := away.rate * lost(away.lasts)):
         return FailureFlow(0.0, fixed(0.0))
     return FailureFlow(outages, age.with_mean(away.down * lost(age) / outages).plus(healed))
+
+
+@lru_cache(maxsize=64)
+def _either(waits: tuple[tuple[float, float], ...]) -> Duration:
+    return mixture((chance, fixed(wait)) for wait, chance in waits)
 
 
 @lru_cache(maxsize=16)
