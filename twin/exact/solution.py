@@ -34,7 +34,7 @@ from twin.exact.figures import (
 from twin.exact.importance import rank_kinds, rank_parts
 from twin.exact.means import long_run, maintenance_periods, values_at
 from twin.exact.model import Scope, build_model
-from twin.exact.switching.estimate import Switching, SwitchingEstimate, with_margin
+from twin.exact.switching.estimate import Switching, SwitchingEstimate
 from twin.exact.switching.keys import unknown_keys
 from twin.exact.weak_places import along_lines
 from twin.exact.zone_table import ZoneTable
@@ -232,7 +232,7 @@ def _verdict(
         return judge(service, (down, down + injected), (mttf, mttf))
     if estimate.unavailability is None or estimate.mttf_h is None:
         return judge(service, (down, None), (None, mttf))
-    worst_down, worst_mttf = with_margin(estimate.unavailability, estimate.mttf_h)
+    worst_down, worst_mttf = estimate.worst()
     either_down = max(down, estimate.unavailability)
     either_mttf = estimate.mttf_h if mttf is None else min(mttf, estimate.mttf_h)
     downs, mttfs = (

@@ -71,6 +71,15 @@ def test_a_requirement_needs_a_quarter_to_spare(times, meets):
     assert found.requirements == {"availability": meets, "mttf": meets}
 
 
+@pytest.mark.parametrize(("required", "meets"), [("1 y", False), ("100 h", True)])
+def test_two_short_failures_can_outlast_the_survival_time_together(required, meets):
+    # Either fails in the last 4 s of the other's repair, once in 1,800 h.
+    data = one_app(parts={"app": {"mttf": "2 h", "repair": "5 s"}})
+    data["functions"]["upf"]["needs"] = {"app": 2}
+    data["services"] = {"s": {"mttf": required, "survival_time": "6 s"}}
+    assert analyzed_data(data).services["s"].meets is meets
+
+
 def test_long_injected_faults_leave_an_availability_undecided():
     data = one_app(services={"s": {"availability": "99.99 %"}})
     verdicts = [

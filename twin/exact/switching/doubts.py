@@ -5,13 +5,14 @@ What can be bounded but not estimated goes in `DOUBTS`, and what puts the method
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
 from twin.distributions import is_constant
 from twin.exact.switching.call import Call
 from twin.exact.switching.modes import Mode
 from twin.exact.switching.terms import (
+    TERMS,
     CallCase,
     Losses,
     blocked_handovers,
@@ -19,6 +20,7 @@ from twin.exact.switching.terms import (
     coincident_failures,
     lost_core,
     lost_sites,
+    planned_breaks,
     thresholds,
 )
 from twin.kpis.survival import downtime, setup_time
@@ -85,6 +87,30 @@ def slowed_first(case: CallCase) -> Losses:
     """Blocked handovers, where the same failure may brake the train before it reaches its cell's edge."""
     followed = case.call.followed
     return blocked_handovers(case) if followed and followed != case.call.crossed else Losses()
+
+
+def joined_breaks(case: CallCase) -> tuple[float, float]:
+    """At most the outages on a trip, and their seconds, from two failures that are too short to count alone.
+
+    One of the two must last for half the survival time, and the other must overlap it.
+    """
+    reckoning, limit = case.reckoning, thresholds(case.survival, case.session)[0]
+    if not limit:
+        return 0.0, 0.0
+
+    def short(terms: Iterable[Callable[[CallCase], Losses]]) -> tuple[float, float]:
+        """How many breaks end within the limit, and their seconds."""
+        count = seconds = 0.0
+        for term in terms:
+            every, longer = (term(CallCase(reckoning, time)) for time in (0.0, limit))
+            count += sum(every.outages) - sum(longer.outages)
+            seconds += sum(every.down) - sum(longer.down) - limit * sum(longer.outages)
+        return max(count, 0.0), max(seconds, 0.0)
+
+    failures, gaps = short(TERMS.values()), short([planned_breaks])
+    halves = sum(min(count, 2 * seconds / limit) for count, seconds in (failures, gaps))
+    outages = 2 * halves * failures[1] / case.call.duration
+    return outages, outages * (limit / 2 + (case.session.setup if case.session else 0.0))
 
 
 DOUBTS: dict[str, Callable[[CallCase], Losses]] = {

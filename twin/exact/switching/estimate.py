@@ -15,7 +15,7 @@ from twin.exact.switching.call import Call
 from twin.exact.switching.clusters import cluster_modes
 from twin.exact.switching.cuts import single_cuts
 from twin.exact.switching.dependent import DependentModes
-from twin.exact.switching.doubts import DOUBTS, LIMITS
+from twin.exact.switching.doubts import DOUBTS, LIMITS, joined_breaks
 from twin.exact.switching.journeys import Journey, journeys
 from twin.exact.switching.modes import Mode, part_modes
 from twin.exact.switching.terms import (
@@ -54,10 +54,18 @@ class SwitchingEstimate(NamedTuple):
     """Whether the ideal figures may be wrong either way, and so decide nothing."""
     braking: tuple[float, float] | None = None
     """For the connection: how often a train brakes on a trip, and the seconds that it loses."""
+    joined: tuple[float, float] = (0.0, 0.0)
+    """The most that short failures which overlap can add: to the unavailability, and in outages an hour."""
+
+    def worst(self) -> tuple[float, float]:
+        """The highest unavailability and the lowest MTTF that the agents could measure."""
+        assert self.unavailability is not None and self.mttf_h is not None
+        (down, mttf_h), (more_down, more_outages) = with_margin(self.unavailability, self.mttf_h), self.joined
+        return down + more_down, 1 / (1 / mttf_h + more_outages) if mttf_h and more_outages else mttf_h
 
 
 def with_margin(unavailability: float, mttf_h: float) -> tuple[float, float]:
-    """The worst that the agents could measure, given these estimates."""
+    """The worst that first-order terms could be, given these estimates."""
     return unavailability / (1 - MARGIN), mttf_h / (1 + MARGIN)
 
 
@@ -168,8 +176,13 @@ class Switching:
         down = min(down, running)
         terms = {name: lost / running for name, lost in downs.items() if lost}
         mttf_h = (running - down) / outages / HOUR if outages else math.inf
+        more_outages, more_down = joined_breaks(case)
         return SwitchingEstimate(
-            down / running, mttf_h, terms, braking=braking if braking and call.steady else None
+            down / running,
+            mttf_h,
+            terms,
+            braking=braking if braking and call.steady else None,
+            joined=(more_down / running, more_outages / running * HOUR),
         )
 
     @cached_property
