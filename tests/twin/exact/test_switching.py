@@ -80,6 +80,21 @@ def test_two_short_failures_can_outlast_the_survival_time_together(required, mee
     assert analyzed_data(data).services["s"].meets is meets
 
 
+@pytest.mark.parametrize(
+    ("shape", "repair", "keys", "estimated"),
+    [
+        (4, "1 h", {"failover": {"takes": "60 s"}}, False),  # the agents switch over 1.7 times as often
+        (1, "1 h", {"failover": {"takes": "60 s"}}, True),
+        (0.4, {"every": "14 d"}, {}, False),
+        (1.5, {"every": "14 d"}, {}, True),
+    ],
+)
+def test_there_is_no_estimate_where_the_age_of_a_part_bears_on_it(shape, repair, keys, estimated):
+    data = one_app(parts={"app": {"life": {"weibull": {"shape": shape, "scale": "100 d"}}, "repair": repair}})
+    data["functions"]["upf"] |= {"needs": {"app": "1 of 2"}} | keys
+    assert (analyzed_data(data).connection.with_switching.unavailability is not None) is estimated
+
+
 def test_long_injected_faults_leave_an_availability_undecided():
     data = one_app(services={"s": {"availability": "99.99 %"}})
     verdicts = [

@@ -10,7 +10,7 @@ from itertools import permutations
 
 import numpy as np
 
-from twin.distributions import Exponential
+from twin.distributions import Distribution, Exponential
 from twin.exact.dependence.crews import RepairQueue, queues
 from twin.exact.dependence.events import (
     NEVER,
@@ -116,6 +116,9 @@ class FaultTree:
         """By what share the probability of these events holding together may be wrong."""
         roots = basics(events)
         doubt = sum(basic.doubt for basic in roots)
+        for basic in basics(event for event in events if isinstance(event, Phase) and event.limit):
+            if (part := self.spec.parts.get(basic.group.type)) and part.lifetime:
+                doubt += _ageing(part.lifetime)
         for queue in dict.fromkeys(self.queues.values()):
             own = [basic for basic in roots if basic.spell and self.queues.get(basic.group.type) is queue]
             kinds = sorted(b.group.type for b in own for _ in range(b.group.n - b.group.k + 1))
@@ -254,6 +257,18 @@ class FaultTree:
             return NEVER
         self.chained = max(self.chained, share)
         return Basic(PartGroup("", Reliability(1 / chain.rate, chain.lasts.mean)), (), chain, doubt=1.0)
+
+
+@lru_cache(maxsize=256)
+def _ageing(life: Distribution) -> float:
+    """By what share it is wrong that half of the failures of a pair cause a switchover.
+
+    The active unit is the one that failed less recently, so it is the likelier to fail if units wear out.
+    """
+    if isinstance(life, Exponential):
+        return 0.0
+    lasts = duration_of(life)
+    return abs(2 * lasts.cut_short(lasts).mean / lasts.mean - 1)
 
 
 @lru_cache(maxsize=256)

@@ -6,9 +6,11 @@ What can be bounded but not estimated goes in `DOUBTS`, and what puts the method
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 
-from twin.distributions import is_constant
+import numpy as np
+
+from twin.distributions import Distribution, Exponential, PeriodicMaintenance, is_constant, tails
 from twin.exact.switching.call import Call
 from twin.exact.switching.modes import Mode
 from twin.exact.switching.terms import (
@@ -24,6 +26,10 @@ from twin.exact.switching.terms import (
     thresholds,
 )
 from twin.kpis.survival import downtime, setup_time
+from twin.schema.equipment import PartSpec
+
+_UNEVEN = 0.05  # by how much the mean wait for a maintenance round may differ from half the period
+_ROUNDS = 1000  # after so many, a life is as likely to end at one time of the period as at another
 
 
 def silent_neighbours(case: CallCase) -> Losses:
@@ -117,16 +123,36 @@ DOUBTS: dict[str, Callable[[CallCase], Losses]] = {
     'trains brake for a service with another "via"': slowed_first,
     "failures cause many of the handovers": extra_handovers,
     "too much hangs on where pods go when several things in a cluster fail at once": rough_healing,
-    "too much hangs on queues for crews, on overlapping switchovers, or on failures that drain a battery "
-    "only together": rough_dependence,
+    "too much hangs on queues for crews, on switchovers that overlap or whose units age, or on failures that "
+    "drain a battery only together": rough_dependence,
     "neighbouring sites often lose their control planes together": silent_neighbours,
 }
 
 
-def _in_step(case: CallCase) -> bool:
+def _fitted(case: CallCase) -> Iterator[PartSpec]:
     used = {part.type for part in case.call.topology.parts.values()}
-    lives = (own.lifetime for name, own in case.call.spec.parts.items() if name in used)
-    return any(life and is_constant(life) for life in lives)
+    return (own for name, own in case.call.spec.parts.items() if name in used)
+
+
+def _in_step(case: CallCase) -> bool:
+    return any(part.lifetime and is_constant(part.lifetime) for part in _fitted(case))
+
+
+def _in_step_with_maintenance(case: CallCase) -> bool:
+    return any(
+        abs(_mean_wait(part.life, part.repair.every) / (part.repair.every / 2) - 1) > _UNEVEN
+        for part in _fitted(case)
+        if isinstance(part.repair, PeriodicMaintenance)
+        and part.life
+        and not isinstance(part.life, Exponential)
+    )
+
+
+@lru_cache(maxsize=256)
+def _mean_wait(life: Distribution, every: float) -> float:
+    """How long a part waits for a maintenance round, if its life began at one."""
+    longer, beyond = tails(life, np.arange(1, _ROUNDS + 1, dtype=np.float64) * every)
+    return float(every * (1 + longer[:-1].sum() + longer[-1] / 2) - life.mean * (1 - beyond[-1]))
 
 
 def _time_in_a_cell(call: Call) -> float:
@@ -161,6 +187,7 @@ def _near_the_timeout(case: CallCase) -> bool:
 
 LIMITS: dict[str, Callable[[CallCase], bool]] = {
     "parts with a fixed life fail together": _in_step,
+    "parts fail mostly early or mostly late between maintenance rounds": _in_step_with_maintenance,
     "switching takes about as long as a train spends in a cell, or on its trip": _slow_to_switch,
     "interruptions, or setting up a session, take much of the time in a cell": _slow_to_set_up,
     "only some trips may lose their session in a gap": _near_the_timeout,
