@@ -10,7 +10,7 @@ CONNECTION = ""  # the view of the connection, and of each service that needs ju
 
 
 class Outage(NamedTuple):
-    """A longest stretch of one trip that is not connected. Places are metres along the route.
+    """An unbroken time for which one trip is not connected. Places are metres along the route.
 
     `view` is `CONNECTION`, or the name of the first service with this `via`, `call`, `gap` and `session`.
     """

@@ -14,7 +14,7 @@ from twin import limits
 from twin.arrays import Floats, Integers
 from twin.errors import InputError
 from twin.radio.overlaps import overlaps
-from twin.radio.tunnels import Bore, merged
+from twin.radio.tunnels import Extent, merged
 from twin.railway.places import Place
 from twin.railway.routes import ROUNDING
 from twin.railway.timetable import Movement
@@ -179,7 +179,7 @@ class LineCoverage:
         return whole
 
     def _on_lines(self, stretches: Iterable[OnRoute]) -> list[Stretch]:
-        found: dict[int, list[Bore]] = defaultdict(list)
+        found: dict[int, list[Extent]] = defaultdict(list)
         for stretch in stretches:
             for line, start, end, _ in self.places.split(*stretch):
                 found[line].append((min(start, end), max(start, end)))

@@ -14,10 +14,8 @@ _MARGINS = (1.0, 0.97, 0.9, 0.7)  # changes that remove the same cause gain less
 _FEW_CHANGES = (2, 4)
 _FRONT_POINTS = 8
 _HUGE = 1e6
-_OPTIONS = {
-    "node_limit": 200,
-    "mip_rel_gap": 1e-6,
-}  # a time limit would make the result depend on the machine
+# A time limit would make the result depend on the machine.
+_OPTIONS = {"node_limit": 200, "mip_rel_gap": 1e-6}
 
 
 class Move(NamedTuple):

@@ -31,9 +31,8 @@ class Circuit:
     def __init__(self) -> None:
         self._tests, self._highs, self._lows = array("i", [_LEAF] * 2), array("i", [0, 1]), array("i", [0, 0])
         self.groups: dict[PartGroup, int] = {}
-        self.leaves: list[
-            tuple[int, PartGroup, tuple[str, ...]]
-        ] = []  # node, group, and the ids of its parts
+        self.leaves: list[tuple[int, PartGroup, tuple[str, ...]]] = []
+        """Each leaf's node, its group, and the ids of its parts."""
         self.decisive: dict[int, int] = {}  # for a gate, the node for "HIGH is down and LOW is not"
 
     def __len__(self) -> int:

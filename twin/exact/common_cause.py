@@ -1,4 +1,4 @@
-"""What a small common cause would leave of a design whose redundancy is taken never to fail together."""
+"""The unavailability that a design with independent spares would have with a small common cause."""
 
 import math
 from collections import defaultdict

@@ -14,7 +14,7 @@ from twin.topology.elements import Function, Need, Part
 
 
 class VotingGate:
-    """Down while `count` of its `inputs` are, each of which is a node of the circuit or another threshold."""
+    """Down while `count` of its `inputs` are, each of which is a node of the circuit or another gate."""
 
     def __init__(self, count: int, inputs: "Sequence[int | VotingGate]") -> None:
         self.count, self.inputs = count, inputs
@@ -22,7 +22,7 @@ class VotingGate:
         self.variables: list[int] = list(dict.fromkeys(chain.from_iterable(below)))
 
     def diagram(self, diagrams: Diagrams, known: dict[Any, Diagram]) -> Diagram:
-        """`known` has the variable of each node, and keeps the diagrams of thresholds."""
+        """`known` has the variable of each node, and keeps the diagrams of voting gates."""
         if self not in known:
             ways = [
                 known[way] if isinstance(way, int) else way.diagram(diagrams, known) for way in self.inputs
@@ -35,21 +35,21 @@ class VotingGate:
 
 
 class Unit(NamedTuple):
-    """Functions that are always needed together. It is down while any of `series` or `thresholds` is."""
+    """Functions that are always needed together. It is down while any of `series` or `gates` is."""
 
     series: tuple[int, ...]
-    thresholds: tuple[VotingGate, ...] = ()
+    gates: tuple[VotingGate, ...] = ()
 
     @property
     def variables(self) -> Sequence[int]:
-        if not self.thresholds:
+        if not self.gates:
             return self.series
-        return [*self.series, *(node for item in self.thresholds for node in item.variables)]
+        return [*self.series, *(node for item in self.gates for node in item.variables)]
 
     def diagram(self, diagrams: Diagrams, variables: dict[int, Diagram]) -> Diagram:
         ways = [variables[node] for node in self.series]
-        if self.thresholds:
-            ways += [item.diagram(diagrams, variables) for item in self.thresholds]
+        if self.gates:
+            ways += [item.diagram(diagrams, variables) for item in self.gates]
         return diagrams.any(ways)
 
 

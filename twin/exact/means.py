@@ -52,8 +52,8 @@ def long_run(circuit: Circuit, nodes: Collection[int]) -> LongRun:
     wear = sum(group.n / group.reliability.life for _, group, _ in circuit.leaves if group.reliability.every)
     previous = None
     for points in _RULES:
-        rounds = periodic.cycle(periods, wear, points) if periods else (Moments({}), np.ones(1))
-        batches = list(_batches(*with_backlogs(circuit.groups, *rounds), circuit.work))
+        cycle = periodic.cycle(periods, wear, points) if periods else (Moments({}), np.ones(1))
+        batches = list(_batches(*with_backlogs(circuit.groups, *cycle), circuit.work))
         means = sum((_means(circuit, nodes, batch) for batch in batches), np.zeros(()))
         if not periods or (
             previous is not None and np.allclose(means, previous, _AGREEMENT, 1e-200, equal_nan=True)
@@ -88,15 +88,15 @@ def mean_together(*groups: PartGroup) -> Probabilities:
     else:
         periods = {group.reliability.every for group in groups if group.reliability.every}
         wear = sum(group.n / group.reliability.life for group in groups if group.reliability.every)
-        rounds = periodic.cycle(periods, wear, 16) if periods else (Moments({}), np.ones(1))
-        batch = Batch(*with_backlogs(groups, *rounds))
+        cycle = periodic.cycle(periods, wear, 16) if periods else (Moments({}), np.ones(1))
+        batch = Batch(*with_backlogs(groups, *cycle))
     down, rate = 1.0, 0.0
     for state in (group.state(batch.moments) for group in groups):
         down, rate = down * state.down, rate * state.down + down * state.rate
     return Probabilities(batch.mean(down), batch.mean(1 - down), batch.mean(rate))
 
 
-def spell_of_group(group: PartGroup, repair: Duration) -> FailureFlow:
+def flow_of_group(group: PartGroup, repair: Duration) -> FailureFlow:
     """How a group fails, if each of its parts is down for `repair`."""
     down, _, rate = mean_together(group)
     lasts = repair.overlap(group.n - group.k + 1)

@@ -48,9 +48,8 @@ def order_vertices(
     if all(map(_unbroken, both)):
         return range(count)
     linked, neighbours = neighbours_of(count, links), neighbours_of(count, both)
-    extras = [
-        planes - 1 if gateway else 2 * planes - 1 for gateway in gateways
-    ]  # doublings for links to come
+    # The doublings that a vertex adds while it has links to come.
+    extras = [planes - 1 if gateway else 2 * planes - 1 for gateway in gateways]
     # On a large graph the search may run out of tries before it has any order.
     orders = [_along_the_track(zones, linked), *(walks(neighbours) if count > 100 else ())]
     least, best = min(

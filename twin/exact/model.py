@@ -10,7 +10,7 @@ from twin.exact.dependence.equipment import DependentEquipment
 from twin.exact.diagrams import Diagrams, on_deep_stack
 from twin.exact.equipment import EquipmentLeaves
 from twin.exact.structure import Structure
-from twin.exact.trips import TrackUsage, least, recent_usage
+from twin.exact.trips import TrackUsage, minimal_stretches, recent_usage
 from twin.scenario import Scenario
 from twin.schema.services import ServiceSpec
 from twin.topology import service_chain
@@ -26,7 +26,7 @@ class Scope:
 
     usage: TrackUsage
     places: list[int]
-    crossings: dict[tuple[int, int], int] = field(default_factory=dict)
+    zone_changes: dict[tuple[int, int], int] = field(default_factory=dict)
     dead: dict[float, dict[int, float]] = field(default_factory=dict)
     """For each survival time, nodes for a dead stretch, each with its share of the trips."""
 
@@ -91,17 +91,17 @@ def _build(scenario: Scenario, brief: bool) -> Model:
     shared_core = any(item.role == "core" and (item.count or item.serves) for item in spec.functions.values())
     if fixed != _needs(scenario, None) or shared_core:
         structure = Structure(equipment, transport, fixed, linked, whole_core=True)
-    network = structure.any_dead(least(zones)) if zones else structure.down(())
+    network = structure.any_dead(minimal_stretches(zones)) if zones else structure.down(())
 
     services = {}
     for name, service in spec.services.items():
         structure, services[name] = call_for(service)
         _add_dead_stretches(structure, services[name], service.survival_time)
     for structure, call in calls.values():
-        _add_crossings(structure, call)
+        _add_zone_changes(structure, call)
     circuit.outputs = outputs = {network}
     for _, call in calls.values():
-        outputs.update(call.places, call.crossings.values(), *call.dead.values())
+        outputs.update(call.places, call.zone_changes.values(), *call.dead.values())
     return Model(circuit, network, connection, services, connection_size)
 
 
@@ -112,10 +112,10 @@ def _needs(scenario: Scenario, service: ServiceSpec | None) -> frozenset[str]:
     return user
 
 
-def _add_crossings(structure: Structure, call: Scope) -> None:
+def _add_zone_changes(structure: Structure, call: Scope) -> None:
     places = call.usage.places
-    for before, after in call.usage.crossings:
-        call.crossings[before, after] = structure.lost_between(places[before], places[after])
+    for before, after in call.usage.zone_changes:
+        call.zone_changes[before, after] = structure.lost_between(places[before], places[after])
 
 
 def _add_dead_stretches(structure: Structure, call: Scope, survival: float) -> None:

@@ -1,4 +1,4 @@
-"""Integration over the cycle of periodic maintenance, in which each round repairs parts together."""
+"""Integration over the cycle of periodic maintenance. Each maintenance round repairs parts together."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -17,7 +17,7 @@ _SAME_TIME = 1e-12
 
 
 def cycle(periods: Collection[float], wear: float, points: int) -> tuple[Moments, Floats]:
-    """Moments and weights for a mean over the time in which rounds with these periods fall together again.
+    """Quadrature points and weights for a mean over one cycle, the least common multiple of the periods.
 
     Each span between rounds gets Gauss-Legendre rules of so many `points`. Where `wear`, the rate at which
     parts that wait for a round fail, makes figures change soon after it, the rules crowd together there.

@@ -29,7 +29,7 @@ class Probabilities(NamedTuple):
 class Moments(NamedTuple):
     """The times at which parts are evaluated: `age` since all were new, and time since maintenance.
 
-    Without an `age`, parts that are not repaired in rounds are in their steady state. `stretches` has the
+    Without an `age`, parts with no periodic maintenance are in their steady state. `stretches` has the
     state of each crew's backlog.
     """
 
@@ -121,7 +121,7 @@ class PartGroup(NamedTuple):
         )
 
     def decisive(self, part: Probabilities) -> Number:
-        """The probability that the group hangs on one given part: just k - 1 of the others work."""
+        """The probability that one given part is critical to the group: just k - 1 of the others work."""
         return binomial(self.n - 1, self.k - 1, part)
 
 

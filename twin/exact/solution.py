@@ -197,8 +197,8 @@ class Solution:
             found[place] = rates[call.places[place]] * share * usage.duration
         for place, share in usage.starts.items():
             found[place] += downs[call.places[place]] * share
-        for crossing, count in usage.crossings.items():
-            found[crossing[1]] += downs[call.crossings[crossing]] * count
+        for change, count in usage.zone_changes.items():
+            found[change[1]] += downs[call.zone_changes[change]] * count
         return found
 
 

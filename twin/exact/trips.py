@@ -40,7 +40,7 @@ class TrackUsage:
     """How a call uses the railway. With a `gap`, it has a second train that far behind the first.
 
     `places` are distinct. Without a gap, they are the sets of sites of the railway's zones, in their order.
-    `shares` are of running time or, where no train runs, of length. `starts` and `crossings` are counted
+    `shares` are of running time or, where no train runs, of length. `starts` and `zone_changes` are counted
     for each trip. Dead stretches are those of the `sample`, which is all the trips unless they are too many.
     """
 
@@ -58,7 +58,7 @@ class TrackUsage:
         self.duration = sum(trip.share * float(trip.times.sum()) for trip in self.trips)
         self.shares: dict[int, float] = defaultdict(float)
         self.starts: dict[int, float] = defaultdict(float)
-        self.crossings: dict[tuple[int, int], float] = defaultdict(float)
+        self.zone_changes: dict[tuple[int, int], float] = defaultdict(float)
         if self.duration:
             for first in range(0, len(self.trips), _TRIPS_AT_ONCE):
                 self._count(self.trips[first : first + _TRIPS_AT_ONCE])
@@ -120,7 +120,7 @@ class TrackUsage:
         for place, share in _totals(places, shares * times / self.duration):
             self.shares[place] += share
         for pair, share in _totals((places[:-1] * count + places[1:])[goes_on], shares[1:][goes_on]):
-            self.crossings[divmod(pair, count)] += share
+            self.zone_changes[divmod(pair, count)] += share
         for trip in trips:
             for place in trip.places[:1].tolist():
                 self.starts[place] += trip.share
@@ -137,7 +137,9 @@ class TrackUsage:
             places = [self.places[place] for place in trip.places.tolist()]
             runs = [places[start:end] for end, start in ends.items()]
             self._alike[key] = (
-                least([_sites_of(run) for run in runs]) if self.gap is None else frozenset(map(tuple, runs))
+                minimal_stretches([_sites_of(run) for run in runs])
+                if self.gap is None
+                else frozenset(map(tuple, runs))
             )
         return self._alike[key]
 
@@ -216,8 +218,8 @@ def visits(movement: Movement, edges: list[float], heading: int) -> Iterator[tup
             yield index, length * pace
 
 
-def least(sets: Sequence[tuple[int, ...]]) -> frozenset[DeadStretch]:
-    """Stretches for sets of sites in a row, less each that can be down only when a neighbour is too."""
+def minimal_stretches(sets: Sequence[tuple[int, ...]]) -> frozenset[DeadStretch]:
+    """The sets of sites along a trip as dead stretches, without those that contain a neighbouring set."""
     kept: list[tuple[int, ...]] = []
     for sites in sets:
         members = set(sites)

@@ -38,9 +38,9 @@ class ZoneTable(Sequence[ZoneFigures]):
         self._sites = [[ids[site] for site in sites] for (sites,) in self._usage.places]
         self._figures = [long_run_figures(*(field[node] for field in values)) for node in call.places]
         self._downs, _, self._rates = (np.array([field[node] for node in call.places]) for field in values)
-        pairs = sorted(call.crossings)
-        self._crossings = np.array([before * count + after for before, after in pairs], dtype=np.int64)
-        self._lost = np.array([values.down[call.crossings[pair]] for pair in pairs])
+        pairs = sorted(call.zone_changes)
+        self._zone_changes = np.array([before * count + after for before, after in pairs], dtype=np.int64)
+        self._lost = np.array([values.down[call.zone_changes[pair]] for pair in pairs])
         self._recent = lru_cache(maxsize=4)(self._rows)
         self.columns = lru_cache(maxsize=_ROUTES_KEPT)(self._columns)
 
@@ -50,7 +50,7 @@ class ZoneTable(Sequence[ZoneFigures]):
         (edges, places), shares = usage.way(route), usage.shares_along(route)
         outages = np.where(shares > 0, self._rates[places] * shares * usage.duration, 0.0)
         for trip in usage.on_route(route):
-            crossed = self._crossings.searchsorted(trip.places[:-1] * len(self._sites) + trip.places[1:])
+            crossed = self._zone_changes.searchsorted(trip.places[:-1] * len(self._sites) + trip.places[1:])
             begun = np.concatenate([self._downs[trip.places[:1]], self._lost[crossed]])
             outages += np.bincount(trip.zones, begun, len(places)) * trip.share
         return ZoneColumns(edges, places, shares, outages)

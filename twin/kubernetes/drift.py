@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 Placement = tuple[tuple[int, ...], ...]  # for each node, how many pods of each microservice it has
-Loss = tuple[tuple[int, ...], bool]  # what a node's failure stops, and whether that awaits its repair
+NodeLoss = tuple[tuple[int, ...], bool]  # what a node's failure stops, and whether that awaits its repair
 
 _MOST_PLACEMENTS = 400  # a larger chain is followed for some steps, and not solved
 _STEPS = 3_000
@@ -30,11 +30,11 @@ class Workload(NamedTuple):
 
 
 class Drift(NamedTuple):
-    losses: dict[Loss, float]
+    losses: dict[NodeLoss, float]
     """The mean number of nodes whose failure stops these microservices."""
-    first_losses: dict[Loss, float]
+    first_losses: dict[NodeLoss, float]
     """The same, at the start."""
-    starts: dict[Loss, float]
+    starts: dict[NodeLoss, float]
     """For each of `losses`, the mean number of pods that must start again before it is over."""
     waiting: list[float]
     """For each microservice, the share of its pods that no other node could take."""
@@ -57,7 +57,7 @@ def drift(
     do not move.
     """
     chain = _Chain(workloads, first, room, node_rate, terminates, back_in_time, restarts)
-    losses, first_losses, starts = (defaultdict[Loss, float](float) for _ in range(3))
+    losses, first_losses, starts = (defaultdict[NodeLoss, float](float) for _ in range(3))
     for key, chance, _ in chain.losses(first):
         first_losses[key] += chance
     waiting = [0.0] * len(workloads)
@@ -169,7 +169,7 @@ class _Chain:
                 free[target] -= self.workloads[index].cpu
         return nodes, stay
 
-    def losses(self, placement: Placement) -> Iterator[tuple[Loss, float, int]]:
+    def losses(self, placement: Placement) -> Iterator[tuple[NodeLoss, float, int]]:
         """What the failure of each node may stop, with its probability and the pods that must start again."""
         spares = [count - load.need for count, load in zip(self.replicas, self.workloads, strict=True)]
         for node, counts in enumerate(placement):

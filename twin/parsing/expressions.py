@@ -24,9 +24,8 @@ _SUMS = {"+": operator.add, "-": operator.sub}
 _PRODUCTS = {"*": operator.mul, "/": operator.truediv}
 _HELP = "Use numbers, parameters, + - * / ^, brackets, exp, log and sqrt."
 
-_Instruction = (
-    Decimal | str | tuple[Callable[..., Decimal], int]
-)  # a number, a name, or an operation and its arity
+# A number, a name, or an operation and its arity.
+_Instruction = Decimal | str | tuple[Callable[..., Decimal], int]
 
 
 class Expression:

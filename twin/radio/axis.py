@@ -24,7 +24,7 @@ OVERRUN = 50.0  # how far past the end of a route a kilometre may lie, for havin
 
 
 class Image(NamedTuple):
-    """The spots from `low` to `high`, which lie at the places from `start` to `end` of some route."""
+    """A stretch of the axis, from `low` to `high`, which is that from `start` to `end` of some route."""
 
     low: float
     high: float
@@ -33,7 +33,10 @@ class Image(NamedTuple):
 
 
 class Axis:
-    """Section i runs from the spot `origins[i]` to `ends[i]`. `bends` are the spots of all their points."""
+    """Converts between spots, places on routes and points on the map.
+
+    Section i runs from the spot `origins[i]` to `ends[i]`. `bends` are the spots of all their points.
+    """
 
     def __init__(self, track: Track) -> None:
         self.track = track

@@ -11,13 +11,13 @@ from twin.radio.axis import Axis
 from twin.radio.best_level import split_by_level
 from twin.radio.best_server import DistanceSplit, Split, Stretches, along_path, find_stretches
 from twin.radio.discs import Disc, covered
-from twin.radio.doubts import radio_warnings
 from twin.radio.equipment import Equipment
 from twin.radio.placement import place_sites
 from twin.radio.signal import Signal
 from twin.radio.sites import Site
 from twin.radio.spacing import fill_gaps
-from twin.radio.tunnels import Bore, Tunnels, has_tunnels, merged
+from twin.radio.tunnels import Extent, Tunnels, has_tunnels, merged
+from twin.radio.warnings import radio_warnings
 from twin.radio.zones import Piece, Zones
 from twin.railway.routes import Projection
 from twin.railway.survey import ListedSite, Survey
@@ -40,7 +40,7 @@ class RadioCoverage:
         self.signal: Signal | None = None
         self.tunnels = Tunnels()
         self.warnings: list[str] = []
-        self._along: dict[int, list[Bore]] = {}
+        self._along: dict[int, list[Extent]] = {}
         self._pieces = covered([section.shape for section in track.sections], discs)
         self._cover(track, self._pieces)
 
@@ -105,7 +105,7 @@ class RadioCoverage:
             (route, start), (_, end) = self.axis.place(low), self.axis.place(high)
             yield route, start, end
 
-    def in_the_open(self, route: str, start: float, end: float) -> list[Bore]:
+    def in_the_open(self, route: str, start: float, end: float) -> list[Extent]:
         """What is in no tunnel, of a stretch of a route."""
         if not len(self.tunnels.edges):
             return [(start, end)]

@@ -14,7 +14,7 @@ from twin.parsing.yamltext import KeyPath
 from twin.radio import path_loss
 from twin.radio.axis import OVERRUN, Axis, Image
 from twin.radio.discs import Disc
-from twin.radio.profiles import Profile, lay, least
+from twin.radio.profiles import Profile, lower_envelope, onto_track
 from twin.radio.signal import Antennas, Signal
 from twin.radio.tunnels import Tunnels
 from twin.railway.routes import ROUNDING
@@ -84,15 +84,15 @@ class Equipment:
                 kept = _on_cable(own, axis.images(route, cable.start, cable.end))
             else:
                 kept = [p.part(*ends) for p in own for ends in tunnels.outside(p.spots[0], p.spots[-1])]
-            profiles[site] = least(list(kept))
-            cut += [f'"{discs[site].id}"'] * (_length(profiles[site]) < _length(least(own)) - 1)
+            profiles[site] = lower_envelope(list(kept))
+            cut += [f'"{discs[site].id}"'] * (_length(profiles[site]) < _length(lower_envelope(own)) - 1)
         if cut:
             self.warnings.append(
                 f"radio.levels: the levels of {listed(cut)} are not used in tunnels, or beyond a cable. "
                 'To use them in a tunnel, give the site a "cable" with its ends.'
             )
         for site in cables.keys() - profiles.keys():
-            profiles[site] = least(list(self._along_cable(radio, axis, discs[site], *cables[site])))
+            profiles[site] = lower_envelope(list(self._along_cable(radio, axis, discs[site], *cables[site])))
         antennas = [
             (disc.x, disc.y, *((1.0, -np.inf) if site in profiles else self._antenna(radio, disc)))
             for site, disc in enumerate(discs)
@@ -105,7 +105,7 @@ class Equipment:
         return path_loss.reach(radio, eirp - radio.losses + radio.correction - radio.required, height)
 
     def _antenna(self, radio: RadioSpec, disc: Disc) -> tuple[float, float]:
-        """The height and the power of a site that the model must speak for."""
+        """The height and the power of a site whose levels come from the path loss model."""
         height, eirp = self.height(disc.row), self.eirp(disc.row)
         rows = ", or give the site rows in the table" if radio.levels else ""
         if not radio.model:
@@ -133,7 +133,7 @@ class Equipment:
             feed = float(routes[route].locate(disc.x, disc.y)[0])
         places = np.unique(np.clip([cable.start, feed, cable.end], cable.start, cable.end))
         fed = eirp - cable.coupling - radio.losses + radio.correction
-        return lay(axis, route, places, fed - cable.loss * np.abs(places - feed))
+        return onto_track(axis, route, places, fed - cable.loss * np.abs(places - feed))
 
     def _tabled(
         self, radio: RadioSpec, axis: Axis, discs: Sequence[Disc], table: Sequence[LevelRows]
@@ -150,7 +150,9 @@ class Equipment:
             places, length = np.array(rows.places), axis.track.routes[route].length
             beyond += int(((places < -OVERRUN) | (places > length + OVERRUN)).sum())
             found[site] += (
-                lay(axis, route, places, np.array(rows.levels) + radio.correction) if len(places) else ()
+                onto_track(axis, route, places, np.array(rows.levels) + radio.correction)
+                if len(places)
+                else ()
             )
         if beyond and not any(found.values()):
             raise ScenarioError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.arrays import Floats
 from twin.radio.axis import Axis
-from twin.radio.tunnels import Bore, merged
+from twin.radio.tunnels import Extent, merged
 from twin.railway.routes import ROUNDING
 
 
@@ -25,7 +25,7 @@ class Profile(NamedTuple):
         spots = np.concatenate([[low], self.spots[(self.spots > low) & (self.spots < high)], [high]])
         return Profile(spots, np.interp(spots, self.spots, self.levels))
 
-    def above(self, level: float) -> Iterator[Bore]:
+    def above(self, level: float) -> Iterator[Extent]:
         """Where it is at this level or over it."""
         lead, enough = self.levels - level, self.levels >= level
         (turns,) = np.nonzero(enough[:-1] != enough[1:])
@@ -35,7 +35,7 @@ class Profile(NamedTuple):
         return zip(cuts[::2], cuts[1::2], strict=False)
 
 
-def lay(axis: Axis, route: str, places: Floats, levels: Floats) -> Iterator[Profile]:
+def onto_track(axis: Axis, route: str, places: Floats, levels: Floats) -> Iterator[Profile]:
     """Levels at rising places on a route, as profiles on all the track that is the same as that."""
     along = Profile(places, levels)
     for low, high, start, end in axis.images(route, places[0], places[-1]):
@@ -44,7 +44,7 @@ def lay(axis: Axis, route: str, places: Floats, levels: Floats) -> Iterator[Prof
         yield Profile(spots[::way], own[::way])
 
 
-def least(profiles: Sequence[Profile]) -> list[Profile]:
+def lower_envelope(profiles: Sequence[Profile]) -> list[Profile]:
     """One site's profiles, in order. Where the rows of two routes overlap, the lower level holds."""
     found = []
     for low, high in merged([(profile.spots[0], profile.spots[-1]) for profile in profiles]):

@@ -11,7 +11,7 @@ from twin.railway.routes import ROUNDING
 from twin.railway.survey import TrackSurvey
 from twin.schema import Spec
 
-Bore = tuple[float, float]
+Extent = tuple[float, float]  # the two ends of a stretch of track, the lower first
 
 
 def has_tunnels(spec: Spec, survey: TrackSurvey | None) -> bool:
@@ -27,7 +27,7 @@ def _mapped(spec: Spec, survey: TrackSurvey | None) -> list[tuple[str, float, fl
 
 
 class Tunnels:
-    """Tunnel i runs from the spot `edges[2i]` to `edges[2i + 1]`."""
+    """The tunnels of a track. Tunnel i runs from the spot `edges[2i]` to `edges[2i + 1]`."""
 
     def __init__(self, edges: ArrayLike = ()) -> None:
         self.edges: Floats = np.asarray(edges, dtype=float)
@@ -44,7 +44,7 @@ class Tunnels:
             length = axis.track.routes[route].length
             images += axis.images(route, start * length, end * length, beside=False)
         edges = np.array(merged([image[:2] for image in images])).reshape(-1)
-        # The end of a section is no mouth.
+        # A tunnel that reaches the end of a section goes on in the next, so that end is inside it.
         sections = axis.sections(edges)
         edges[edges < axis.origins[sections] + ROUNDING] -= SPACE / 4
         edges[edges > axis.ends[sections] - ROUNDING] += SPACE / 4
@@ -54,16 +54,16 @@ class Tunnels:
         """Whether each spot is in a tunnel. A mouth is not."""
         return (self.edges.searchsorted(spots) & self.edges.searchsorted(spots, "right") & 1).astype(bool)
 
-    def outside(self, low: float, high: float) -> Iterator[Bore]:
+    def outside(self, low: float, high: float) -> Iterator[Extent]:
         """What is in the open between two spots."""
         first, last = self.edges.searchsorted(low, "right"), self.edges.searchsorted(high)
         cuts = [low, *self.edges[first:last].tolist(), high][first % 2 :]
         return ((a, b) for a, b in zip(cuts[::2], cuts[1::2], strict=False) if b - a >= ROUNDING)
 
 
-def merged(intervals: Sequence[Bore]) -> list[Bore]:
+def merged(intervals: Sequence[Extent]) -> list[Extent]:
     """The intervals in order, with those that overlap or touch as one."""
-    found: list[Bore] = []
+    found: list[Extent] = []
     for low, high in sorted(intervals):
         if found and low - found[-1][1] < ROUNDING:
             found[-1] = found[-1][0], max(found[-1][1], high)

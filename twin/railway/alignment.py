@@ -111,9 +111,8 @@ def _hosts(
         own, other = own[elsewhere], other[elsewhere]
         if not len(own):
             continue
-        for _ in range(
-            3 * round(within / step) + 1
-        ):  # from the first step in the cell, along its track to the nearest
+        # Go from the first step in the cell, along its track, to the nearest.
+        for _ in range(3 * round(within / step) + 1):
             lead = ((steps.middle[own] - steps.middle[other]) * steps.heading[other].conj()).real
             nearer = np.clip(
                 other + np.sign(lead).astype(int) * (np.abs(lead) > steps.length[other] / 2), 0, own - 1
@@ -132,7 +131,7 @@ def _hosts(
 
 
 def _smooth(steps: _Steps, step: float, host: Integers, ahead: Floats, way: Floats) -> None:
-    """Has brief runs of steps, beside an earlier line or clear of all, go with the run next to them."""
+    """Merges each brief run of steps into its neighbour, so that a crossing or a platform makes no line."""
     every = np.arange(len(host))
     follows = np.append(
         False, (np.diff(steps.route) == 0) & (np.diff(steps.place) < steps.length[:-1] + steps.length[1:])

@@ -82,7 +82,7 @@ class Scenario:
 
     @cached_property
     def locator(self) -> Locator:
-        """The one that all share, so that a reported position is searched for once."""
+        """Finds reported positions on the routes. It is shared, so that each is searched for once."""
         trips = self.survey.track.trip_routes if self.survey.track else {}
         return Locator(self.railway.routes, self.railway.projection, trips)
 
@@ -140,7 +140,7 @@ class Scenario:
 
     @property
     def cost(self) -> float:
-        """Of every part, battery, failover and crew."""
+        """The cost of every part, battery, failover and crew."""
         spec, functions = self.spec, self.topology.functions
         cost = sum(spec.parts[type].cost * count for type, count in self.units.items())
         for item in self.topology.provisions.values():
@@ -179,7 +179,7 @@ class Scenario:
             *self.survey.warnings,
             *self.railway.warnings,
             *of_links,
-            *self._doubts(),
+            *self._own_warnings(),
         ]
 
     def require_network(self, command: str) -> None:
@@ -191,7 +191,7 @@ class Scenario:
         spec, survey = self.spec, self.survey
         return spec.track, spec.sites, spec.radio, spec.trains, survey.track, survey.sites, survey.levels
 
-    def _doubts(self) -> Iterator[str]:
+    def _own_warnings(self) -> Iterator[str]:
         functions = self.spec.functions
         yield from dependence_warnings(self.spec, self.topology)
         for name, part in self.spec.parts.items():

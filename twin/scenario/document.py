@@ -99,7 +99,7 @@ def read_link_graph(data: dict[str, Any]) -> LinkGraphSpec:
         raise ScenarioError(_explain(error.errors()[0]).problem, ("backhaul", "links", "file")) from None
 
 
-def read_document(file: pathlib.Path, find: Finder, heirs: tuple[pathlib.Path, ...] = ()) -> Document:
+def read_document(file: pathlib.Path, find: Finder, extending: tuple[pathlib.Path, ...] = ()) -> Document:
     """Reads a scenario file. `find` turns the name under `extends`, and a folder, into a file."""
     text = read_text(file, limits.SCENARIO_BYTES).replace("\xa0", " ")  # as pasted from a web page
     data, lines = parse_yaml(text, str(file))
@@ -114,18 +114,18 @@ def read_document(file: pathlib.Path, find: Finder, heirs: tuple[pathlib.Path, .
     own = Document(_anchored(data, file.absolute().parent), origins)
     if base is None:
         return own
-    place, heirs = f"{origins['extends',]}: extends", (*heirs, file.resolve())
+    place, extending = f"{origins['extends',]}: extends", (*extending, file.resolve())
     try:
         parent = find(str(base), file.parent)
     except InputError as error:
         raise error.at(place) from None
-    if parent.resolve() == heirs[-1]:
+    if parent.resolve() == extending[-1]:
         raise InputError(f'"{base}" is this file. Rename this one, or extend another.', place)
-    if parent.resolve() in heirs:
+    if parent.resolve() in extending:
         raise InputError(f'"{base}" leads back to this file. Remove one "extends".', place)
-    if len(heirs) >= limits.EXTENDS_DEPTH:
+    if len(extending) >= limits.EXTENDS_DEPTH:
         raise InputError(f"more than {limits.EXTENDS_DEPTH} files extend each other. Merge some.", place)
-    return _merge(read_document(parent, find, heirs), own)
+    return _merge(read_document(parent, find, extending), own)
 
 
 def _merge(base: Document, own: Document) -> Document:

@@ -109,7 +109,7 @@ class Railway:
 
     @property
     def idle_sites(self) -> list[Site]:
-        """Those that cover no track."""
+        """The sites that cover no track."""
         used = {site for sites in self.zones.sets for site in sites}
         return [site for index, site in enumerate(self.sites) if index not in used]
 

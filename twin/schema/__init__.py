@@ -122,7 +122,7 @@ class Spec(Section):
 
     @property
     def currency(self) -> str | None:
-        """That of every cost, if any names one."""
+        """The currency of all the costs, if any of them names one."""
         return next((cost.currency for _, cost in self.costs() if cost.currency), None)
 
     def _check_currency(self) -> None:

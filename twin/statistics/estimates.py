@@ -95,7 +95,7 @@ class Estimates:
 
     @property
     def unobserved(self) -> Unobserved | None:
-        """What the runs may have missed of the long run. Only those left to nature can miss anything."""
+        """What the runs may have missed of the long run. It is None unless failures come at random."""
         natural = self.sampling == "natural" and self.calendar
         return Unobserved(self.scenario, len(self.runs), self.calendar / len(self.runs)) if natural else None
 
@@ -143,7 +143,7 @@ class Estimates:
         return max(self._least(fewest) - edge, 0.0), most + edge
 
     def _delay(self) -> tuple[float, float]:
-        """The interval of the trains' delay. If chance delayed none, a whole trip at a crawl bounds it."""
+        """The interval of the trains' delay. If none was delayed, one whole trip at low speed bounds it."""
         railway, reaction = self.scenario.railway, self.scenario.spec.reaction
         assert reaction
         crawl = max(route.length for route in railway.routes.values()) / reaction.speed
@@ -188,7 +188,7 @@ class Estimates:
         return account.total / whole, (low / most, high / (least or whole))
 
     def bounds(self, key: SumKey, smallest_term: float = 0.0) -> tuple[float, float]:
-        """The interval of a sum. Left to nature, it varies at least as a sum of independent terms does."""
+        """The interval of a sum. With random failures, it varies at least as independent terms do."""
         account, variance = self.sums[key], sum_variance(self._units(key))
         if self.sampling == "natural":
             return gamma_interval(

@@ -35,7 +35,7 @@ _LONGEST_QUEUE = 100
 _BUSIEST = 0.99  # the share of their time for which crews are taken to be at work, at most
 
 
-class Spell(NamedTuple):
+class FailureCycle(NamedTuple):
     """How one part fails and comes back."""
 
     life: Distribution
@@ -50,7 +50,7 @@ class FailureKind(NamedTuple):
     """Some parts being down together, which can happen in `places` like places."""
 
     name: str
-    spells: tuple[Spell, ...]
+    cycles: tuple[FailureCycle, ...]
     unavailability: float  # in each place
     places: float
     felt: int = 1  # how many of the places one train can depend on at once
@@ -60,7 +60,7 @@ class FailureKind(NamedTuple):
     @property
     def downtime(self) -> float:
         """The mean length of one such failure, which ends with the first repair."""
-        return 1 / sum(1 / spell.repair.mean for spell in self.spells)
+        return 1 / sum(1 / cycle.repair.mean for cycle in self.cycles)
 
 
 _kinds: WeakKeyDictionary[Scenario, list[FailureKind]] = WeakKeyDictionary()
@@ -73,6 +73,7 @@ def failure_kinds(scenario: Scenario) -> list[FailureKind]:
 
 
 def longest_repair(scenario: Scenario) -> float:
+    """The longest mean length of any failure that is sure to matter where it happens."""
     return max((kind.downtime for kind in failure_kinds(scenario) if kind.certain), default=0.0)
 
 
@@ -91,9 +92,9 @@ def _of_handovers(scenario: Scenario) -> Iterator[FailureKind]:
     if handovers := sum(trips * _changes_of_site(scenario, *run) for run, trips in runs.items()):
         running = sum(departure.movement.duration for departure in timetable.departures)
         life = Exponential(running / handovers / spec.handover.fails)
-        spell = Spell(life, Fixed(lasts + longest_setup(spec, lasts)))
+        cycle = FailureCycle(life, Fixed(lasts + longest_setup(spec, lasts)))
         felt = 1 + any(service.gap for service in spec.services.values())
-        yield _alone(HANDOVER, spell, running / timetable.period)._replace(felt=felt, of_trains=True)
+        yield _alone(HANDOVER, cycle, running / timetable.period)._replace(felt=felt, of_trains=True)
 
 
 def _changes_of_site(scenario: Scenario, route: str, start: float, end: float) -> int:
@@ -108,24 +109,24 @@ def _changes_of_site(scenario: Scenario, route: str, start: float, end: float) -
 
 def _find(scenario: Scenario) -> Iterator[FailureKind]:
     topology, bottlenecks = scenario.topology, _bottlenecks(scenario)
-    needs: Counter[tuple[str, str, int, int, Spell]] = Counter()
-    spells: dict[object, Spell | None] = {}
+    needs: Counter[tuple[str, str, int, int, FailureCycle]] = Counter()
+    cycles: dict[object, FailureCycle | None] = {}
     queued: dict[str, float] = {}  # how much likelier a need's loss is because its units wait for one crew
     for id, function in topology.functions.items():
         where = "sole" if id in bottlenecks else "backhaul" if id in topology.in_transport else "sites"
         for need in function.needs:
-            if (key := (function.name, need.name)) not in spells:
-                spells[key] = _spell(scenario, topology.parts[need.members[0]])
+            if (key := (function.name, need.name)) not in cycles:
+                cycles[key] = _cycle(scenario, topology.parts[need.members[0]])
                 for crew in (crew for crew in scenario.spec.crews.values() if need.name in crew.repairs):
                     ranks = range(crew.count, min(need.spares + 1, _LONGEST_QUEUE))
                     queued["/".join(key)] = math.prod((rank + 1) / crew.count for rank in ranks)
-            if spell := spells[key]:
-                needs[where, "/".join(key), len(need.members), need.spares + 1, spell] += 1
+            if cycle := cycles[key]:
+                needs[where, "/".join(key), len(need.members), need.spares + 1, cycle] += 1
     found: dict[str, list[FailureKind]] = {"sole": [], "backhaul": [], "sites": []}
-    for (where, name, units, together, spell), places in needs.items():
-        chance = _all_down(units, together, spell.unavailability)
+    for (where, name, units, together, cycle), places in needs.items():
+        chance = _all_down(units, together, cycle.unavailability)
         felt = places if where == "sole" else 1
-        kind = FailureKind(f"{where} {name} {together}", (spell,) * together, chance, places, felt)
+        kind = FailureKind(f"{where} {name} {together}", (cycle,) * together, chance, places, felt)
         kind = kind._replace(unavailability=min(kind.unavailability * queued.get(name, 1.0), 1.0))
         found[where].append(kind)
         yield kind
@@ -148,9 +149,9 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
             yield both._replace(name=f"apart {both.name}", certain=False)
     counts = Counter(cluster.name for cluster in topology.clusters.values())
     for name, cluster in {cluster.name: cluster for cluster in topology.clusters.values()}.items():
-        if spell := _spell(scenario, topology.parts[cluster.nodes[0]]):
+        if cycle := _cycle(scenario, topology.parts[cluster.nodes[0]]):
             yield FailureKind(
-                f"{name}/node", (spell,), spell.unavailability * len(cluster.nodes), counts[name]
+                f"{name}/node", (cycle,), cycle.unavailability * len(cluster.nodes), counts[name]
             )
         for kind in (*_shortages(scenario, cluster), *_unattended(scenario, cluster)):
             yield kind._replace(places=counts[name], certain=False)
@@ -159,7 +160,7 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
 def _shortages(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:
     """So many nodes being down that the others may lack room for the pods, which then wait for a repair."""
     spec, count = scenario.spec.clusters[cluster.name], len(cluster.nodes)
-    if not (node := _spell(scenario, Part(cluster.nodes[0], spec.node, "part", cluster.id))):
+    if not (node := _cycle(scenario, Part(cluster.nodes[0], spec.node, "part", cluster.id))):
         return
     node = node._replace(repair=stretched(node.repair, 1 + spec.node_start.mean / node.repair.mean))
     needed = nodes_needed(scenario.spec, scenario.topology, cluster).values()
@@ -173,7 +174,7 @@ def _shortages(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:
 def _unattended(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:
     """Pods that are lost while the orchestrator is down, and so wait for its repair."""
     topology, parts = scenario.topology, scenario.spec.parts
-    if not cluster.orchestrator or not (away := _spell(scenario, topology.parts[cluster.orchestrator])):
+    if not cluster.orchestrator or not (away := _cycle(scenario, topology.parts[cluster.orchestrator])):
         return
 
     def failures(id: str) -> float:
@@ -191,8 +192,8 @@ def _unattended(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:
                 ways["a node"] = min(item.replicas * by_node, 1)
             for way, share in ways.items():
                 if share:
-                    spell = away._replace(life=Exponential(away.life.mean / share))
-                    yield _alone(f"{function.name}/{name} loses {way} with no orchestrator", spell, 1)
+                    cycle = away._replace(life=Exponential(away.life.mean / share))
+                    yield _alone(f"{function.name}/{name} loses {way} with no orchestrator", cycle, 1)
 
 
 def _all_down(units: int, together: int, unavailability: float) -> float:
@@ -205,24 +206,26 @@ def _of_functions(scenario: Scenario, of_needs: Sequence[FailureKind]) -> Iterat
     spec, topology = scenario.spec, scenario.topology
     counts = Counter(source.name for source in topology.sources.values() if source.kind == "common")
     for name, source in {source.name: source for source in topology.sources.values() if source.type}.items():
-        if spell := _spell(scenario, Part(name, source.type, "part", "")):
-            yield _alone(name, spell._replace(life=Exponential(spell.life.mean / source.share)), counts[name])
+        if cycle := _cycle(scenario, Part(name, source.type, "part", "")):
+            yield _alone(name, cycle._replace(life=Exponential(cycle.life.mean / source.share)), counts[name])
     counts = Counter(function.name for function in topology.functions.values() if function.failover)
     for name, function in {f.name: f for f in topology.functions.values() if f.failover}.items():
         failover = spec.functions[name].failover
         assert failover
         for need in function.switched:
-            for number, spell in enumerate(_unit_spells(scenario, function, need, need.members[0])):
+            for number, cycle in enumerate(_unit_cycles(scenario, function, need, need.members[0])):
                 ways = (
                     ("", failover.succeeds, failover.takes),
                     ("-failed", 1 - failover.succeeds, failover.manual),
                 )
                 for suffix, share, lasts in ways:
-                    repair = lasts if lasts and lasts.mean < spell.repair.mean else spell.repair
+                    repair = lasts if lasts and lasts.mean < cycle.repair.mean else cycle.repair
                     if share and repair.mean:
-                        life = Exponential(spell.life.mean / share / need.k)
+                        life = Exponential(cycle.life.mean / share / need.k)
                         yield _alone(
-                            f"{name}/failover{suffix} {need.name} {number}", Spell(life, repair), counts[name]
+                            f"{name}/failover{suffix} {need.name} {number}",
+                            FailureCycle(life, repair),
+                            counts[name],
                         )
     for kind in of_needs:
         for name, own in spec.functions.items():
@@ -241,59 +244,61 @@ def _of_hazards(scenario: Scenario, others: Sequence[FailureKind]) -> Iterator[F
         if not (hazard.each and hazard.lasts.mean):
             continue
         targets = len(scenario.topology.sources[name].strikes)
-        whole.append(_alone(name, Spell(Exponential(hazard.every), hazard.lasts), 1))
+        whole.append(_alone(name, FailureCycle(Exponential(hazard.every), hazard.lasts), 1))
         kinds = whole[-1:]
         for depth in range(1, min(targets, _DEEPEST_COVER) + 1) if hazard.each < 1 else ():
             if (share := (targets - depth + 1) * hazard.each**depth) < 1:
                 kinds.append(
-                    _alone(f"{name} on {depth}", Spell(Exponential(hazard.every / share), hazard.lasts), 1)
+                    _alone(
+                        f"{name} on {depth}", FailureCycle(Exponential(hazard.every / share), hazard.lasts), 1
+                    )
                 )
         yield from kinds
         yield from (rarer for kind, backup in product(kinds, backups) for rarer in _outlasting(kind, backup))
     yield from (_together(pair, 1, 1) for pair in combinations(whole, 2))
     for kind, other in product(whole, others):
-        if len(other.spells) > 1:  # it may take one of the units, and leave the rest to fail by themselves
-            chance = other.unavailability / other.spells[0].unavailability
-            other = other._replace(spells=other.spells[1:], unavailability=chance)
+        if len(other.cycles) > 1:  # it may take one of the units, and leave the rest to fail by themselves
+            chance = other.unavailability / other.cycles[0].unavailability
+            other = other._replace(cycles=other.cycles[1:], unavailability=chance)
         yield _together((kind, other), other.places, other.felt)._replace(certain=False)
 
 
-def _alone(name: str, spell: Spell, places: float) -> FailureKind:
-    return FailureKind(name, (spell,), spell.unavailability, places)
+def _alone(name: str, cycle: FailureCycle, places: float) -> FailureKind:
+    return FailureKind(name, (cycle,), cycle.unavailability, places)
 
 
 def _outlasting(kind: FailureKind, backup: float) -> Iterator[FailureKind]:
     """What is left of a kind of failure once a battery has run out, if anything is."""
-    longer, beyond = (float(each[0]) for each in tails(kind.spells[0].repair, np.array([backup])))
+    longer, beyond = (float(each[0]) for each in tails(kind.cycles[0].repair, np.array([backup])))
     if longer and beyond:
-        spell = Spell(kind.spells[0].life, stretched(kind.spells[0].repair, beyond / longer))
+        cycle = FailureCycle(kind.cycles[0].life, stretched(kind.cycles[0].repair, beyond / longer))
         yield kind._replace(
             name=f"{kind.name} beyond a battery",
-            spells=(spell, *kind.spells[1:]),
+            cycles=(cycle, *kind.cycles[1:]),
             unavailability=kind.unavailability * beyond,
         )
 
 
-def _unit_spells(scenario: Scenario, function: Function, need: Need, unit: str) -> Iterator[Spell]:
+def _unit_cycles(scenario: Scenario, function: Function, need: Need, unit: str) -> Iterator[FailureCycle]:
     """The failures that can take a unit down. For a facility, they are those of all that it needs."""
     topology = scenario.topology
     for source in topology.sources_of(unit):
         if (hazard := scenario.spec.hazards.get(source.id)) and hazard.each:
-            yield Spell(Exponential(hazard.every / hazard.each), hazard.lasts)
+            yield FailureCycle(Exponential(hazard.every / hazard.each), hazard.lasts)
     if need not in function.uses:
-        yield from filter(None, [_spell(scenario, topology.parts[unit])])
+        yield from filter(None, [_cycle(scenario, topology.parts[unit])])
         return
     used = topology.functions[unit]
     for inner in used.needs + used.uses:
-        for spell in _unit_spells(scenario, used, inner, inner.members[0]):
+        for cycle in _unit_cycles(scenario, used, inner, inner.members[0]):
             rate = (
                 inner.k
-                / spell.life.mean
-                * (len(inner.members) * spell.unavailability) ** min(inner.spares, 4)
+                / cycle.life.mean
+                * (len(inner.members) * cycle.unavailability) ** min(inner.spares, 4)
             )
-            yield spell._replace(life=Exponential(1 / rate)) if rate else spell
+            yield cycle._replace(life=Exponential(1 / rate)) if rate else cycle
     for common in (s for inner in used.needs for s in topology.sources_of(inner.members[0]) if s.type):
-        if shared := _spell(scenario, Part(common.id, common.type, "part", "")):
+        if shared := _cycle(scenario, Part(common.id, common.type, "part", "")):
             yield shared._replace(life=Exponential(shared.life.mean / common.share))
 
 
@@ -316,7 +321,7 @@ def _with_crews(scenario: Scenario, kind: str, repair: Distribution) -> Distribu
 def _together(kinds: Sequence[FailureKind], places: float, felt: int) -> FailureKind:
     return FailureKind(
         " + ".join(kind.name for kind in kinds),
-        tuple(spell for kind in kinds for spell in kind.spells),
+        tuple(cycle for kind in kinds for cycle in kind.cycles),
         math.prod(kind.unavailability for kind in kinds),
         places,
         felt,
@@ -337,7 +342,7 @@ def _bottlenecks(scenario: Scenario) -> set[str]:
     return {id for id, (_, place) in topology.in_transport.items() if place in narrow}
 
 
-def _spell(scenario: Scenario, part: Part) -> Spell | None:
+def _cycle(scenario: Scenario, part: Part) -> FailureCycle | None:
     """None if the part is never down by itself."""
     spec = scenario.spec.parts[part.type] if part.type else None
     if spec is None or spec.lifetime is None:
@@ -349,4 +354,4 @@ def _spell(scenario: Scenario, part: Part) -> Spell | None:
         healing = (pod_downtime if part.kind == "pod" else node_downtime)(scenario, part.id) or 0.0
         waits_for_repair = repair and part.kind == "node" and healing / 2 < repair.mean <= healing
         repair = repair if waits_for_repair else Exponential(healing)
-    return Spell(spec.lifetime, repair) if repair and repair.mean else None
+    return FailureCycle(spec.lifetime, repair) if repair and repair.mean else None

@@ -52,7 +52,7 @@ class PacketShare(Ratio):
         return value, np.minimum(low, least), np.minimum(np.maximum(high, most), 1.0)
 
     def binomial(self) -> tuple[Floats, Floats]:
-        """Wilson's interval, which would hold if packets met their fates independently."""
+        """Wilson's interval, which would hold if packets were lost independently."""
         hits, trials = self.sums[:2]
         z = special.ndtri(1 - TAIL)
         reach = z * np.sqrt(divide(hits * (trials - hits), trials) + z * z / 4)

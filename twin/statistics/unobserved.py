@@ -15,7 +15,7 @@ import numpy as np
 from twin.arrays import Floats
 from twin.distributions import tails
 from twin.scenario import Scenario
-from twin.statistics.failure_kinds import FailureKind, Spell, failure_kinds
+from twin.statistics.failure_kinds import FailureCycle, FailureKind, failure_kinds
 from twin.statistics.renewal import maturity
 
 _SEEN = 4.0  # a kind of failure that is expected this often is missed in under 2 % of studies
@@ -52,7 +52,7 @@ class Unobserved:
         for kind in (kind for kind in self.kinds if not (network and kind.of_trains)):
             most = min(kind.unavailability * (kind.places if network else kind.felt), 1.0)
             expected = self._failures(kind) * min(self._maturity(kind), 1.0)
-            tail, start = _tail(kind.spells, self.length)
+            tail, start = _tail(kind.cycles, self.length)
             shown = (1 - _beyond(tail, expected)) * (1 - start) * min(self._maturity(kind), 1.0)
             if shown:  # the sample then tells what the kind costs better than the scenario's bound does
                 few = min(most, _SEEN * kind.downtime / self.calendar) if kind is slowest else 0.0
@@ -63,7 +63,7 @@ class Unobserved:
         return found
 
     def failures(self, network: bool) -> float:
-        """The failures a second that ageing parts were spared by being new, in the network or for a train."""
+        """The failure rate that the runs lack because ageing parts start new, in the network or a train."""
         return sum(
             kind.unavailability / kind.downtime * (kind.places if network else kind.felt) * spared
             for kind in self.kinds
@@ -84,7 +84,7 @@ class Unobserved:
         return kind.places * kind.unavailability / kind.downtime * self.calendar
 
     def _maturity(self, kind: FailureKind) -> float:
-        return math.prod(maturity(spell.life, self.length) for spell in kind.spells)
+        return math.prod(maturity(cycle.life, self.length) for cycle in kind.cycles)
 
 
 def unobserved_difference(
@@ -112,15 +112,15 @@ def _beyond(tail: Sequence[float], expected: float) -> float:
 
 
 @lru_cache(4096)
-def _tail(spells: tuple[Spell, ...], length: float) -> tuple[tuple[float, ...], float]:
+def _tail(cycles: tuple[FailureCycle, ...], length: float) -> tuple[tuple[float, ...], float]:
     """Two shares of the downtime from some parts being down together.
 
     First, for each of `_COUNTS`, that beyond the length which only `_SEEN` of so many failures exceed.
     Second, that which a run lacks because it starts with nothing down.
     """
-    means = np.array([[spell.repair.mean] for spell in spells])
+    means = np.array([[cycle.repair.mean] for cycle in cycles])
     times: Floats = np.geomspace(1e-6 * min(means.min(), length), 1e9 * means.max(), 1000)
-    longer, beyond = np.array([tails(spell.repair, times) for spell in spells]).swapaxes(0, 1)
+    longer, beyond = np.array([tails(cycle.repair, times) for cycle in cycles]).swapaxes(0, 1)
     beyond = np.clip(beyond, 1e-300, 1.0)
     # One part fails while the others are down, and the failure lasts until any of them is back.
     share = beyond.prod(axis=0)

@@ -44,7 +44,10 @@ def place_pods(spec: Spec, topology: Topology) -> dict[str, str]:
                     )
                 free[index] -= cpu
                 placed[pod] = cluster.nodes[index]
-                heappop(nodes) if spread else heapreplace(nodes, (-free[index], siblings + 1, index))
+                if spread:
+                    heappop(nodes)
+                else:
+                    heapreplace(nodes, (-free[index], siblings + 1, index))
     return placed
 
 

@@ -22,7 +22,10 @@ _LARGEST_CUT = 3  # larger cut sets of a mesh are sought only where it has none 
 
 @dataclass(eq=False, slots=True)
 class GraphBlock:
-    """Sites, hubs and links as vertices. It hangs on `top`, and the ways from there begin at `entries`."""
+    """A biconnected component of the transport graph, with its sites, hubs and links as vertices.
+
+    Every path from it to a gateway passes the vertex `top`, whose neighbours in the block are `entries`.
+    """
 
     top: int
     nodes: list[int] = field(default_factory=list)  # the sites and hubs whose ways begin in this block
@@ -31,7 +34,10 @@ class GraphBlock:
 
 
 class Reachability:
-    """Vertex `path * size + i` is node i of a path, sites first. Links follow all the nodes."""
+    """The transport graph as a tree of blocks.
+
+    Vertex `path * size + i` is node i of a path, sites first. Links follow all the nodes.
+    """
 
     def __init__(self, transport: nx.MultiGraph) -> None:
         self.paths, self.size = transport.graph["paths"], len(transport)
@@ -46,7 +52,7 @@ class Reachability:
         for path in range(self.paths):
             self._add_path(transport, path)
         self.blocks_of: dict[str, list[GraphBlock]] = {}
-        """Where each element bears on some way. A link between two gateways bears on none."""
+        """The blocks that each element is in. A link between two gateways is in none."""
         for block in dict.fromkeys(self.home.values()):
             for id in self.elements(block):
                 self.blocks_of.setdefault(id, []).append(block)
@@ -216,7 +222,10 @@ class CutOffSites:
             for node in block.nodes:
                 cause = _union(above, own[node]) if node in own else above
                 if cause != causes.get(node, ()):
-                    causes.update({node: cause}) if cause else causes.pop(node)
+                    if cause:
+                        causes[node] = cause
+                    else:
+                        del causes[node]
                     waiting += graph.below.get(node, ())
                     sites.add(node % graph.size)
         found = {}

@@ -76,7 +76,7 @@ def service_profiles(spec: Spec, topology: Topology) -> list[ServiceProfile]:
 
 
 def connection_key(spec: Spec, service: ServiceSpec | None) -> Hashable:
-    """What is equal for services that are connected at the same times."""
+    """A key that is equal for services that are connected at the same times."""
     call, gap = (service.call, service.gap) if service else ("train-to-ground", None)
     return service_chain(spec, service), call, gap
 

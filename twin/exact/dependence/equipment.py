@@ -15,13 +15,13 @@ from twin.exact.dependence.events import (
     any_of,
     at_least,
     basics,
-    spell_of,
+    flow_of,
 )
 from twin.exact.dependence.fault_tree import FaultTree
 from twin.exact.diagrams import Diagrams
 from twin.exact.durations import duration_of
 from twin.exact.equipment import EquipmentLeaves, Unit, VotingGate
-from twin.exact.means import spell_of_group
+from twin.exact.means import flow_of_group
 from twin.exact.reliability import PartGroup
 from twin.scenario import Scenario
 from twin.topology.elements import Function, Need
@@ -52,7 +52,7 @@ class DependentEquipment(EquipmentLeaves):
         return self.circuit.series(self._unit([self._others[item.id] for item in terminals]).series)
 
     def separate(self, elements: Collection[str]) -> bool:
-        """Conditions on what the elements share with anything else, if that is few events."""
+        """Conditions the circuit on the events that the elements share. It is false if they are too many."""
         owners: dict[TreeEvent, set[str]] = {}
         for id, top in self._tops.items():
             for module in self._modules_in(top):
@@ -96,9 +96,8 @@ class DependentEquipment(EquipmentLeaves):
                 first[event] = clock
                 waiting += [(event, True), *((each, False) for each in self._inputs(event))]
         self._modules, self._private = set[TreeEvent](), set[TreeEvent]()
-        spans: dict[
-            TreeEvent, tuple[int, int]
-        ] = {}  # of the visits to it and all below, unless it is settled
+        # For each event that is not settled, the first and the last visit to it or to anything below it.
+        spans: dict[TreeEvent, tuple[int, int]] = {}
         for event, end in left.items():
             below = [spans[each] for each in self._inputs(event) if each in spans]
             settled = not below and (event in self._pins or isinstance(event, Gate | Phase))
@@ -133,7 +132,10 @@ class DependentEquipment(EquipmentLeaves):
         others: list[int | VotingGate] = []
         for event in events:
             node = self._compile(event)
-            own.append(node) if isinstance(node, int) and event in self._private else others.append(node)
+            if isinstance(node, int) and event in self._private:
+                own.append(node)
+            else:
+                others.append(node)
         return own, others
 
     def _compile(self, event: TreeEvent) -> int | VotingGate:
@@ -176,8 +178,8 @@ class DependentEquipment(EquipmentLeaves):
             return any_of(*tree.held(id))
         group = group._replace(reliability=group.reliability.with_share(share))
         repair = group.reliability.repair
-        spell = spell_of_group(group, duration_of(Exponential(repair))) if repair else None
-        return any_of(*tree.held(id), Basic(group, (id,), spell))
+        flow = flow_of_group(group, duration_of(Exponential(repair))) if repair else None
+        return any_of(*tree.held(id), Basic(group, (id,), flow))
 
     def _short(self, tree: FaultTree, id: str, least: int) -> TreeEvent:
         """That a cluster has fewer than `least` working nodes."""
@@ -193,10 +195,10 @@ def _as_gates(tree: FaultTree) -> Iterator[tuple[Phase, Gate]]:
     """Each phase as its failure together with a chance. A shorter phase of a kind lies within a longer."""
     for of, phases in tree.phases.items():
         ordered = sorted(of, key=lambda event: min(basic.members for basic in basics([event])))
-        whole = all_of(*ordered), spell_of(of)
+        whole = all_of(*ordered), flow_of(of)
         before = {False: whole, True: whole}
-        for phase in sorted(phases.values(), key=lambda each: -each.spell.down if each.spell else 0):
-            (outer, long), short = before[phase.limit is None], phase.spell
+        for phase in sorted(phases.values(), key=lambda each: -each.flow.down if each.flow else 0):
+            (outer, long), short = before[phase.limit is None], phase.flow
             assert long and short
             share = min(short.down / long.down, 1.0)
             chance = Chance(share, rate=(short.rate - long.rate * share) / long.down)
@@ -222,7 +224,10 @@ def _without_relays(scenario: Scenario, tops: dict[str, TreeEvent]) -> dict[str,
 
 
 def _ways(event: TreeEvent, whole: Collection[TreeEvent] = ()) -> list[TreeEvent]:
-    """An event and each that is enough for it; or, given some to keep `whole`, what it is the OR of."""
+    """The inputs of an OR gate, and the gate itself too if no events are given to keep `whole`.
+
+    Any other event, and one among `whole`, is returned alone.
+    """
     if not isinstance(event, Gate) or event.count > 1 or event in whole:
         return [event]
     return list(event.inputs) if whole else [event, *event.inputs]

@@ -21,14 +21,14 @@ class Basic:
 
     group: PartGroup
     members: tuple[str, ...]
-    spell: FailureFlow | None
+    flow: FailureFlow | None
     """None if a part has only an availability."""
     share: float = 1.0
-    """Of these failures, how many each member has a hand in."""
+    """The share of these failures in which each member is involved."""
     counted: float = 1.0
-    """How many of these failures the ideal figures hold, for each that happens."""
+    """The share of these failures that the ideal figures count already."""
     doubt: float = 0.0
-    """By what share `spell` may be wrong."""
+    """By what share `flow` may be wrong."""
 
 
 @dataclass(eq=False)
@@ -75,15 +75,18 @@ class Gate:
 
 @dataclass(eq=False)
 class Phase:
-    """The time while all `of` last, from `delay` after the last began, until `limit` after that beginning."""
+    """A part of the time for which some failures all last, such as a switchover or a flat battery.
+
+    It runs from `delay` after the last of them began until `limit` after that beginning.
+    """
 
     of: "frozenset[Timed]"
     delay: float
     limit: Duration | None
 
     @cached_property
-    def spell(self) -> FailureFlow | None:
-        whole = spell_of(self.of)
+    def flow(self) -> FailureFlow | None:
+        whole = flow_of(self.of)
         if whole is None:
             return None
         share, lasts = _within(whole.lasts, self.delay, self.limit)
@@ -118,7 +121,7 @@ def cuts_of(event: TreeEvent) -> list[Cut]:
 
 
 def split(cut: Cut) -> tuple[frozenset[Timed], frozenset[Chance]]:
-    """What lasts, with only the shortest phase of each failure, and what is drawn."""
+    """Splits a cut set into its timed events, with only the shortest phase of each, and its chances."""
     timed = [event for event in cut if not isinstance(event, Chance)]
     if len(timed) > 1:
         ranked, timed, seen = sorted(timed, key=_down), [], set[Basic]()
@@ -140,34 +143,34 @@ def probability(chances: Iterable[Chance]) -> float:
     return math.prod(sorted(chance.probability for chance in chances))
 
 
-def spell_of(events: frozenset[Timed]) -> FailureFlow | None:
+def flow_of(events: frozenset[Timed]) -> FailureFlow | None:
     """How often all these events come to hold together, and for how long."""
     if len(events) == 1:
-        return next(iter(events)).spell
+        return next(iter(events)).flow
     roots = sorted(basics(events), key=lambda basic: basic.members)
-    spells, wholes = [event.spell for event in events], [basic.spell for basic in roots]
-    if None in spells:
+    flows, wholes = [event.flow for event in events], [basic.flow for basic in roots]
+    if None in flows:
         return None
-    own = tuple(sorted(filter(None, spells), key=lambda spell: (spell.lasts.mean, spell.rate)))
+    own = tuple(sorted(filter(None, flows), key=lambda flow: (flow.lasts.mean, flow.rate)))
     return _together(own, tuple(filter(None, wholes)), tuple(basic.group for basic in roots))
 
 
 @lru_cache(maxsize=1024)
 def _together(
-    spells: Sequence[FailureFlow], wholes: Sequence[FailureFlow], groups: Sequence[PartGroup]
+    flows: Sequence[FailureFlow], wholes: Sequence[FailureFlow], groups: Sequence[PartGroup]
 ) -> FailureFlow:
-    down = math.prod(spell.down for spell in spells)
+    down = math.prod(flow.down for flow in flows)
     if not down:
         return FailureFlow(0.0, fixed(0.0))
-    rate = down * sum(1 / spell.lasts.mean for spell in spells)
+    rate = down * sum(1 / flow.lasts.mean for flow in flows)
     if sum(group.reliability.varies for group in groups) > 1:
         # Parts that wait for one round or one crew tend to be down together.
         tied = [(g, whole) for g, whole in zip(groups, wholes, strict=True) if g.reliability.varies]
         both, apart = mean_together(*(group for group, _ in tied)), math.prod(own.down for _, own in tied)
         down *= both.down / apart
         rate *= both.rate / (apart * sum(1 / own.lasts.mean for _, own in tied))
-    shortest = spells[0].lasts
-    alike = sum(spell.lasts.mean <= _ALIKE * shortest.mean for spell in spells)
+    shortest = flows[0].lasts
+    alike = sum(flow.lasts.mean <= _ALIKE * shortest.mean for flow in flows)
     return FailureFlow(rate, shortest.overlap(alike).with_mean(down / rate))
 
 
@@ -179,7 +182,7 @@ def _within(lasts: Duration, delay: float, limit: Duration | None) -> tuple[floa
 
 
 def _down(event: Timed) -> tuple[float, bool]:
-    return event.spell.down if event.spell else 1.0, isinstance(event, Basic)
+    return event.flow.down if event.flow else 1.0, isinstance(event, Basic)
 
 
 def _minimal(cuts: list[Cut]) -> list[Cut]:

@@ -26,12 +26,12 @@ from twin.exact.dependence.events import (
     at_least,
     basics,
     cuts_of,
+    flow_of,
     probability,
-    spell_of,
     split,
 )
 from twin.exact.durations import Duration, FailureFlow, duration_of, fixed, integrals
-from twin.exact.means import spell_of_group
+from twin.exact.means import flow_of_group
 from twin.exact.reliability import PartGroup, Reliability
 from twin.scenario import Scenario
 from twin.topology.elements import FAILOVER, FAILOVER_FAILED, Function, Need, Source
@@ -120,7 +120,7 @@ class FaultTree:
             if (part := self.spec.parts.get(basic.group.type)) and part.lifetime:
                 doubt += _ageing(part.lifetime)
         for queue in dict.fromkeys(self.queues.values()):
-            own = [basic for basic in roots if basic.spell and self.queues.get(basic.group.type) is queue]
+            own = [basic for basic in roots if basic.flow and self.queues.get(basic.group.type) is queue]
             kinds = sorted(b.group.type for b in own for _ in range(b.group.n - b.group.k + 1))
             doubt += queue.doubt(kinds) if kinds else 0.0
             # A battery leaves the long failures, among which are those that queue.
@@ -148,8 +148,8 @@ class FaultTree:
             else:
                 hazard = self.spec.hazards[source.id]
                 group = PartGroup(source.id, Reliability(hazard.every, hazard.lasts.mean))
-                spell = spell_of_group(group, duration_of(hazard.lasts))
-                self._sources[source.id] = Basic(group, (source.id,), spell)
+                flow = flow_of_group(group, duration_of(hazard.lasts))
+                self._sources[source.id] = Basic(group, (source.id,), flow)
         return self._sources[source.id]
 
     def _parts(
@@ -166,9 +166,9 @@ class FaultTree:
                 lasts = queue.times[type]
                 reliability = reliability._replace(repair=lasts.mean, backlog=queue.backlog)
             group = PartGroup(type, reliability, k, n, causes)
-            self._kinds[key] = group, spell_of_group(group, lasts) if lasts else None
-        group, spell = self._kinds[key]
-        return Basic(group, members, spell, (n - k + 1) / n)
+            self._kinds[key] = group, flow_of_group(group, lasts) if lasts else None
+        group, flow = self._kinds[key]
+        return Basic(group, members, flow, (n - k + 1) / n)
 
     def _too_few(self, need: Need, units: Sequence[TreeEvent], function: Function | None) -> list[TreeEvent]:
         """That too few units work, and that the function is switching away from one."""
@@ -194,9 +194,9 @@ class FaultTree:
         self.reaches_later_spares |= need.spares > 1 and len(set(roots)) < len(roots)
         left = [
             sum(
-                probability(chances) * spell.rate * _completed(spell.lasts, takes, manual, spec.succeeds)
+                probability(chances) * flow.rate * _completed(flow.lasts, takes, manual, spec.succeeds)
                 for timed, chances in each
-                if (spell := spell_of(timed))
+                if (flow := flow_of(timed))
             )
             for each in own
         ]
@@ -213,7 +213,7 @@ class FaultTree:
     def _until(
         self, timed: frozenset[Timed], chances: frozenset[Chance], limit: Duration | None
     ) -> TreeEvent:
-        if spell_of(timed) is None:  # with no rate there is no count of switchovers
+        if flow_of(timed) is None:  # with no rate there is no count of switchovers
             return NEVER
         return all_of(self._phase(timed, 0.0, limit), *sorted(chances, key=lambda chance: chance.number))
 
@@ -222,14 +222,14 @@ class FaultTree:
         if (event, delay) not in self._delayed:
             if isinstance(event, Gate):
                 found = at_least(event.count, [self._after(each, delay) for each in event.inputs])
-            elif isinstance(event, Chance) or event.spell is None:
+            elif isinstance(event, Chance) or event.flow is None:
                 found = event
             elif isinstance(event, Phase):
                 found = self._phase(event.of, event.delay + delay, event.limit)
             else:
                 found = self._phase(frozenset([event]), delay, None)
-                if isinstance(found, Phase) and found.spell and event.group.type in self.queues:
-                    self.outlasted = min(self.outlasted, found.spell.down / event.spell.down)
+                if isinstance(found, Phase) and found.flow and event.group.type in self.queues:
+                    self.outlasted = min(self.outlasted, found.flow.down / event.flow.down)
             self._delayed[event, delay] = found
         return self._delayed[event, delay]
 
@@ -237,7 +237,7 @@ class FaultTree:
         if len(of) == 1 and not delay and not limit:
             return next(iter(of))
         phase = Phase(of, delay, limit)
-        if not phase.spell or not phase.spell.down:
+        if not phase.flow or not phase.flow.down:
             return NEVER
         return self.phases.setdefault(of, {}).setdefault((delay, limit), phase)
 
@@ -246,13 +246,13 @@ class FaultTree:
         cuts: list[Cut] = cuts_of(unmet)
         if len(cuts) < 2:
             return NEVER
-        spells = [
-            FailureFlow(spell.rate * probability(chances), spell.lasts)
+        flows = [
+            FailureFlow(flow.rate * probability(chances), flow.lasts)
             for timed, chances in map(split, cuts)
-            if (spell := spell_of(timed))
+            if (flow := flow_of(timed))
         ]
-        spells.sort(key=lambda spell: (-spell.down, spell.rate))
-        chain, share = _chained(tuple(spells[:_MOST_CHAINED]), backup)
+        flows.sort(key=lambda flow: (-flow.down, flow.rate))
+        chain, share = _chained(tuple(flows[:_MOST_CHAINED]), backup)
         if not chain.down:
             return NEVER
         self.chained = max(self.chained, share)
@@ -279,14 +279,14 @@ def _completed(lasts: Duration, takes: Duration, manual: Duration | None, succee
 
 
 @lru_cache(maxsize=256)
-def _chained(spells: tuple[FailureFlow, ...], backup: float) -> tuple[FailureFlow, float]:
-    """The spell for which two failures outlast a battery only together, and its share of all that do.
+def _chained(flows: tuple[FailureFlow, ...], backup: float) -> tuple[FailureFlow, float]:
+    """The pairs of failures that drain a battery only together, and their share of all that drain it.
 
     The second has lasted for some part of `backup`. It began when the first had lasted for the rest.
     """
     down = rate = 0.0
     ages = backup * _STEPS
-    for first, second in permutations(spells, 2):
+    for first, second in permutations(flows, 2):
         before = first.lasts.mean - integrals(first.lasts.moments(backup - ages), backup - ages)[1]
         before -= first.lasts.mean - integrals(first.lasts.moments(ages * 0 + backup), backup)[1]
         going = second.lasts.moments(ages)[0]
@@ -296,5 +296,5 @@ def _chained(spells: tuple[FailureFlow, ...], backup: float) -> tuple[FailureFlo
         )
     if not down or not rate:
         return FailureFlow(0.0, fixed(0.0)), 0.0
-    alone = sum(spell.rate * (spell.lasts.mean - spell.lasts.capped(backup)) for spell in spells)
+    alone = sum(flow.rate * (flow.lasts.mean - flow.lasts.capped(backup)) for flow in flows)
     return FailureFlow(rate, duration_of(Exponential(down / rate))), down / (down + max(alone, 0.0))

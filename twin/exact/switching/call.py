@@ -38,7 +38,7 @@ _NONE = SiteSet()
 
 
 class Hit(NamedTuple):
-    """The modes that have one effect on a call."""
+    """The failure modes that all have the same effect on a call."""
 
     effect: Effect | None
     """None for a terminal."""
@@ -74,7 +74,7 @@ class Call:
 
     @cached_property
     def has_rates(self) -> bool:
-        return all(m.spell for modes in (self.terminals, self.backhaul, *self.modes.values()) for m in modes)
+        return all(m.flow for modes in (self.terminals, self.backhaul, *self.modes.values()) for m in modes)
 
     @cached_property
     def walks(self) -> list[list[Walk]]:
@@ -100,7 +100,7 @@ class Call:
 
     @cached_property
     def handovers(self) -> float:
-        """Those of a mean trip with nothing down, over the trains of the call."""
+        """The handovers on a mean trip with nothing down, summed over the trains of the call."""
         pairs = zip(self.journeys, self.walks, strict=True)
         return sum(journey.share * len(walk.handovers) for journey, walks in pairs for walk in walks)
 
@@ -121,7 +121,7 @@ class Call:
 
     @cached_property
     def brakes_for_itself(self) -> bool:
-        """Whether each failure that cuts this call off is one that trains brake for, and paging is not."""
+        """Whether trains brake for every failure that cuts this call off, and not for a loss of paging."""
         if not (self.spec.reaction and (name := self.spec.reaction.service)):
             return True
         return self.spec.services[name].call == "train-to-ground" and self.crossed <= (self.followed or set())
@@ -138,7 +138,7 @@ class Call:
 
     @cached_property
     def hits(self) -> list[Hit]:
-        """Those of each effect, and then the terminals of each train."""
+        """The failure modes, grouped by their effect. The terminals of each train come last."""
         trains = len(self.walks[0]) if self.terminals else 0
         return [*map(Hit._make, self.modes.items()), *[Hit(None, self.terminals)] * trains]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from twin.distributions import Uniform
 from twin.exact.durations import Duration, FailureFlow, duration_of, fixed, mixture
-from twin.exact.means import spell_of_group
+from twin.exact.means import flow_of_group
 from twin.exact.reliability import PartGroup, Probabilities, Reliability, binomial
-from twin.exact.switching.modes import Mode, group_spell
+from twin.exact.switching.modes import Mode, group_flow
 from twin.kubernetes import healing
 from twin.kubernetes.capacity import nodes_needed
 from twin.kubernetes.drift import Drift, Workload, drift
@@ -22,11 +22,11 @@ from twin.topology.placement import cpu_units
 _MOST_IN_TIME = 0.999  # some pods are always taken to be evicted, so that placements can change
 
 
-class _Loss(NamedTuple):
+class _Stop(NamedTuple):
     """One way to lose some microservices. `counted` and `doubt` are those of `Mode`."""
 
     lost: tuple[int, ...]
-    spell: FailureFlow
+    flow: FailureFlow
     counted: float = 0.0
     doubt: float = 0.0
 
@@ -40,14 +40,14 @@ def cluster_modes(scenario: Scenario) -> Iterator[Mode]:
         if (key := (cluster.name, *(function.name for function in functions))) not in known:
             known[key] = _Healing(scenario, cluster, services)
         kind = known[key]
-        for (id, need), spell in zip(services, kind.pods, strict=True):
-            if spell is None or spell.rate:
-                yield Mode((id,), spell, need.members, (need.spares + 1) / len(need.members))
+        for (id, need), flow in zip(services, kind.pods, strict=True):
+            if flow is None or flow.rate:
+                yield Mode((id,), flow, need.members, (need.spares + 1) / len(need.members))
         blamed = (cluster.nodes, kind.nodes + kind.held_up), ((cluster.orchestrator or "",), kind.unattended)
         for parts, losses in blamed:
-            for lost, spell, counted, doubt in losses:
+            for lost, flow, counted, doubt in losses:
                 ids = tuple(dict.fromkeys(services[index][0] for index in lost))
-                yield Mode(ids, spell, parts, 1 / len(parts), counted, doubt)
+                yield Mode(ids, flow, parts, 1 / len(parts), counted, doubt)
 
 
 class _Healing:
@@ -59,8 +59,8 @@ class _Healing:
         parts, functions = scenario.spec.parts, scenario.topology.functions
         self.items = [scenario.spec.functions[functions[id].name].microservices[n.name] for id, n in services]
         never = FailureFlow(0.0, fixed(0.0))
-        self.node = group_spell(parts[spec.node]) if spec.node else never
-        self.orchestrator = group_spell(parts[spec.orchestrator]) if spec.orchestrator else never
+        self.node = group_flow(parts[spec.node]) if spec.node else never
+        self.orchestrator = group_flow(parts[spec.orchestrator]) if spec.orchestrator else never
         self.lives = [parts[item.pod].lifetime if item.pod else fixed(math.inf) for item in self.items]
         self.known = None not in (self.node, self.orchestrator, *self.lives)
         self.start = duration_of(spec.pod_start)
@@ -74,14 +74,14 @@ class _Healing:
         return [self._pods(index) if self.known else None for index in range(len(self.needs))]
 
     @cached_property
-    def nodes(self) -> list[_Loss]:
+    def nodes(self) -> list[_Stop]:
         """What is lost with one node, or with so many that the others lack room."""
         if not self.known or not self.node or not self.node.rate:
             return []
         return [*self._with_one_node(), *self._shortages(), *self._crowded_out(), *self._gathered()]
 
     @cached_property
-    def unattended(self) -> list[_Loss]:
+    def unattended(self) -> list[_Stop]:
         """What is lost while the orchestrator is down, and stays lost until it is back."""
         if not (self.known and self.node and (away := self.orchestrator) and away.down):
             return []
@@ -91,17 +91,17 @@ class _Healing:
         for (lost, waits), nodes in self._drift.losses.items() if self.node.rate else ():
             if not waits:
                 lasts = _sum(_remainder(away.lasts), self._after_node(False))
-                found.append(_Loss(lost, FailureFlow(self.node.rate * nodes * away.down, lasts), doubt=early))
+                found.append(_Stop(lost, FailureFlow(self.node.rate * nodes * away.down, lasts), doubt=early))
         for index, need in enumerate(self.needs):
             if ways := self._ways(index):
                 rate, healed = sum(way.rate for way in ways), _mixed(ways, 1)[0]
-                spell = _during(away, rate, rate * healed.mean, need.k, len(need.members), healed)
+                flow = _during(away, rate, rate * healed.mean, need.k, len(need.members), healed)
                 by_nodes = min(self.node.rate / rate * (need.spares + 1), 1.0) if need.spares else 0.0
-                found += [_Loss((index,), spell, doubt=early * by_nodes)] * bool(spell.rate)
+                found += [_Stop((index,), flow, doubt=early * by_nodes)] * bool(flow.rate)
         return found
 
     @cached_property
-    def held_up(self) -> list[_Loss]:
+    def held_up(self) -> list[_Stop]:
         """Upper bounds for a pod that waits for its old room, since another failure took what was free."""
         if not (self.known and self.node and self.spec.termination):
             return []
@@ -111,19 +111,19 @@ class _Healing:
         taken = sum(rates) * self.spec.termination + self.spec.nodes * self.node.rate * self._node_away.mean
         lasts = _sum(self._notice, fixed(self.spec.termination), self.start)
         return [
-            _Loss((index,), FailureFlow(rate * min(taken, 1.0), lasts), doubt=1.0)
+            _Stop((index,), FailureFlow(rate * min(taken, 1.0), lasts), doubt=1.0)
             for index, (rate, need, needed) in enumerate(zip(rates, self.needs, self.needed, strict=True))
             if rate and not need.spares and needed.enough >= self.spec.nodes - 1
         ]
 
-    def _with_one_node(self) -> Iterator[_Loss]:
+    def _with_one_node(self) -> Iterator[_Stop]:
         assert self.node
         for (lost, waits), nodes in self._drift.losses.items():
             at_first = self._drift.first_losses.get((lost, waits), 0.0)
             lasts = self._after_node(waits, self._drift.starts[lost, waits])
-            yield _Loss(lost, FailureFlow(self.node.rate * nodes, lasts), at_first / nodes)
+            yield _Stop(lost, FailureFlow(self.node.rate * nodes, lasts), at_first / nodes)
 
-    def _shortages(self) -> Iterator[_Loss]:
+    def _shortages(self) -> Iterator[_Stop]:
         """Too few nodes work to hold the pods that are needed. Pods that never move are in `pods` already."""
         moving = [index for index, share in enumerate(self._drift.waiting) if share < 1]
         for least in sorted({self.needed[index].least for index in moving} - {self.spec.nodes}):
@@ -131,10 +131,10 @@ class _Healing:
                 self._fewer_than(least, 0.0),
                 self._fewer_than(least, self.spec.node_start.mean),
             )
-            spell = FailureFlow(short.rate, _sum(short.lasts, self.start))
+            flow = FailureFlow(short.rate, _sum(short.lasts, self.start))
             lost = tuple(index for index in moving if self.needed[index].least == least)
             # The ideal figures count a node again as soon as it is repaired.
-            yield _Loss(lost, spell, repairing.down / spell.down if spell.down else 0.0)
+            yield _Stop(lost, flow, repairing.down / flow.down if flow.down else 0.0)
         for index in moving:
             need, life, (least, _, per_node) = self.needs[index], self.lives[index], self.needed[index]
             if (
@@ -146,9 +146,9 @@ class _Healing:
             ):
                 # One node short of that, no spare pod has room, and so the failure of any pod counts.
                 rate = self._fewer_than(least + 1, self.spec.node_start.mean).down * need.k / life.mean
-                yield _Loss((index,), FailureFlow(rate, self._after_pod(need)))
+                yield _Stop((index,), FailureFlow(rate, self._after_pod(need)))
 
-    def _crowded_out(self) -> Iterator[_Loss]:
+    def _crowded_out(self) -> Iterator[_Stop]:
         """Upper bounds for where spare pods may take the room that needed ones lack."""
         assert self.node
         nodes, waiting, away = self.spec.nodes, self._drift.waiting, self._node_away
@@ -161,9 +161,9 @@ class _Healing:
                 # When a pod fails, one that has been waiting gets its room.
                 rate += nodes * self.node.rate * away.mean * len(self.needs[index].members) / life.mean
             if rate:
-                yield _Loss((index,), FailureFlow(rate, away), doubt=1.0)
+                yield _Stop((index,), FailureFlow(rate, away), doubt=1.0)
 
-    def _gathered(self) -> Iterator[_Loss]:
+    def _gathered(self) -> Iterator[_Stop]:
         """Upper bounds for where two failures at once put too many replicas on the next node to fail."""
         assert self.node and self.orchestrator
         nodes, rate, away = self.spec.nodes, self.node.rate, self.orchestrator
@@ -174,17 +174,17 @@ class _Healing:
             beside = (sum(sizes) - (cpu := cpu_units(self.items[index].cpu))) // max(nodes - 2, 1) // cpu
             if life and nodes > 2 and 0 < need.spares < min(beside + 1, needed.per_node):
                 second = (nodes - 1) * rate + len(need.members) * min(1 / life.mean, rate)
-                yield _Loss((index,), FailureFlow(one_away * second, self._after_node(False)), doubt=1.0)
+                yield _Stop((index,), FailureFlow(one_away * second, self._after_node(False)), doubt=1.0)
 
     def _fewer_than(self, least: int, start: float) -> FailureFlow:
         """That fewer than so many nodes work, if each takes `start` seconds to join after its repair."""
         part = self.scenario.spec.parts[self.spec.node or ""]
         if not start or (reliability := Reliability.of(part)).every:
-            short = group_spell(part, least, self.spec.nodes)
+            short = group_flow(part, least, self.spec.nodes)
             assert short
             return FailureFlow(short.rate, _sum(short.lasts, fixed(start)))
         group = PartGroup("", reliability._replace(repair=reliability.repair + start), least, self.spec.nodes)
-        return _group_spell(group, self._node_away)
+        return _group_flow(group, self._node_away)
 
     @cached_property
     def _drift(self) -> Drift:
@@ -256,7 +256,7 @@ def _sum(*steps: Duration) -> Duration:
 
 _remainder = lru_cache(maxsize=16)(Duration.remainder)
 _longest = lru_cache(maxsize=64)(Duration.longest_of)
-_group_spell = lru_cache(maxsize=64)(spell_of_group)
+_group_flow = lru_cache(maxsize=64)(flow_of_group)
 
 
 @lru_cache(maxsize=64)

@@ -23,8 +23,8 @@ from twin.exact.dependence.events import (
     at_least,
     basics,
     cuts_of,
+    flow_of,
     probability,
-    spell_of,
     split,
 )
 from twin.exact.dependence.fault_tree import FaultTree
@@ -59,7 +59,7 @@ class DependentModes:
         self._healing: dict[str, list[TreeEvent]] = defaultdict(list)
         for mode in cluster_modes(scenario):
             group = PartGroup("", Reliability())
-            basic = Basic(group, mode.parts, mode.spell, mode.share, mode.counted, mode.doubt)
+            basic = Basic(group, mode.parts, mode.flow, mode.share, mode.counted, mode.doubt)
             for id in mode.functions:
                 self._healing[id].append(basic)
         self.tree = FaultTree(scenario, self._pods)
@@ -162,9 +162,9 @@ class DependentModes:
         phases: dict[frozenset[Timed], list[_Way]] = defaultdict(list)
         for way in ways:
             phases[way.phase].append(way)
-        spells = {phase: spell_of(phase) for phase in phases}
+        flows = {phase: flow_of(phase) for phase in phases}
         earlier: list[tuple[frozenset[Timed], list[str]]] = []
-        for phase in sorted(phases, key=lambda own: -spell.down if (spell := spells[own]) else 0):
+        for phase in sorted(phases, key=lambda own: -flow.down if (flow := flows[own]) else 0):
             start, limits = _start(phase), _limits(phase)
             around = [
                 (other, ids)
@@ -174,8 +174,8 @@ class DependentModes:
             before = dict.fromkeys(id for _, ids in around for id in ids)
             new = list(dict.fromkeys(way.function for way in phases[phase] if way.function not in before))
             earlier.append((phase, new))
-            spell = spells[phase]
-            if not new or (spell and not spell.rate):
+            flow = flows[phase]
+            if not new or (flow and not flow.rate):
                 continue
             # Random switchovers of several functions are taken to end together.
             tied = any(limits) and (len(new) > 1 or any(ids and _limits(other) for other, ids in around))
@@ -184,7 +184,7 @@ class DependentModes:
             named = (*parts, *sorted(set(drawn))) if len(new) == 1 else parts
             for functions, sign in ((*before, *new), 1), (tuple(before), -1):
                 if functions:
-                    own = spell and FailureFlow(sign * share * spell.rate, spell.lasts)
+                    own = flow and FailureFlow(sign * share * flow.rate, flow.lasts)
                     yield Mode(functions, own, named, each, counted, unsure)
 
 

@@ -40,8 +40,8 @@ def silent_neighbours(case: CallCase) -> Losses:
         return Losses()
     beyond = cache(lambda lasts: lasts.mean - lasts.capped(case.survival))
     for effect, modes in single:
-        (site,), spells = effect.signalling, [mode.spell for mode in modes if mode.spell]
-        lasting = sum(rate * beyond(lasts) for rate, lasts in spells)
+        (site,), flows = effect.signalling, [mode.flow for mode in modes if mode.flow]
+        lasting = sum(rate * beyond(lasts) for rate, lasts in flows)
         either[site] += lasting
         traffic[site] += lasting * bool(effect.traffic)
     outages, down = [], []
@@ -68,7 +68,7 @@ def rough_dependence(case: CallCase) -> Losses:
     """What may be wrong in the losses through queues for crews, batteries and switchovers."""
     if not case.call.topology.dependent:
         return Losses()
-    rows, share = [row for _, *row in _mode_errors(case)], case.reckoning.doubt
+    rows, share = [row for _, *row in _mode_errors(case)], case.analysis.doubt
     _, *together = coincident_failures(case)
     rows += [[share * outages, share * down] for outages, down in zip(*together, strict=True)]
     return Losses((), [outages for outages, _ in rows], [down for _, down in rows])
@@ -85,7 +85,7 @@ def _mode_errors(case: CallCase) -> Iterator[tuple[Mode, float, float]]:
 def extra_handovers(case: CallCase) -> Losses:
     """The interruption as a train goes back to a site that has been repaired."""
     lost = downtime(case.call.spec.handover.interruption, case.survival)
-    count = case.reckoning.detachments - case.call.spec.handover.fails * case.call.handovers if lost else 0.0
+    count = case.analysis.detachments - case.call.spec.handover.fails * case.call.handovers if lost else 0.0
     return Losses((), [count], [count * lost])
 
 
@@ -100,7 +100,7 @@ def joined_breaks(case: CallCase) -> tuple[float, float]:
 
     One of the two must last for half the survival time, and the other must overlap it.
     """
-    reckoning, limit = case.reckoning, thresholds(case.survival, case.session)[0]
+    analysis, limit = case.analysis, thresholds(case.survival, case.session)[0]
     if not limit:
         return 0.0, 0.0
 
@@ -108,7 +108,7 @@ def joined_breaks(case: CallCase) -> tuple[float, float]:
         """How many breaks end within the limit, and their seconds."""
         count = seconds = 0.0
         for term in terms:
-            every, longer = (term(CallCase(reckoning, time)) for time in (0.0, limit))
+            every, longer = (term(CallCase(analysis, time)) for time in (0.0, limit))
             count += sum(every.outages) - sum(longer.outages)
             seconds += sum(every.down) - sum(longer.down) - limit * sum(longer.outages)
         return max(count, 0.0), max(seconds, 0.0)

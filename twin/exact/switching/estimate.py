@@ -21,10 +21,10 @@ from twin.exact.switching.modes import Mode, part_modes
 from twin.exact.switching.terms import (
     ROUTINE,
     TERMS,
+    CallAnalysis,
     CallCase,
     Ideal,
     Losses,
-    Reckoning,
     coincident_failures,
     thresholds,
 )
@@ -74,7 +74,7 @@ class Switching:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._reckonings: dict[Hashable, Reckoning] = {}
+        self._analyses: dict[Hashable, CallAnalysis] = {}
         self._estimates: dict[Hashable, SwitchingEstimate] = {}
         self._journeys: dict[float | None, list[Journey]] = {}
         self._by_mode: list[Losses] = []
@@ -93,20 +93,20 @@ class Switching:
         if self._dependent and (reason := self._dependent.limit or self._too_many_modes):
             return SwitchingEstimate(reason=reason)
         key, rules = self._key(service), _rules(service)
-        if key not in self._reckonings:
+        if key not in self._analyses:
             call = Call(self.scenario, service, self._modes, self._cuts, self._journeys_of(service))
             ideal = (call.duration * value for value in (down, struck, outages - struck))
             alike = (each for each in self.scenario.spec.services.values() if self._key(each) == key)
             cases = [*map(_rules, (None, *alike)), *(own for own, _ in _braking_cases(call))]
             survivals = dict.fromkeys(time for each in cases for time in thresholds(*each))
-            self._reckonings[key] = Reckoning(
+            self._analyses[key] = CallAnalysis(
                 call,
                 Ideal(*ideal),
                 list(survivals),
                 self._dependent.doubt_together if self._dependent else 0.0,
             )
         if service is None or (key, rules) not in self._estimates:
-            self._estimates[key, rules] = self._sum(CallCase(self._reckonings[key], *rules), service is None)
+            self._estimates[key, rules] = self._sum(CallCase(self._analyses[key], *rules), service is None)
         return self._estimates[key, rules]
 
     def importance(self, ideal: Iterable[Importance]) -> list[PartShare]:
@@ -114,22 +114,22 @@ class Switching:
         total = self._estimates.get((self._key(None), _rules(None)), _NO_RATES).unavailability
         if not total:
             return []
-        reckoning = self._reckonings[self._key(None)]
-        running, gains = _running(reckoning.call), defaultdict[str, float](float)
+        analysis = self._analyses[self._key(None)]
+        running, gains = _running(analysis.call), defaultdict[str, float](float)
         for modes, _, downs in self._by_mode:
             for mode, down in zip(modes, downs, strict=False):
                 for part in mode.parts:
                     gains[part] += mode.share * down / running
-        if reckoning.coincidences:
+        if analysis.coincidences:
             # A part's share of coincident failures is its ideal gain, less what it does alone.
-            scale = sum(coincident_failures(CallCase(reckoning, 0.0)).down) / reckoning.rest.down / running
+            scale = sum(coincident_failures(CallCase(analysis, 0.0)).down) / analysis.rest.down / running
             alone = defaultdict[str, float](float)
-            for mode, (down, _, _) in reckoning.ideal_modes:
+            for mode, (down, _, _) in analysis.ideal_modes:
                 for part in mode.parts:
                     alone[part] += mode.share * down
             for item in ideal:
                 gains[item.element] += scale * max(
-                    item.gain * reckoning.call.duration - alone[item.element], 0
+                    item.gain * analysis.call.duration - alone[item.element], 0
                 )
         rounded = cache(lambda gain: float(f"{gain:.6e}"))
         ranked = sorted(
@@ -142,7 +142,7 @@ class Switching:
     @property
     def sampled(self) -> bool:
         """Whether any estimate so far tried failures on only a sample of the trips."""
-        return any(reckoning.call.sampled for reckoning in self._reckonings.values())
+        return any(analysis.call.sampled for analysis in self._analyses.values())
 
     def _sum(self, case: CallCase, keep: bool) -> SwitchingEstimate:
         call = case.call
@@ -159,14 +159,14 @@ class Switching:
         by_failures = down - sum(map(downs.__getitem__, ROUTINE))
         if by_failures > _MOST_DOWN * running and by_failures > _MOST_DOUBT * down:
             return SwitchingEstimate(reason="parts are down so often that their failures overlap")
-        if (self._dependent or call.topology.clusters) and case.reckoning.overlap < 1 - _MOST_DOUBT:
+        if (self._dependent or call.topology.clusters) and case.analysis.overlap < 1 - _MOST_DOUBT:
             return SwitchingEstimate(reason="the ways in which failures strike together overlap too much")
         for reason, term in DOUBTS.items():
             doubt = case.cost(term)
             if sum(doubt.down) > _MOST_DOUBT * down or sum(doubt.outages) > _MOST_DOUBT * outages:
                 return SwitchingEstimate(reason=reason)
         lingers = _lingers(call)
-        braking = _braking(case.reckoning) if keep or lingers else None
+        braking = _braking(case.analysis) if keep or lingers else None
         if braking and lingers and braking[1] - (running - call.duration) > _MOST_DELAY * running:
             return SwitchingEstimate(
                 reason="trains brake so often that they seldom keep their timetabled speed"
@@ -273,13 +273,13 @@ def _braking_cases(call: Call) -> list[tuple[_Rules, float]]:
     return [((reaction.after + time, _followed_session(call)), weight) for time, weight in slopes]
 
 
-def _braking(reckoning: Reckoning) -> tuple[float, float] | None:
+def _braking(analysis: CallAnalysis) -> tuple[float, float] | None:
     """How often a train brakes on a mean trip, and the seconds that it loses."""
-    call, counts, seconds = reckoning.call, [], 0.0
+    call, counts, seconds = analysis.call, [], 0.0
     if not (reaction := call.spec.reaction):
         return None
     for rules, weight in _braking_cases(call):
-        losses = _losses(CallCase(reckoning, *rules)).values()
+        losses = _losses(CallCase(analysis, *rules)).values()
         counts.append(sum(sum(lost.outages) for lost in losses))
         seconds += weight * sum(sum(lost.down) for lost in losses)
     return (counts[0], seconds + counts[0] * delay(reaction, call.speed_ratio, 0.0)) if counts else (0.0, 0.0)

@@ -47,10 +47,11 @@ class Losses(NamedTuple):
     down: Sequence[float] = ()
 
 
-class Reckoning:
-    """A call, with what its terms need for any of the `survivals`. `exact` is from exact analysis.
+class CallAnalysis:
+    """What the terms of one kind of call share, worked out once for each of the survival times.
 
-    `doubt` is the share by which that may be wrong about coincident failures.
+    `exact` has the ideal figures, and `doubt` is the share by which they may be wrong about failures that
+    coincide.
     """
 
     def __init__(self, call: Call, exact: Ideal, survivals: Sequence[float], doubt: float = 0.0) -> None:
@@ -63,11 +64,9 @@ class Reckoning:
         hits = self.call.hits
         modes = [mode for hit in hits for mode in hit.modes]
         numbers = [number for number, hit in enumerate(hits) for _ in hit.modes]
-        spells = [mode.spell for mode in modes if mode.spell]
-        found = risks(
-            self.call.exposed(), numbers, [spell.lasts for spell in spells], self.survivals, _DIGITS
-        )
-        return modes, np.array(numbers, np.int64), np.array([spell.rate for spell in spells]), found
+        flows = [mode.flow for mode in modes if mode.flow]
+        found = risks(self.call.exposed(), numbers, [flow.lasts for flow in flows], self.survivals, _DIGITS)
+        return modes, np.array(numbers, np.int64), np.array([flow.rate for flow in flows]), found
 
     def losses(self, chosen: Callable[[Effect | None], bool], number: int) -> Losses:
         """What each mode with a `chosen` effect costs, with the survival time of that `number`."""
@@ -97,10 +96,10 @@ class Reckoning:
         modes, rates, lasts = [], [], []
         for effect, alike in call.modes.items():
             for mode in alike if effect.core and not (effect.user_plane or effect.paging) else ():
-                assert mode.spell
+                assert mode.flow
                 modes.append(mode)
-                rates.append(self.detachments * len(effect.core) / len(call.everywhere) * mode.spell.rate)
-                lasts.append(mode.spell.lasts)
+                rates.append(self.detachments * len(effect.core) / len(call.everywhere) * mode.flow.rate)
+                lasts.append(mode.flow.lasts)
         return modes, np.array(rates), risks(exposed, [0] * len(modes), lasts, self.survivals)
 
     @cached_property
@@ -110,20 +109,21 @@ class Reckoning:
         for effect, modes in self.call.hits:
             seconds, entries = self.call.dead(effect)
             for mode in modes if seconds else ():
-                assert mode.spell
-                rate, down = mode.counted * mode.spell.rate, mode.counted * mode.spell.down
+                assert mode.flow
+                rate, down = mode.counted * mode.flow.rate, mode.counted * mode.flow.down
                 found.append((mode, (down * seconds, rate * seconds, down * entries)))
         return found
 
     @cached_property
     def singly(self) -> Ideal:
+        """The sum of what the modes add to the ideal figures, each by itself."""
         return Ideal(
             *map(math.fsum, zip((0.0, 0.0, 0.0), *(ideal for _, ideal in self.ideal_modes), strict=True))
         )
 
     @cached_property
     def rest(self) -> Ideal:
-        """What exact analysis finds beyond gaps and single modes. It is negative where these overlap."""
+        """The ideal figures less the gaps and single modes. It is negative where these overlap."""
         seconds = entries = 0.0
         for journey, walks in zip(self.call.journeys, self.call.walks, strict=True):
             gaps = joined(item for walk in walks for item in walk.uncovered(frozenset(), 0, math.inf))
@@ -136,15 +136,15 @@ class Reckoning:
 
     @cached_property
     def coincidences(self) -> tuple[float, Risks] | None:
-        """The rate and risks of failures that give `rest`, and last as two of the sites' own do together."""
+        """The rate and risks of one mode that stands for `rest`. It lasts as two site failures overlap."""
         down, struck, entered = self.rest
         if down <= 0 or struck <= 0:
             return None
         call, rates = self.call, defaultdict[Duration, float](float)
         local = (mode for effect, modes in call.modes.items() if effect.traffic for mode in modes)
         for mode in (*local, *call.backhaul) or (mode for mode, _ in self.ideal_modes):
-            assert mode.spell
-            rates[mode.spell.lasts] += mode.spell.rate
+            assert mode.flow
+            rates[mode.flow.lasts] += mode.flow.rate
         lasts = mixture((rate, lasts) for lasts, rate in rates.items()).overlap(2).with_mean(down / struck)
         length = min(down / entered, call.duration) if entered > 0 else call.duration
         slow, exposed = length, Exposed()
@@ -161,7 +161,7 @@ class Reckoning:
         dead = (
             (self.call.dead(e)[0], modes) for e, modes in self.call.hits if any(m.counted < 1 for m in modes)
         )
-        unseen = (s * m.spell.down * max(1 - m.counted, 0) for s, modes in dead for m in modes if m.spell)
+        unseen = (s * m.flow.down * max(1 - m.counted, 0) for s, modes in dead for m in modes if m.flow)
         whole = self.singly.down + math.fsum(unseen) if self.rest.down < 0 else 0.0
         return max(1 + self.rest.down / whole, 0.5) if whole else 1.0
 
@@ -169,33 +169,33 @@ class Reckoning:
 class CallCase(NamedTuple):
     """A call with one survival time, and perhaps a session."""
 
-    reckoning: Reckoning
+    analysis: CallAnalysis
     survival: float
     session: SessionSpec | None = None
 
     @property
     def call(self) -> Call:
-        return self.reckoning.call
+        return self.analysis.call
 
     @property
     def number(self) -> int:
-        """Which of the reckoning's survival times it has."""
-        return self.reckoning.survivals.index(self.survival)
+        """Which of the analysis's survival times it has."""
+        return self.analysis.survivals.index(self.survival)
 
     def lost(self, length: float, left: float) -> float:
         """The downtime from one outage that begins with so many seconds of the trip `left`."""
         return downtime(round(min(length + setup_time(length, self.session), left), 6), self.survival)
 
     def cost(self, term: Callable[["CallCase"], Losses]) -> Losses:
-        """A term of failures with the session's setups, from how many outages outlast two `thresholds`."""
+        """The losses of a term, with the time for setting up the sessions that its outages end."""
         if not self.session:
             return term(self)
         counting, losing = thresholds(self.survival, self.session)
         setup, call = self.session.setup, self.call
         if call.spec.handover.interruption:  # which starts a setup again, half way through on average
             setup *= 1 + setup * call.handovers / call.duration / 2
-        _, outages, down = term(CallCase(self.reckoning, counting))
-        setups = sum(term(CallCase(self.reckoning, losing)).outages)
+        _, outages, down = term(CallCase(self.analysis, counting))
+        setups = sum(term(CallCase(self.analysis, losing)).outages)
         return Losses((), [sum(outages)], [sum(down) + setups * (setup + counting - self.survival)])
 
 
@@ -246,22 +246,22 @@ def _at_handovers(case: CallCase, share: float, length: float) -> Losses:
 
 def lost_sites(case: CallCase) -> Losses:
     """Sites that stop carrying traffic: detection, the run to another site, and re-establishment."""
-    return case.reckoning.losses(_stops_traffic, case.number)
+    return case.analysis.losses(_stops_traffic, case.number)
 
 
 def lost_core(case: CallCase) -> Losses:
     """The core's user plane with `restore`, the control plane that a call needs, and terminals."""
-    return case.reckoning.losses(_stops_calls, case.number)
+    return case.analysis.losses(_stops_calls, case.number)
 
 
 def blocked_handovers(case: CallCase) -> Losses:
     """The control plane: a train that cannot hand over runs out of its cell."""
-    return case.reckoning.losses(_stops_handovers, case.number)
+    return case.analysis.losses(_stops_handovers, case.number)
 
 
 def blocked_reestablishment(case: CallCase) -> Losses:
     """A train loses its site while the core's control plane is down, and stays out until that is repaired."""
-    modes, rates, found = case.reckoning.waits
+    modes, rates, found = case.analysis.waits
     outages, down = rates * found.losses[case.number]
     # A detachment that outlasts the survival time by itself is an outage already.
     new = case.call.spec.detect + case.call.spec.reestablish <= case.survival
@@ -270,9 +270,9 @@ def blocked_reestablishment(case: CallCase) -> Losses:
 
 def coincident_failures(case: CallCase) -> Losses:
     """Several failures at once, such as neighbouring sites or both ways round a ring."""
-    if not case.reckoning.coincidences:
+    if not case.analysis.coincidences:
         return Losses()
-    rate, found = case.reckoning.coincidences
+    rate, found = case.analysis.coincidences
     return Losses((), *(rate * found.losses[case.number]).tolist())
 
 

@@ -1,5 +1,7 @@
 """Where a failure would cut a train off if it never ended, for each moment at which it can begin.
 
+A train's passage is a list of stretches with the same sites in range, and an index is that of a stretch. A
+span is a run of stretches in which an affected site is in range. A break is a time without a link.
 These are the train's rules of docs/model.md, stated for a network that does not change.
 """
 
@@ -69,14 +71,14 @@ class Walk:
         self.detect, self.reestablish, self.restore = spec.detect, spec.reestablish, spec.restore
         self.usual: list[int | None] = []
         planned = []
-        site, sound = next(iter(self.covers[0]), None), Effect()
+        site, intact = next(iter(self.covers[0]), None), Effect()
         for index, cover in enumerate(self.covers):
             if index and site is not None:
-                site = self._cross(site, index, sound)
+                site = self._cross(site, index, intact)
                 if site is None:
-                    planned.append((index, self._admitted(index, sound), self.detect))
+                    planned.append((index, self._admitted(index, intact), self.detect))
             elif site is None and not index:
-                planned.append((0, self._admitted(0, sound), 0.0))
+                planned.append((0, self._admitted(0, intact), 0.0))
             site = next(iter(cover), None) if site is None else site
             self.usual.append(site)
         self.planned, self._planned = self._breaks(planned, 0), set(planned)
@@ -165,7 +167,7 @@ class Walk:
                 yield Break(clock[index], clock[index + 1], tail=1e-6)
 
     def _kind(self, effect: Effect, first: int, last: int) -> Hashable | None:
-        """What is equal for spans in which a train fares alike, but for the clock and the sites' numbers."""
+        """A cache key for a span: equal for spans that differ only in their times and sites' numbers."""
         if effect.core or len(effect.signalling) > _FEW_SITES or not first or last + 1 == len(self.covers):
             return None
         shapes, base = self._shapes[first - 1 : last + 2], self.usual[first]
@@ -217,19 +219,23 @@ class Walk:
         cover = self.covers[index]
         if site not in cover:
             behind = self.covers[index - 1]
-            if (taker := self._taker(site, [other for other in cover if other in behind], effect)) is None:
+            if (
+                target := self._handover_target(site, [other for other in cover if other in behind], effect)
+            ) is None:
                 return None
-            site = taker
+            site = target
         if rank := cover[site]:
-            taker = self._taker(site, list(cover)[:rank], effect)
-            return site if taker is None else taker
+            target = self._handover_target(site, list(cover)[:rank], effect)
+            return site if target is None else target
         return site
 
-    def _taker(self, site: int, others: list[int], effect: Effect) -> int | None:
-        mute, core, cus = effect.signalling, effect.core, self.cus
-        if site not in mute:
+    def _handover_target(self, site: int, others: list[int], effect: Effect) -> int | None:
+        no_signalling, core, cus = effect.signalling, effect.core, self.cus
+        if site not in no_signalling:
             for other in others:
-                if other not in mute and (cus[other] == cus[site] or not (site in core or other in core)):
+                if other not in no_signalling and (
+                    cus[other] == cus[site] or not (site in core or other in core)
+                ):
                     return other
         return None
 
@@ -285,10 +291,10 @@ class _Ahead:
                 break
             passed.append((index, site))
             index += 1
-            if (taker := self.walk._cross(site, index, self.effect)) is None:
+            if (target := self.walk._cross(site, index, self.effect)) is None:
                 breaks = self.detached(index, index)
                 break
-            site = taker
+            site = target
         for state in passed:
             self._known[state] = breaks
         return breaks
