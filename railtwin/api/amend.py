@@ -40,10 +40,11 @@ def amend(
         twin: The twin's name in the database.
     """
     with History(db, twin) as history:
-        moment = instant(at, "--at", history.scenario_at().timezone)
+        zone = history.scenario_at().timezone
+        moment = instant(at, "--at", zone)
         number, amendment = enter(history, history.present(), action, subject, by, why, alarm, moment, type)
         deadline = time.monotonic() + _PATIENCE
         while (waits := number in read_amendments(history, applied=False)) and time.monotonic() < deadline:
             with suppress(Occupied):  # then the writer takes it in, while this waits for its lock
                 Recorder(None, db, twin).close()
-    return AmendResult(**amendment.model_dump(), applied=not waits)
+    return AmendResult(**amendment.model_dump(), applied=not waits)._in_zone(zone)

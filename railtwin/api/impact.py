@@ -10,6 +10,7 @@ from agents.live.outlook import Outlook
 from agents.live.timetabled import live_trips
 from agents.trains.trips import Trips
 from railtwin.display.impact import ImpactResult, calendar_doubts, describe_ranking
+from railtwin.reports.inputs import SCENARIO_FILE
 from railtwin.scenarios import ScenarioSource, load
 from storage.urls import Address
 from twin.errors import InputError
@@ -68,7 +69,9 @@ def impact(
     if not loaded.railway.stationary and not loaded.railway.timetable.departures:
         result.warnings.append('The scenario has no trains, so none can be hit. Add "trains".')
     asked = {"from": start, "for": f"{duration!r} s" if isinstance(duration, int | float) else duration}
-    record = {} if db is None else {"db": db, "twin": twin}
+    record: dict[str, object] = {} if db is None else {"db": db, "twin": twin}
+    if db is not None and scenario is not None:
+        record["argument"] = SCENARIO_FILE
     result.record_inputs(loaded, "impact", down=ids, **asked, best_window=best_window, **record)
     return result
 

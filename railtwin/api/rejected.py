@@ -8,6 +8,7 @@ from railtwin.scenarios import ScenarioSource, load
 from storage.archive import Archive
 from storage.set_aside import Problem
 from storage.urls import Address
+from twin.errors import InputError
 from twin.parsing.times import format_time
 
 _NAMES_KEPT, _NAMES_SHOWN = 100_000, 50
@@ -24,6 +25,8 @@ def rejected(
         limit: How many of the latest to list.
         twin: The twin's name in the database.
     """
+    if limit < 0:
+        raise InputError("cannot be negative.", "--limit")
     recovered = None
     with Archive(db, twin) as archive:
         if reread is not None:

@@ -13,6 +13,7 @@ from agents.trains.trips import Trips
 from railtwin.display.simulation import Simulation
 from railtwin.parallel import Progress
 from railtwin.scenarios import ScenarioSource, load
+from railtwin.studies.after_the_end import late_faults
 from railtwin.studies.simulation import LONGEST_RUN, MonteCarloStudy
 from twin.errors import InputError
 from twin.parsing import units
@@ -90,6 +91,8 @@ def simulate(
     result = study.result()
     if recording and not faults_only and scenario.spec.handover.fails:
         result.warnings.append('Telemetry has no word of "handover.fails", so a twin shows fewer outages.')
+    if not rare:
+        result.warnings += late_faults(scenario, seconds)
     if begins and rare:
         result.warnings.append("--start was not used: --rare samples separate trips of the day that repeats.")
     elif begins:

@@ -7,6 +7,7 @@ from agents.packets.plan import PacketPlan
 from railtwin.display.traffic import StressResult
 from railtwin.parallel import Progress
 from railtwin.scenarios import ScenarioSource, load
+from railtwin.studies.after_the_end import late_faults, late_traffic
 from railtwin.studies.stress import pool_runs, stress_assumptions
 from twin.parsing import units
 from twin.railway.schedule import Start, parse_start
@@ -47,12 +48,13 @@ def stress(
     with scenario.document.locating():
         plan = PacketPlan(scenario, span)
     pooling = pool_runs(PacketJob(plan, seed, begins, slots), runs, workers, scheduler, progress)
-    notes = list(stress_assumptions(plan, begins, pooling.runs))
+    late = [*late_faults(scenario, span), *late_traffic(scenario, span)]
+    notes = [*late, *stress_assumptions(plan, begins, pooling.runs)]
     interrupted = pooling.runs < runs
     result = StressResult(
         method="simulated", seed=seed, assumptions=notes, interrupted=interrupted, **pooling.fields()
     )
-    result._by_run = dict(pooling.by_run)
+    result._by_run, result._after_the_end = dict(pooling.by_run), late
     when = begins and (start if begins.day else f"{begins.offset:.15g} s" if begins.offset else "00:00")
     given = {"for": f"{span:.15g} s", "start": when, "no_slots": not slots}
     result.record_inputs(scenario, "stress", **given, runs=pooling.runs, seed=seed)

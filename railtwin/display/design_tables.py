@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from railtwin.display.designs import Design, front
+from railtwin.display.designs import Design, Engine, front, judged_by
 from railtwin.reports.blocks import Chart, Note, Series, Table
 from railtwin.reports.formatting import show_availability, show_number
-from railtwin.reports.tables import show_verdict
+from railtwin.reports.tables import show_requirements, show_verdict
 from twin.parsing.units import HOUR, MINUTE, YEAR, common_unit, show_duration
 from twin.results import BY_OUTAGES, BY_PACKETS
 from twin.scenario import Scenario
@@ -26,7 +26,7 @@ def short_paths(paths: Sequence[str]) -> list[str]:
     return short if len(set(short)) == len(short) else list(paths)
 
 
-def caveats(designs: Sequence[Design], engine: str) -> Iterator[Note]:
+def caveats(designs: Sequence[Design], engine: Engine) -> Iterator[Note]:
     """Warnings about the requirements that were not judged, and about approximate figures."""
     unjudged: dict[str, dict[str, None]] = {}
     for design in designs:
@@ -48,13 +48,10 @@ def caveats(designs: Sequence[Design], engine: str) -> Iterator[Note]:
             why = "more runs may settle it" if engine == "simulate" else 'that takes "analyze" or "simulate"'
         *others, last = names
         listed = f"{', '.join(others)} and {last}" if others else last
-        some = " in some designs" * (
-            why.startswith("more") or (engine == "analyze" and key != "latency" and len(designs) > 1)
-        )
-        yield Note(
-            f"The {key.replace('mttf', 'MTTF')} of {listed} is not judged{some}: {why}.",
-            "warning",
-        )
+        state = "not judged"
+        if key in judged_by(engine):
+            state = "undecided" + " in some designs" * (len(designs) > 1)
+        yield Note(f"The {show_requirements([key])} of {listed} is {state}: {why}.", "warning")
     if any(design.approximate for design in designs):
         yield Note("The figures are approximate. Confirm the choice with simulate.", "warning")
 
@@ -70,12 +67,21 @@ def design_table(
     columns = [(head, [show(design) for design in designs]) for head, show in _columns(designs)]
     filled = [(head, texts) for head, texts in columns if set(texts) - {"-"}]
     rows = [[*own, *(texts[index] for _, texts in filled)] for index, own in enumerate(cells)]
-    return Table(title, [*heads, *(head for head, _ in filled)], rows, summary)
+    switched = any(design.switched(design.scope()) for design in designs)
+    remark = "The figures are with switching." * switched
+    return Table(title, [*heads, *(head for head, _ in filled)], rows, summary, remark)
 
 
 def _columns(designs: Sequence[Design]) -> Iterator[DesignColumn]:
     def column(head: str, show: Callable[[Any], str], *keys: str) -> DesignColumn:
-        return head, lambda design: _estimate(design, show, keys)
+        *scope, key = keys
+        switched = any(key in design.switched(*scope) for design in designs)
+
+        def cell(design: Design) -> str:
+            text = _estimate(design, show, keys)
+            return text + " (ideal)" * (switched and text != "-" and not design.switched(*scope))
+
+        return head, cell
 
     def durations(head: str, seconds: float, *keys: str) -> DesignColumn:
         """A column in one unit. `seconds` is what 1 of its figure stands for."""
@@ -167,6 +173,7 @@ def front_chart(
     ]
     series.append(points("Not judged", [design for design in priced if design.meets is None]))
     costs = [design.cost or 0 for design in priced]
+    series = [each for each in series if each.x]
     series += requirement_lines(scenario, priced, min(costs, default=0), max(costs, default=0))
     across = next((f"Cost ({design.currency})" for design in designs if design.currency), "Cost")
     return Chart(
@@ -180,7 +187,7 @@ def requirement_lines(
     """A line for each availability that is required of the figure on the chart, and that is not varied."""
     lines = []
     for name, service in scenario.spec.services.items() if scenario else ():
-        own = [(design.figure("services", name, "unavailability"), design.downtime()) for design in designs]
+        own = [(design.shown("services", name, "unavailability"), design.downtime()) for design in designs]
         varied = any(path.startswith("services") for design in designs[:1] for path in design.set)
         if service.unavailability and not varied and not any(_differs(*pair) for pair in own):
             level = service.unavailability * MINUTES

@@ -92,10 +92,12 @@ class Design(Data):
 
     def shown(self, *keys: str) -> Any:
         """The figure that people are shown first: with switching, where there is an estimate."""
-        switched = self.figure(*keys[:-1], "with_switching") if len(keys) > 1 else None
-        if switched and switched["unavailability"] is not None and keys[-1] in switched:
-            return switched[keys[-1]]
-        return self.figure(*keys)
+        return self.switched(*keys[:-1]).get(keys[-1], self.figure(*keys))
+
+    def switched(self, *scope: str) -> dict[str, Any]:
+        """The figures with switching of `("connection",)`, say. It is empty if there is no estimate."""
+        found = self.figure(*scope, "with_switching")
+        return found if found and found["unavailability"] is not None else {}
 
     def price(self) -> str:
         return show_cost(self.cost, self.currency)

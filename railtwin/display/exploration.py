@@ -28,7 +28,7 @@ from railtwin.display.designs import (
 )
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_number
-from railtwin.reports.tables import rest_in
+from railtwin.reports.tables import rest_in, show_requirements
 from twin.design.space import (
     DesignVariable,
     on_one_scale,
@@ -89,7 +89,7 @@ class _Measure(NamedTuple):
             return None if value is None else value * self.factor
 
         *scope, key = (*under, *self.keys)
-        y = [scaled(design.figure(*scope, key)) for design in designs]
+        y = [scaled(design.shown(*scope, key)) for design in designs]
         bounds = [design.figure(*scope, f"{key}_ci") or (None, None) for design in designs]
         low, high = ([scaled(pair[end]) for pair in bounds] for end in (0, 1))
         return Series(name, x, y, low, high) if any(high) or any(low) else Series(name, x, y)
@@ -164,12 +164,12 @@ def _verdict(solved: Sequence[Design], numbers: dict[int, int]) -> Note:
 def _never_met(solved: Sequence[Design]) -> Iterator[str]:
     for name, service in solved[0].services.items():
         keys = [
-            key.replace("mttf", "MTTF")
+            key
             for key in service.requirements
             if all(design.figure("services", name, "requirements", key) is False for design in solved)
         ]
         if keys:
-            yield f"the {' and '.join(keys)} of {name}"
+            yield f"the {show_requirements(keys)} of {name}"
 
 
 def _idle_axes(solved: Sequence[Design], axes: Sequence[DesignVariable], engine: str) -> Iterator[Note]:

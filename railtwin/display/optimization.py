@@ -168,7 +168,7 @@ def _verdict(result: Optimization, scenario: Scenario) -> Iterator[Note]:
         )
         yield from map(_limit, result.limits)
         return
-    extra = (best.cost or 0) - scenario.cost
+    extra = rounded(best.cost) - rounded(scenario.cost)
     change = (
         f"{show_cost(abs(extra), best.currency)} {'more' if extra > 0 else 'less'} than"
         if extra

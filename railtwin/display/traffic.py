@@ -28,13 +28,14 @@ class StressResult(Presented, TrafficFigures, Result):
     interrupted: bool = False
     """Whether Ctrl-C ended it before all its runs were done."""
     _by_run: dict[str, list[float | None]] = PrivateAttr(default_factory=dict)
+    _after_the_end: list[str] = PrivateAttr(default_factory=list)  # assumptions that are shown as warnings
 
     def by_run(self) -> dict[str, list[float | None]]:
         """Each run's own figures, under paths such as `services.data.latency_ms`, for paired differences."""
         return self._by_run
 
     def blocks(self) -> list[Block]:
-        return traffic_blocks(self, self._scenario.spec.services if self._scenario else {}, self.interrupted)
+        return _blocks(self, self._scenario.spec.services if self._scenario else {})
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each service in each slot or, without slots, for each service."""
@@ -48,16 +49,15 @@ class StressResult(Presented, TrafficFigures, Result):
         ]
 
 
-def traffic_blocks(
-    figures: TrafficFigures, specs: Mapping[str, ServiceSpec], interrupted: bool
-) -> list[Block]:
+def _blocks(figures: StressResult, specs: Mapping[str, ServiceSpec]) -> list[Block]:
     sending = {name: service for name, service in figures.services.items() if service.sent}
     runs = f"{figures.runs:,} run{'s' * (figures.runs > 1)} of {show_duration(figures.duration_s)}"
     cost = f"{show_estimate(figures, 'cpu_seconds')} CPU-seconds"
     cost += f", with a mean of {show_number(figures.pods)} ready pods"
     return [
-        *([Note(f"Stopped early, after {runs}.", "warning")] if interrupted else []),
+        *([Note(f"Stopped early, after {runs}.", "warning")] if figures.interrupted else []),
         *_verdicts(figures.services, specs),
+        *(Note(text, "warning") for text in figures._after_the_end),
         *_warnings(figures),
         Note(f"{runs} sent {figures.packets:,} packets. A run costs {cost}."),
         _delivery_table(sending),
@@ -66,7 +66,7 @@ def traffic_blocks(
         _microservice_table(figures),
         *(_charts(figures, sending, specs) if figures.slots else ()),
         Note("Counts, loss and cost are means for one run. Brackets hold 95 % intervals over runs.", "aside"),
-        *(Note(text, "aside") for text in figures.assumptions),
+        *(Note(text, "aside") for text in figures.assumptions if text not in figures._after_the_end),
     ]
 
 

@@ -24,7 +24,7 @@ def binding_constraints(
             key = f"{name}/{requirement}"
             judged = (design for design in designs if key in design._extras.get("violations", ()))
             nearest = min(judged, key=lambda design: design._extras["violations"][key])
-            met = nearest.services[name].requirements[requirement]
+            met = nearest.services[name].requirements[requirement] is True
             shown = closest if met else nearest
             built = load(scenario, shown.set)
             spec, figure = built.spec.services[name], "mttf_h" if requirement == "mttf" else "unavailability"

@@ -74,6 +74,7 @@ def evaluate(
     figures = json.loads(result.model_dump_json(include=_KEPT))
     services = figures.pop("services", None) or {}
     record |= {key: _brief(value) for key, value in figures.items()}
+    warnings = result.warnings if evaluator.engine == "simulate" else getattr(result, "_after_the_end", [])
     return record | {
         "services": {name: _brief(service) for name, service in services.items()},
         "meets": meets((each["requirements"] for each in services.values()), judged_by(evaluator.engine)),
@@ -81,9 +82,9 @@ def evaluate(
         "extras": {
             "runs": runs,
             "shortfalls": getattr(result, "_shortfalls", {}),
-            "warnings": scenario.warnings + (result.warnings if evaluator.engine == "simulate" else []),
+            "warnings": scenario.warnings + warnings,
             "violations": _violations(scenario, services) if evaluator.engine == "analyze" else {},
-            "assumptions": _assumed(result),
+            "assumptions": [text for text in _assumed(result) if text not in warnings],
         },
     }
 

@@ -10,6 +10,7 @@ import railtwin
 from agents.montecarlo.run import Run
 from agents.streams import Streams
 from railtwin.history.recorder import Recorder
+from railtwin.reports.inputs import describe_inputs
 from tests.support.histories import T0, at, busy_line, message
 from tests.support.live import event, serving
 from tests.support.servers import eventually
@@ -225,3 +226,11 @@ def test_the_live_twin_serves_the_ranking_and_orders_its_alerts_by_it(tmp_path, 
 def test_a_question_that_is_not_whole_is_refused(asked, problem):
     with pytest.raises(railtwin.InputError, match=problem):
         railtwin.impact(LINE, **asked)
+
+
+def test_a_report_of_another_scenario_says_to_repeat_it_with_that_one(tmp_path):
+    db = twin(tmp_path, [at(2400, "down", element="du-5")])
+    own, other = (
+        describe_inputs(railtwin.impact(line, db=db))["command"] for line in (None, "reference-line")
+    )
+    assert (own[2], other[2]) == ("--db", "scenario.yaml")

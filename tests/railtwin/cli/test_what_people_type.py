@@ -164,3 +164,9 @@ def test_pandas_gets_datetimes_on_request(here):
     assert plain["start"][0] == EVENTS[1]["time"]
     assert list(dated["start"]) == [pd.Timestamp(EVENTS[index]["time"]) for index in (1, 3)]
     assert dated["id"].equals(plain["id"])
+
+
+def test_an_amendment_is_told_in_the_local_time_that_was_typed(line, here):
+    railtwin.ingest(railtwin.load(line, {"timezone": "Europe/Paris"}), "monday.json", db="paris.db")
+    done = railtwin.amend("paris.db", "clear", "ru-2", at="2026-03-02 03:30", by="me", why="Repaired")
+    assert "as of 2026-03-02 03:30:00 +01:00" in str(done)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from railtwin import InputError, analyze, explore, load, simulate, stress
+from railtwin.reports.blocks import Chart, Table
 from railtwin.reports.page import report_html
 from twin.statistics.intervals import paired_interval
 
@@ -195,3 +196,22 @@ def test_a_report_lists_no_requirement_that_is_varied():
     required = page.partition("What is required")[2].partition("</table>")[0]
     assert "emergency-voice" in required
     assert "train-control" not in required
+
+
+def test_the_chart_has_the_figures_that_the_verdict_rests_on():
+    """Trains that are slow to notice a lost site lose far more than the ideal figures say."""
+    slow = load("reference-line", {"detect": "30 s", "services.train-control.survival_time": "0 s"})
+    result = explore(slow, ["sites.count=21,22"])
+    curve, allowed = next(block for block in result.blocks() if isinstance(block, Chart)).series[:2]
+    switched = [design.connection.with_switching["unavailability"] * 525_600 for design in result.results]
+    assert curve.y == pytest.approx(switched)
+    assert allowed.name == "Allowed for train-control" and min(curve.y) > allowed.y[0]
+
+
+def test_ideal_figures_among_those_with_switching_are_marked():
+    result = explore("reference-line", ["parts.server.mttf=1 y,5 h"])
+    table = next(block for block in result.blocks() if isinstance(block, Table))
+    assert [row[table.columns.index("Availability")].endswith("(ideal)") for row in table.rows] == [
+        False,
+        True,
+    ]

@@ -249,3 +249,13 @@ def test_a_real_route_gets_spares_where_its_trains_are(shared, tmp_path, monkeyp
 def test_mistakes_are_refused(scenario, options, message):
     with pytest.raises(InputError, match=message):
         optimize(scenario, **options)
+
+
+def test_a_requirement_that_the_closest_design_misses_may_be_undecided_in_another():
+    needs = {"availability": "99.99 %", "mttf": "30 d"}
+    line = load("reference-line", {"services.train-control": None, "services.emergency-voice": needs})
+    result = optimize(line, ["parts.server={mttf: 0.9 y, repair: 1 h}, {mttf: 0.01 y, repair: 30 s}"])
+    assert [(limit.requirement, limit.met_alone) for limit in result.limits] == [
+        ("availability", False),
+        ("mttf", False),
+    ]
