@@ -1,4 +1,4 @@
-"""A first scenario, written from a planner's own files. What kind each file is, its content tells."""
+"""A first scenario, written from a planner's own files. Each file's content tells its kind."""
 
 import json
 import math
@@ -20,6 +20,7 @@ from connectors.files.tags import is_station
 from connectors.files.workbooks import is_workbook
 from connectors.files.workloads import take_inventory
 from railtwin.examples import FOLDER
+from railtwin.scenario_writing import path_in_scenario
 from railtwin.starter_cluster import PARTS, ClusterSections
 from twin import limits
 from twin.errors import InputError
@@ -222,11 +223,7 @@ def _through(masts: list[SiteRow]) -> str:
 
 
 def _named(path: Path, scenario: Path) -> str:
-    """The file as the scenario names it: from its own folder, unless that is far away."""
-    path, folder = path.parent.resolve() / path.name, scenario.parent.resolve()
-    near = path.is_relative_to(folder.parent) and folder.parent != Path(folder.anchor)
-    text = Path(os.path.relpath(path, folder) if near else path).as_posix()
-    return _quoted(f"./{text}" if text.startswith("~") else text)
+    return _quoted(path_in_scenario(path, scenario))
 
 
 def _quoted(text: str) -> str:

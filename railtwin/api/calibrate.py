@@ -1,4 +1,4 @@
-"""Failure and repair rates learnt from a twin's history."""
+"""`calibrate`: failure and repair rates learnt from a twin's history."""
 
 import os
 from datetime import datetime

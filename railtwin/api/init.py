@@ -5,19 +5,19 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from railtwin.examples import example_files
+from railtwin.reports.saving import File
 from twin.errors import InputError
 from twin.parsing.notes import collecting
 
-File = str | os.PathLike[str]
 _USUAL = "reference-line"
 
 
 def init(
     name: str = _USUAL, folder: File = ".", *, files: File | Iterable[File] = (), crs: str | None = None
 ) -> list[Path]:
-    """Copies a shipped example, or writes a scenario from your own files. Returns what it wrote, that first.
+    """Copies a shipped example, or writes a scenario from your own files. Returns the files written.
 
-    Nothing is overwritten: if a file is in the way, none is written.
+    The scenario is the first. Nothing is overwritten: if a file is in the way, none is written.
 
     Args:
         name: The example or, with `files`, a name for the new scenario in place of "railway".

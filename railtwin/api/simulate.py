@@ -164,7 +164,7 @@ def _refuse_conflicts(
     railway = scenario.railway
     conflicts = [
         (runs is not None and not 1 <= runs <= MOST_RUNS, "--runs", f"give from 1 to {MOST_RUNS:,}."),
-        (rare and faults_only, "--rare", "forces random failures, and --faults-only has none. Keep one."),
+        (rare and faults_only, "--rare", "samples random failures, and --faults-only has none. Keep one."),
         (rare and duration is not None, "--rare", "samples separate trips, not a period. Leave out --for."),
         (
             recording and (rare or precision or (runs or 1) > 1),

@@ -41,6 +41,7 @@ for _module in _MODULES:
     for _command in _commands.registered_commands:  # or the list of commands would cut these lines short
         _command.short_help = _command.callback.__doc__.partition("\n")[0]
         _command.cls = Command
+        _command.epilog = f"\b\n{_command.epilog}"  # the mark keeps the example on one line, to be copied
     app.add_typer(_commands)
 
 
@@ -73,11 +74,16 @@ def main() -> None:
             sys.exit("Stopped before there was a result.")
         raise
     except InputError as error:
-        print(error, file=sys.stderr)
-        sys.exit(2)
+        _fail(error, 2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except OSError as error:
-        print(error, file=sys.stderr)
-        sys.exit(1)
+        _fail(error, 1)
+
+
+def _fail(error: Exception, status: int) -> None:
+    from railtwin.reports.terminal import warn
+
+    warn(str(error))
+    sys.exit(status)

@@ -30,11 +30,12 @@ def ingest(
     """Record telemetry files, exactly as if they had arrived live."""
     from railtwin import scenarios
     from railtwin.api.ingest import ingest
+    from railtwin.reports.terminal import warn
 
     with progress_bar("Reading") as progress:
         result = ingest(scenarios.load(scenario, set or ()), files, db=db, twin=twin, progress=progress)
     for warning in result.warnings if json else ():
-        typer.echo(f"Warning: {warning}", err=True)
+        warn(f"Warning: {warning}")
     emit(result, json)
 
 

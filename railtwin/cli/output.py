@@ -24,13 +24,13 @@ def emit(
     `--proven` unless it is shown to meet them.
     """
     from railtwin.reports.blocks import Note
-    from railtwin.reports.terminal import as_text, show
+    from railtwin.reports.terminal import show, warn
 
     blocks = [] if json else result.blocks()
     said = " ".join(block.text for block in blocks if isinstance(block, Note))
     for warning in result._scenario.warnings if result._scenario else ():
-        if warning not in said:
-            print(as_text([Note(f"Warning: {warning}")]), file=sys.stderr)
+        if json or not (warning in said or result._tells_of(warning)):
+            warn(f"Warning: {warning}")
     try:
         if json:
             sys.stdout.writelines(result._json_parts())
@@ -44,7 +44,7 @@ def emit(
             result.to_csv(csv)
     gated = strict or proven
     if gated and (doubt := _doubt(result)):
-        print(as_text([Note(f"Warning: {doubt}")]), file=sys.stderr)
+        warn(f"Warning: {doubt}")
     if (
         getattr(result, "interrupted", False)
         or (gated and result.missed())

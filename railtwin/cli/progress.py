@@ -39,7 +39,7 @@ def _lines(label: str) -> Callable[[float], None]:
 class _Remaining:
     """Estimates the time remaining.
 
-    Times the pace from the first report, which leaves out start-up and work done before a resumption.
+    It measures the pace from the first report, which leaves out start-up and work done before a resumption.
     """
 
     def __init__(self) -> None:

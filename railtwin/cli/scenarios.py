@@ -2,7 +2,6 @@
 
 import os
 import shlex
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -41,7 +40,7 @@ def init(
     from railtwin.display.summary import Started
     from railtwin.examples import describe_examples
     from railtwin.reports.blocks import Table
-    from railtwin.reports.terminal import show
+    from railtwin.reports.terminal import show, warn
     from twin.parsing.notes import collecting
 
     # An option takes one value, so the further files of --from arrive among the arguments.
@@ -54,7 +53,7 @@ def init(
         files = [] if listing else start(name, folder, files=own, crs=crs)
     examples = describe_examples() if listing else {}
     for text in notes:
-        print(text, file=sys.stderr)
+        warn(text)
     if json:
         started = Started(method="exact", files=list(map(str, files)), examples=examples)
         print(started.model_dump_json(indent=2))
@@ -72,12 +71,13 @@ def init(
 def check(scenario: ScenarioFile, set: Set = None, json: Json = False, report: Report = None) -> None:
     """Validate a scenario and the files that it names, and summarise it. --report draws its map."""
     from railtwin.api import check as checking
+    from railtwin.reports.terminal import warn
     from railtwin.scenarios import load
 
     loaded = load(scenario, set or ())
     result = checking.check(loaded)
     for warning in result.warnings[len(loaded.warnings) :] if json else ():
-        print(f"Warning: {warning}", file=sys.stderr)
+        warn(f"Warning: {warning}")
     emit(result, json, report)
 
 

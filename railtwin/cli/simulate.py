@@ -26,7 +26,7 @@ def simulate(
         str | None,
         Option(metavar="P", help="Run until the connection's unavailability has this relative half-width."),
     ] = None,
-    rare: Annotated[bool, Option("--rare", help="Force failures onto trips, and weight them.")] = False,
+    rare: Annotated[bool, Option("--rare", help="Use importance sampling, for rare outages.")] = False,
     faults_only: Annotated[
         bool, Option("--faults-only", help="Run the scenario's injected faults, and no random ones.")
     ] = False,

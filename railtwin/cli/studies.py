@@ -1,6 +1,5 @@
 """The commands that work out many designs."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,7 +38,7 @@ def explore(
         int | None,
         Option("--runs", min=1, metavar="N", help="Runs of each design: 20 to simulate, 10 to stress."),
     ] = None,
-    rare: Annotated[bool, Option("--rare", help="Simulate with forced failures, for rare outages.")] = False,
+    rare: Annotated[bool, Option("--rare", help="Use importance sampling, for rare outages.")] = False,
     seed: Seed = 0,
     workers: Workers = 1,
     scheduler: Scheduler = None,
@@ -167,6 +166,7 @@ def _run(
 ) -> None:
     import railtwin
     from railtwin.reports.saving import check_target
+    from railtwin.reports.terminal import warn
     from railtwin.scenarios import load
 
     scenario = load(source, settings or ())
@@ -183,5 +183,5 @@ def _run(
             progress=progress,
         )
     for remark in result._remarks:
-        print(remark, file=sys.stderr)
+        warn(remark)
     emit(result, json, report, csv, strict, proven)

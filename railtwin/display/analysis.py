@@ -13,7 +13,15 @@ from pydantic_core import to_json
 from railtwin.display.lines import line_rows, line_tables
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_braking, show_hours, show_number, show_percent
+from railtwin.reports.formatting import (
+    Cell,
+    in_seconds,
+    show_braking,
+    show_hours,
+    show_number,
+    show_percent,
+    with_durations,
+)
 from railtwin.reports.tables import figures_rows, figures_table, line_said_once, verdict_notes
 from twin.exact.cut_sets import CutSets
 from twin.exact.figures import (
@@ -31,7 +39,7 @@ from twin.exact.figures import (
 from twin.exact.zone_table import ZoneTable
 from twin.kpis.lines import LineFigures
 from twin.parsing.money import show_cost
-from twin.parsing.units import HOUR, YEAR, show_duration
+from twin.parsing.units import HOUR, YEAR
 from twin.results import Figures, Method, Result
 
 _LISTED = 10  # rows of a ranking; the JSON has them all
@@ -126,7 +134,9 @@ class Analysis(Presented, Result):
             yield Note('"railtwin simulate" can decide what is undecided, given runs enough.', "warning")
         if self._has_estimates():
             shown = {name: scope.as_switched() for name, scope in self._scopes()}
-            result = SimpleNamespace(network=None, connection=shown.pop("connection"), services=shown)
+            result = SimpleNamespace(
+                network=None, connection=shown.pop("connection"), services=shown, _scenario=self._scenario
+            )
             yield figures_table(result, "What trains would see, with switching")
         terms = sorted(self.connection.with_switching.terms.items(), key=lambda term: -term[1])
         total = sum(share for _, share in terms)
@@ -291,35 +301,27 @@ class Analysis(Presented, Result):
 
 
 def _joined(
-    items: Iterable[T], cells: Callable[[T], list[str]], name: Callable[[T], str], kind: Callable[[T], str]
+    items: Iterable[T], cells: Callable[[T], list[Cell]], name: Callable[[T], str], kind: Callable[[T], str]
 ) -> list[list[str]]:
-    """The rows of a table, with like neighbours merged.
-
-    Rows, up to one more than are listed. Neighbours of one kind whose figures read the same share one.
-    """
-    rows = []
-    for (_, figures), alike in islice(groupby(items, lambda item: (kind(item), cells(item))), _LISTED + 1):
-        first, *others = alike
-        rows.append([name(first) + f" and {len(others):,} like it" * bool(others), *figures])
-    return rows
+    """A table's rows, up to one more than are listed. Neighbours of one kind that read the same share one."""
+    rows: list[list[Cell]] = []
+    groups = groupby(items, lambda item: (kind(item), with_durations([cells(item)])))
+    for _, (first, *others) in islice(groups, _LISTED + 1):
+        rows.append([name(first) + f" and {len(others):,} like it" * bool(others), *cells(first)])
+    return with_durations(rows)
 
 
-def _share_cells(part: PartShare) -> list[str]:
-    return [show_percent(part.downtime_share), show_duration(part.gain * YEAR)]
+def _share_cells(part: PartShare) -> list[Cell]:
+    return [show_percent(part.downtime_share), part.gain * YEAR]
 
 
 def _part_kind(part: Importance | PartShare) -> str:
     return part.element.rpartition("/")[2].rpartition("-")[0]
 
 
-def _part_cells(part: Importance) -> list[str]:
+def _part_cells(part: Importance) -> list[Cell]:
     single = "yes" if part.single_point_of_failure else "no"
-    return [
-        show_percent(part.downtime_share),
-        show_number(part.birnbaum),
-        show_duration(part.gain * YEAR),
-        single,
-    ]
+    return [show_percent(part.downtime_share), show_number(part.birnbaum), part.gain * YEAR, single]
 
 
 def _zone_name(zone: PlaceFigures) -> str:
@@ -328,8 +330,8 @@ def _zone_name(zone: PlaceFigures) -> str:
     return f"{zone.place.text} ({cover})"
 
 
-def _zone_cells(zone: PlaceFigures) -> list[str]:
-    times = show_hours(zone.mttf_h), show_hours(zone.mttr_h)
+def _zone_cells(zone: PlaceFigures) -> list[Cell]:
+    times = in_seconds(zone.mttf_h), in_seconds(zone.mttr_h)
     return [show_number(zone.unavailability), *times, show_percent(zone.downtime_share)]
 
 

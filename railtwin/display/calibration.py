@@ -166,7 +166,7 @@ def _reliability(name: str, failover: FailoverEstimate) -> list[Block]:
 
 
 def _cells(mean: float | None, interval: Interval, assumed: float | None) -> list[str]:
-    (found, usual), (low, high) = show_all_hours(mean, assumed), show_all_hours(*interval)
+    found, usual, low, high = show_all_hours(mean, assumed, *interval)
     between = f"{low} to {high}" if interval[1] is not None else f"over {low}" if interval[0] else "-"
     return [found, between, usual]
 

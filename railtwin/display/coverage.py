@@ -128,27 +128,24 @@ class CoverageResult(Presented, Result):
 
     def blocks(self) -> list[Block]:
         overlaps = [
-            [o.place.text, " and ".join(o.sites), _length(o.length_km), _length(o.needed_km), _speed(o)]
+            [o.place.text, " and ".join(o.sites), _metres(o.length_km), _metres(o.needed_km), _speed(o)]
             for o in self.short_overlaps
         ]
         sites = [
-            [site.site, _length(site.covered_km), _length(site.lost_km), _places(site.uncovers)]
+            [site.site, _km(site.covered_km), _km(site.lost_km), _places(site.uncovers)]
             for site in sorted(self.sites, key=lambda site: -round(site.lost_km, 3))
             if site.working
         ]
         return [
             *self._verdicts_in_words(),
-            # The verdict has told of the gaps already.
-            *(Note(text, "warning") for text in self.warnings if not text.startswith("No site covers")),
+            *(Note(text, "warning") for text in self.warnings if not self._tells_of(text)),
             Table("Figures", ["", "Value", "Note"], list(self._figures()), summary=True),
-            *_table("Gaps", ["Where", "Length"], [[g.place.text, _length(g.length_km)] for g in self.gaps]),
+            *_table("Gaps", ["Where", "Length"], [[g.place.text, _km(g.length_km)] for g in self.gaps]),
             *_table(
                 "Overlaps too short for a handover", ["Where", "Sites", "Overlap", "Needed", "At"], overlaps
             ),
             *_table("If a site is lost", ["Site", "Covers", "Uncovers", "Where"], sites),
-            *_table(
-                "Tunnels", ["Where", "Length"], [[t.place.text, _length(t.length_km)] for t in self.tunnels]
-            ),
+            *_table("Tunnels", ["Where", "Length"], [[t.place.text, _km(t.length_km)] for t in self.tunnels]),
             *self._drive(),
             *self._charts(),
             *(Note(text, "aside") for text in self.assumptions),
@@ -162,6 +159,9 @@ class CoverageResult(Presented, Result):
 
     def _passed(self) -> bool:
         return self.meets
+
+    def _tells_of(self, warning: str) -> bool:
+        return warning.startswith("No site covers")  # that one counts a gap once for each route over it
 
     def _required(self) -> Mapping[str, ServiceSpec]:
         return {}
@@ -204,7 +204,7 @@ class CoverageResult(Presented, Result):
         yield [
             "Under no site",
             _length(self.gap_km),
-            f"{failing:,} of {len(self.points):,} steps of 100 m fail",
+            f"{failing:,} of {len(self.points):,} steps of 100 m fail, over all routes",
         ]
         yield ["Under one site", _length(self.single_cover_km), ""]
         if self._scenario and (radio := self._scenario.spec.radio):
@@ -249,6 +249,14 @@ def _table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) ->
 
 def _length(km: float) -> str:
     return f"{km * 1000:.3g} m" if 0 < km < 0.9995 else f"{km:,.2f} km" if km else "0 km"
+
+
+def _km(km: float) -> str:
+    return f"{km:,.3f} km"
+
+
+def _metres(km: float) -> str:
+    return f"{km * 1000:,.0f} m"
 
 
 def _level(dbm: float | None) -> str:

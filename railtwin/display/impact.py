@@ -12,10 +12,11 @@ from agents.live.outlook import Outlook
 from agents.trains.trips import Trips
 from railtwin.display.dated import Dated
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.tables import flatten, line_said_once
+from railtwin.reports.formatting import Cell, with_durations
+from railtwin.reports.tables import filled_columns, flatten, line_said_once
 from twin.parsing.notes import counted, listed
-from twin.parsing.times import local_time, parse_time, show_time, show_zone
-from twin.parsing.units import MINUTE, show_duration
+from twin.parsing.times import local_time, parse_time, show_time
+from twin.parsing.units import MINUTE, common_unit, show_duration
 from twin.railway.schedule import Start
 from twin.results import Result
 from twin.scenario import Scenario
@@ -45,7 +46,7 @@ class ImpactResult(Impact, Result, Dated):
                 for point in self.single_points
             ]
             blocks.append(Table("Parts with no spare meanwhile", ["Part", "Of", "Where", "Because of"], rows))
-        zone = f"Times are in {show_zone(self._timezone)}."
+        zone = f"Times are those of {self._timezone.key}."
         return [*blocks, *(Note(text, "aside") for text in (zone, *self.assumptions))]
 
     def rows(self) -> list[dict[str, Any]]:
@@ -95,35 +96,36 @@ class ImpactResult(Impact, Result, Dated):
             yield Note(f"On battery meanwhile: {listed(self.on_battery)}.", "warning")
 
     def _trains(self) -> Table:
-        rows = []
+        rows, unit = [], common_unit(o.duration_s for train in self.trains for o in train.outages)
         for train in self.trains:
             for index, outage in enumerate(train.outages):
-                lost = show_duration(outage.duration_s) + (f" of {outage.service}" if outage.service else "")
+                lost = show_duration(outage.duration_s, unit) + f" of {outage.service}" * bool(outage.service)
                 where = outage.place.text if outage.place else "-"
-                delay = _delay(train.delay_min) if index == len(train.outages) - 1 else ""
+                delay: Cell = train.delay_min * MINUTE or None if index == len(train.outages) - 1 else ""
                 rows.append([train.train_number, self._clock(outage.start, True), where, lost, delay])
-        width = 5 if self.delay_min else 4
         columns = ["Train", "Cut off at", "Where", "For", "Delay"]
         places = (outage.place for train in self.trains for outage in train.outages)
-        return line_said_once(Table("Trains hit", columns[:width], [row[:width] for row in rows]), places)
+        return line_said_once(filled_columns(Table("Trains hit", columns, with_durations(rows))), places)
 
     def _priorities(self) -> Table:
-        rows = [
-            [item.element, item.place.text if item.place else "-", show_duration(item.saved_s), _remark(item)]
+        rows = with_durations(
+            [item.element, item.place.text if item.place else "-", item.saved_s, _remark(item)]
             for item in self.priorities
-        ]
-        return Table("What to repair first", ["Element", "Where", "Saves", "Remark"], rows, summary=True)
+        )
+        columns = ["Element", "Where", "Saves", "Remark"]
+        return filled_columns(Table("What to repair first", columns, rows, summary=True))
 
     def _windows(self) -> Table:
         """The best stretches of starting times, each of equal harm."""
         rank = {window.start: index for index, window in enumerate(self.windows)}
         alike = groupby(self._by_time(), lambda window: (window.trains, _cost(window)))
         stretches = sorted((list(own) for _, own in alike), key=lambda own: min(rank[w.start] for w in own))
+        unit = common_unit(own[0].downtime_s for own in stretches[:_STRETCHES])
         rows = [
             [
                 " to ".join(dict.fromkeys(self._clock(window.start) for window in (own[0], own[-1]))),
                 f"{own[0].trains:,}",
-                _cost(own[0]) if own[0].trains else "none",
+                _cost(own[0], unit) if own[0].trains else "none",
             ]
             for own in stretches[:_STRETCHES]
         ]
@@ -169,11 +171,12 @@ def _train_row(train: HitTrain) -> dict[str, Any]:
     return flatten(train.model_dump(exclude={"outages"})) | where
 
 
-def _cost(harm: Harm) -> str:
-    lost = [f"{show_duration(harm.downtime_s)} of downtime"] if harm.downtime_s else []
+def _cost(harm: Harm, unit: str | None = None) -> str:
+    unit = unit or common_unit([harm.downtime_s, *harm.services.values()])
+    lost = [f"{show_duration(harm.downtime_s, unit)} of downtime"] if harm.downtime_s else []
     worst = max(harm.services, key=harm.services.__getitem__, default=None)
     if worst and harm.services[worst] > harm.downtime_s + _NOTICEABLE:
-        lost.append(f"{show_duration(harm.services[worst])} without {worst}")
+        lost.append(f"{show_duration(harm.services[worst], unit)} without {worst}")
     return " and ".join([*lost, *[f"{_delay(harm.delay_min)} of delay"] * bool(harm.delay_min)]) or "none"
 
 

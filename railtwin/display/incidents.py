@@ -1,15 +1,16 @@
 """The result of `incidents`."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from agents.replay.incident_summary import SPARED, Incident
 from railtwin.display.dated import Dated
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.tables import flatten, line_said_once, rest_in
+from railtwin.reports.formatting import Cell, with_durations
+from railtwin.reports.tables import filled_columns, flatten, line_said_once, rest_in
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import show_time, show_zone
-from twin.parsing.units import show_duration
 from twin.results import Result
 
 _STEPS = 200  # of a timeline, in a table
@@ -49,7 +50,7 @@ class IncidentsResult(Result, Dated):
         ]
 
     def _table(self) -> Table:
-        rows = [
+        rows = with_durations(
             [
                 incident.id,
                 listed(incident.root_cause),
@@ -58,12 +59,12 @@ class IncidentsResult(Result, Dated):
                 if incident.spared_by
                 else listed(incident.train_numbers),
                 listed(incident.services),
-                show_duration(incident.downtime_s),
-                show_duration(incident.time_to_notice_s),
+                incident.downtime_s,
+                incident.time_to_notice_s,
                 _so_far(incident.time_to_recover_s),
             ]
             for incident in self.incidents
-        ]
+        )
         columns = [
             "Id",
             "Root cause",
@@ -74,20 +75,20 @@ class IncidentsResult(Result, Dated):
             "To notice",
             "To recover",
         ]
-        return Table("Incidents", columns, rows)
+        return filled_columns(Table("Incidents", columns, rows))
 
 
-def _so_far(time: float | None) -> str:
-    return "not yet" if time is None else show_duration(time)
+def _so_far(time: float | None) -> Cell:
+    return "not yet" if time is None else time
 
 
 def incident_details(incident: Incident, zone: ZoneInfo) -> list[Block]:
-    figures = [
+    figures: list[Sequence[Cell]] = [
         ["Outages", f"{incident.outages:,}"],
-        ["Downtime of trains", show_duration(incident.downtime_s)],
-        *([f"Downtime of {name}", show_duration(down)] for name, down in incident.services.items()),
-        ["Downtime of the network", show_duration(incident.network_downtime_s)],
-        ["Resilience loss", show_duration(incident.resilience_loss_s)],
+        ["Downtime of trains", incident.downtime_s],
+        *((f"Downtime of {name}", down) for name, down in incident.services.items()),
+        ["Downtime of the network", incident.network_downtime_s],
+        ["Resilience loss", incident.resilience_loss_s],
         ["Time to repair", _so_far(incident.time_to_repair_s)],
     ]
     steps = [
@@ -104,6 +105,6 @@ def incident_details(incident: Incident, zone: ZoneInfo) -> list[Block]:
     timeline = Table(f"Timeline, in {show_zone(zone)}", columns, steps[:_STEPS], remark=rest)
     return [
         Note(f"{incident.title}.", "good" if incident.near_miss else "bad"),
-        Table("Figures", ["", ""], figures),
+        Table("Figures", ["", ""], with_durations(figures)),
         line_said_once(timeline, (step.place for step in incident.timeline[:_STEPS])),
     ]

@@ -1,6 +1,7 @@
 """The result of `kpis`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 from pydantic import PrivateAttr
@@ -10,14 +11,14 @@ from railtwin.display.ingest import set_aside
 from railtwin.display.kpi_parts import part_rows, part_table, show_running
 from railtwin.display.service_level import ServiceLevel
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.formatting import show_number, show_times
+from railtwin.reports.formatting import show_number, show_times, with_durations
 from railtwin.reports.tables import figures_rows, figures_table, flatten, verdict_notes
 from twin.kpis.observed import RecordKpis
 from twin.kpis.parts import PartFigures
 from twin.kpis.review import CausePart, DayPart, LinePart, Review, TrainPart
 from twin.parsing.notes import counted
 from twin.parsing.times import format_time
-from twin.parsing.units import show_duration
+from twin.parsing.units import common_unit, show_duration
 from twin.results import Result
 from twin.schema.services import ServiceSpec
 
@@ -94,37 +95,38 @@ class KpiResult(RecordKpis, Result, Dated):
         return {} if self.review else super()._required()
 
     def _downtime(self) -> Table:
-        network = ["network", f"{self.network.outages:,}", show_duration(self.network.downtime_s), "", ""]
+        scopes = [self.network, self.connection, *self.services.values()]
+        show = partial(show_duration, unit=common_unit(scope.downtime_s for scope in scopes))
+        network = ["network", f"{self.network.outages:,}", show(self.network.downtime_s), "", ""]
         rows = [
             [
                 name,
                 f"{scope.outages:,}",
-                show_duration(scope.downtime_s),
-                show_duration(scope.resilience_loss_s),
-                _budget(getattr(scope, "budget_left_s", None)),
+                show(scope.downtime_s),
+                show(scope.resilience_loss_s),
+                _budget(getattr(scope, "budget_left_s", None), show),
             ]
             for name, scope in [("connection", self.connection), *self.services.items()]
         ]
         columns, rows = ["", "Outages", "Down", "Resilience loss", "Budget left"], [network, *rows]
-        scopes = [self.network, self.connection, *self.services.values()]
         if any(scope.planned_downtime_s for scope in scopes):
             columns[3:3] = ["Planned", "Unplanned"]
             for row, scope in zip(rows, scopes, strict=True):
-                row[3:3] = map(show_duration, (scope.planned_downtime_s, scope.unplanned_downtime_s))
+                row[3:3] = map(show, (scope.planned_downtime_s, scope.unplanned_downtime_s))
         return Table("Downtime", columns, rows)
 
     def _load(self) -> Table:
-        rows = [
+        rows = with_durations(
             [
                 name,
                 show_number(service.rate_per_s),
                 "-" if service.utilisation is None else f"{service.utilisation * 100:.0f} %",
                 service.bottleneck or "-",
-                show_duration(service.expected_latency_ms and service.expected_latency_ms / 1000),
+                service.expected_latency_ms and service.expected_latency_ms / 1000,
             ]
             for name, service in self.services.items()
             if service.rate_per_s is not None
-        ]
+        )
         columns = ["", "Packets/s", "Utilisation", "Busiest", "Expected latency"]
         return Table("Load at the end of the period", columns, rows)
 
@@ -163,5 +165,5 @@ class KpiResult(RecordKpis, Result, Dated):
         return notes
 
 
-def _budget(left: float | None) -> str:
-    return "" if left is None else show_duration(left) if left >= 0 else f"{show_duration(-left)} over"
+def _budget(left: float | None, show: Callable[[float], str]) -> str:
+    return "" if left is None else show(left) if left >= 0 else f"{show(-left)} over"

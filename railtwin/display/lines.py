@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from railtwin.reports.blocks import Block, Table
-from railtwin.reports.formatting import show_hours, show_number, show_percent
+from railtwin.reports.formatting import in_seconds, show_number, show_percent, with_durations
 from railtwin.reports.tables import rest_in
 from twin.kpis.lines import LineFigures
 
@@ -20,16 +20,16 @@ def line_tables(lines: Sequence[LineFigures]) -> Iterator[Block]:
     """A table of the lines with the most downtime, if there are several."""
     if len(lines) > 1:
         worst = sorted(lines, key=lambda line: -(line.downtime_share or 0))[:_LISTED]
-        rows = [
+        rows = with_durations(
             [
                 line.line,
                 show_number(line.unavailability),
-                show_hours(line.mttf_h),
+                in_seconds(line.mttf_h),
                 show_percent(line.time_share),
                 show_percent(line.downtime_share),
             ]
             for line in worst
-        ]
+        )
         columns = ["Line", "Unavailability", "MTTF", "Share of train-hours", "Share of downtime"]
         yield Table(
             "The connection on each line",

@@ -39,6 +39,10 @@ class Presented(Data):
         """The services whose requirements a report lists beside the verdict."""
         return self._scenario.spec.services if self._scenario else {}
 
+    def _tells_of(self, warning: str) -> bool:
+        """Whether the blocks say in their own words what this warning of the scenario says."""
+        return False
+
     def _verdicts(self) -> Mapping[str, Verdict]:
         services = getattr(self, "services", None)
         return services if isinstance(services, dict) else {}

@@ -4,6 +4,7 @@ from typing import Any
 
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Note
+from twin.parsing.notes import counted
 from twin.results import Method, Result
 
 
@@ -16,8 +17,7 @@ class PublishResult(Result, Presented):
     messages: int
 
     def blocks(self) -> list[Block]:
-        count = f"{self.messages:,} message{'s' * (self.messages != 1)}"
-        return [Note(f"Sent {count} to {self.topic} at {self.broker}.")]
+        return [Note(f"Sent {counted(self.messages, 'message')} to {self.topic} at {self.broker}.")]
 
     def rows(self) -> list[dict[str, Any]]:
         return [self.model_dump(include={"broker", "topic", "messages"})]

@@ -14,8 +14,8 @@ from railtwin.display.dated import Dated
 from railtwin.display.replay_charts import diagrams, traffic_charts
 from railtwin.display.traffic import comparison_table, show_estimate
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.formatting import show_availability, show_number, show_times
-from railtwin.reports.tables import flatten, line_said_once, rest_in, show_verdict
+from railtwin.reports.formatting import show_availability, show_number, show_times, with_durations
+from railtwin.reports.tables import flatten, line_said_once, named_figures, rest_in, show_verdict
 from twin.outages import ROUTINE
 from twin.parsing.money import show_cost
 from twin.parsing.notes import counted, listed
@@ -73,11 +73,7 @@ class ReplayResult(Result, Dated):
         kept = {"outages", "downtime_s", "downtime_s_ci", "unavailability", "resilience_loss_s", "meets"}
         rows: dict[tuple[str, str], dict[str, Any]] = {}
         for label, side in sides.items():
-            for scope, figures in [
-                ("network", side.network),
-                ("connection", side.connection),
-                *side.services.items(),
-            ]:
+            for scope, figures in named_figures(side):
                 rows.setdefault(("", scope), {}).update(
                     flatten(figures.model_dump(include=kept), f"{label}.")
                 )
@@ -124,9 +120,9 @@ def _blocks(result: ReplayResult) -> list[Block]:
     return blocks + ([Note(f'Saved as "{result.name}".', "good")] if result.name else [])
 
 
-def show_downtimes(*compared: Any) -> list[str]:
+def show_downtimes(*compared: Any, unit: str | None = None) -> list[str]:
     """The downtime of each of some figures, with its interval, all in one unit."""
-    unit = common_unit(figures.downtime_s for figures in compared if figures)
+    unit = unit or common_unit(figures.downtime_s for figures in compared if figures)
     return [_with_interval(own.downtime_s, own.downtime_s_ci, unit) if own else "-" for own in compared]
 
 
@@ -136,7 +132,7 @@ def quoted(change: str) -> str:
 
 
 def scopes(side: Side) -> dict[str, Any]:
-    return {"network": side.network, "connection": side.connection, **side.services}
+    return dict(named_figures(side))
 
 
 def _with_interval(seconds: float, interval: Interval | None, unit: str | None) -> str:
@@ -148,9 +144,9 @@ def _braking(result: ReplayResult) -> Iterator[Note]:
     before, after = result.recorded.connection.reactions, result.what_if.connection.reactions
     if after is None or not (before or after):
         return
-    verb = "would have had" if result.changes else "had"
+    had = "would have had" if result.changes else "had"
     against = f", against {show_times(before)}" if result.changes and before is not None else ""
-    yield Note(f"Trains {verb} to brake for a lost link {show_times(after)}{against}.")
+    yield Note(f"Trains {had} to brake for a lost link {show_times(after)}{against}.")
 
 
 def _of_incident(result: ReplayResult) -> Iterator[Note]:
@@ -196,12 +192,12 @@ def _of_packets(result: ReplayResult) -> Iterator[Note]:
 
 def _services(sides: dict[str, Side]) -> Table:
     each = [scopes(side) for side in sides.values()]
-    rows = []
+    rows, unit = [], common_unit(figures.downtime_s for found in each for figures in found.values())
     for name in dict.fromkeys(name for found in each for name in found):
         pair = [found.get(name) for found in each]
         cells = [
             [show_number(figures.outages, 3) if figures else "-" for figures in pair],
-            show_downtimes(*pair),
+            show_downtimes(*pair, unit=unit),
             [show_availability(figures and figures.unavailability) for figures in pair],
             [
                 show_verdict(figures.meets, figures.requirements) if isinstance(figures, Verdict) else ""
@@ -230,13 +226,13 @@ def _trains(result: ReplayResult) -> Table:
     ]
     if len(hit) > _ROWS:
         hit.sort(key=lambda train: -max(train.recorded.downtime_s, train.what_if.downtime_s))
-    rows = []
+    rows, unit = [], common_unit(side.downtime_s for t in hit[:_ROWS] for side in (t.recorded, t.what_if))
     for train in hit[:_ROWS]:
         pair = train.recorded, train.what_if
         cells = [
             [show_number(side.outages, 3) for side in pair],
-            show_downtimes(*pair),
-            *(show_durations(*(side.services.get(name) for side in pair)) for name in names),
+            show_downtimes(*pair, unit=unit),
+            *([show_duration(side.services.get(name), unit) for side in pair] for name in names),
         ]
         rows.append([train.train_number or train.train, *(_arrow(*cell) for cell in cells)])
     title = f"Trains that are hit, {len(hit):,} of {len(result.trains):,}"
@@ -247,16 +243,16 @@ def _trains(result: ReplayResult) -> Table:
 def _outages(side: Side, title: str, zone: ZoneInfo) -> Table:
     outages = [outage for outage in side.outages if tuple(outage.cause) != ROUTINE]
     title += ", apart from handovers" * (len(outages) < len(side.outages))
-    rows = [
+    rows = with_durations(
         [
             outage.train_number or outage.train,
             show_time(outage.start, zone, beside=side.start),
-            show_duration(outage.duration_s),
+            outage.duration_s,
             outage.place.text if outage.place else f"km {outage.from_km:.1f} to {outage.to_km:.1f}",
             listed(outage.cause),
         ]
         for outage in outages[:_ROWS]
-    ]
+    )
     columns = ["Train", f"From ({show_zone(zone)})", "For", "Where", "Cause"]
     table = Table(title, columns, rows, remark=rest_in("--json", _ROWS, len(outages)))
     return line_said_once(table, (outage.place for outage in outages[:_ROWS]))

@@ -9,9 +9,10 @@ from pydantic import PrivateAttr
 from railtwin.display.design_tables import DOWNTIME, MINUTES, SCOPES, caveats
 from railtwin.display.designs import Design, StudyResult, undecided_in
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_all_hours, show_availability
+from railtwin.reports.formatting import show_availability
 from railtwin.reports.tables import flatten
-from twin.parsing.units import YEAR, show_durations
+from twin.parsing.notes import listed
+from twin.parsing.units import HOUR, YEAR, common_unit, show_duration
 from twin.results import Data
 
 
@@ -125,7 +126,12 @@ def describe_spread(result: Sensitivity) -> Iterator[Block]:
     if len(ranked) > 1:
         yield Note(f"Of the uncertain inputs, {ranked[0][0]} matters most to the {SCOPES[name]}'s downtime.")
     heads = ["", "Availability", "5 to 95 %", "Down a year", "5 to 95 %", "MTTF", "5 to 95 %"]
-    yield Table("Medians, and the range of nine draws in ten", heads, [_row(*scope) for scope in scopes])
+    down_unit = common_unit(own.unavailability.median * YEAR for _, own in scopes if own.unavailability)
+    life_unit = common_unit(own.mttf_h.median * HOUR for _, own in scopes if own.mttf_h)
+    rows = [_row(*scope, down_unit, life_unit) for scope in scopes]
+    switched = [name for name, own in result._scopes() if own.with_switching]
+    remark = f"The figures of {listed(switched, 6)} are with switching." * bool(switched)
+    yield Table("Medians, and the range of nine draws in ten", heads, rows, remark=remark)
     if not ranked:
         yield Note("None of the inputs changes the downtime.")
         return
@@ -153,11 +159,11 @@ def describe_spread(result: Sensitivity) -> Iterator[Block]:
     )
 
 
-def _row(name: str, scope: Spread) -> list[str]:
+def _row(name: str, scope: Spread, down_unit: str | None, life_unit: str | None) -> list[str]:
     down, life = scope.unavailability, scope.mttf_h
     assert down
-    downs = show_durations(*(share * YEAR for share in (down.median, down.p5, down.p95)))
-    lives = show_all_hours(life.median, life.p5, life.p95) if life else ["-"]
+    downs = [show_duration(share * YEAR, down_unit) for share in (down.median, down.p5, down.p95)]
+    lives = [show_duration(h * HOUR, life_unit) for h in (life.median, life.p5, life.p95)] if life else ["-"]
     return [
         name,
         show_availability(down.median),

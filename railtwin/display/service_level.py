@@ -5,13 +5,13 @@ from datetime import date, datetime, timedelta
 
 from railtwin.display.kpi_parts import harm_columns, show_cause, show_delay, show_running, show_time_lost
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_availability, show_hours, show_number, show_required
+from railtwin.reports.formatting import in_seconds, show_availability, show_number, show_required
 from twin.kpis.observed import Kpis, ServiceKpis
 from twin.kpis.parts import PartFigures
 from twin.kpis.review import DayPart, Review, Totals
 from twin.parsing.notes import counted, listed
 from twin.parsing.times import local_time, parse_time
-from twin.parsing.units import MINUTE, show_duration
+from twin.parsing.units import MINUTE, common_unit, show_duration
 from twin.scenario import Scenario
 
 _VERDICTS = {True: "meets", False: "MISSES", None: "undecided"}
@@ -66,7 +66,7 @@ class ServiceLevel:
             text = f"The record lacks {show_running(review.unrecorded_s)} of the timetable's train-hours."
             if review.silent_days:
                 text += f" Few or no trains were seen on {listed(review.silent_days, 5)}."
-            then = "A requirement is met only if it would be even had trains been cut off all that time."
+            then = "A requirement passes only if it would hold with all that time counted as lost."
             yield Note(f"{text} {then if review.month else 'The verdict leaves that out.'}", "warning")
         elif any(service.undecided() for service in self._kpis.services.values()):
             text = "Undecided means that nothing was missed, but too little was seen to show that it is met."
@@ -75,10 +75,12 @@ class ServiceLevel:
     def _requirements(self) -> Table:
         rows = []
         for name, spec in self._scenario.spec.services.items():
+            services = [kpis.services.get(name) for kpis, _ in self._periods.values()]
+            unit = common_unit([spec.mttf, *(in_seconds(own.mttf_h) for own in services if own)])
             required = {"availability": show_required(spec.unavailability)}
-            required |= {"mttf": show_duration(spec.mttf), "latency": show_duration(spec.latency)}
+            required |= {"mttf": show_duration(spec.mttf, unit), "latency": show_duration(spec.latency)}
             for key in self._kpis.services[name].requirements:
-                cells = (_judged(kpis.services.get(name), key) for kpis, _ in self._periods.values())
+                cells = (_judged(service, key, unit) for service in services)
                 rows.append([name, _REQUIREMENTS[key], required[key], *(c for own in cells for c in own)])
         periods = [head for name in self._periods for head in (name, "Verdict")]
         return Table("Each requirement", ["Service", "Requirement", "Required", *periods], rows, summary=True)
@@ -103,7 +105,7 @@ class ServiceLevel:
         lines: dict[str, Callable[[Kpis, Totals], str]] = {
             "Train-hours in the timetable": lambda _, t: show_running(t.timetabled_s),
             "Train-hours that were seen": lambda k, _: show_running(k.connection.running_s),
-            "Timetabled outside the record, or on silent days": lambda _, t: show_time_lost(t.unrecorded_s),
+            "Train-hours outside the record, or on silent days": lambda _, t: show_running(t.unrecorded_s),
             "Running between reports that were far apart": lambda k, _: show_time_lost(k.bridged_s),
             "Running inferred for trains cut off and silent": lambda k, _: show_time_lost(k.inferred_s),
             "Timetabled in outages in which no train was heard": lambda k, _: show_time_lost(k.unheard_s),
@@ -176,11 +178,13 @@ class ServiceLevel:
         return local_time(parse_time(instant), self._scenario.timezone)
 
 
-def _judged(service: ServiceKpis | None, key: str) -> tuple[str, str]:
+def _judged(service: ServiceKpis | None, key: str, unit: str | None) -> tuple[str, str]:
     """A service's figure for one requirement, and its verdict."""
     if service is None or key not in service.requirements or key not in service.JUDGES:
         return "-", "not judged"
-    mttf = show_hours(service.mttf_h) if service.outages or not service.running_s else "no outage"
+    mttf = show_duration(in_seconds(service.mttf_h), unit)
+    if service.running_s and not service.outages:
+        mttf = "no outage"
     figure = show_availability(service.unavailability) if key == "availability" else mttf
     return figure, _VERDICTS[service.requirements[key]]
 

@@ -1,6 +1,7 @@
 """The result of `simulate`, with its tables and charts."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import timedelta
 from functools import partial
 from typing import Any, Literal
 
@@ -9,11 +10,25 @@ from pydantic import PrivateAttr
 from railtwin.display.lines import line_rows, line_tables
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
-from railtwin.reports.formatting import show_all_hours, show_braking, show_hours, show_number, show_percent
-from railtwin.reports.tables import figures_rows, figures_table, line_said_once, named_figures, verdict_notes
+from railtwin.reports.formatting import (
+    in_seconds,
+    show_braking,
+    show_hours,
+    show_number,
+    show_percent,
+    with_durations,
+)
+from railtwin.reports.tables import (
+    figures_rows,
+    figures_table,
+    filled_columns,
+    line_said_once,
+    named_figures,
+    verdict_notes,
+)
 from twin.kpis.lines import LineFigures
 from twin.parsing.notes import counted
-from twin.parsing.units import show_duration
+from twin.parsing.units import common_unit, show_duration, show_durations
 from twin.railway.places import Place
 from twin.results import Data, Figures, Interval, Result, Verdict
 
@@ -29,7 +44,7 @@ class EstimatedFigures(Figures):
     mttr_h_ci: Interval | None = None
     downtime_a_year_s_ci: Interval | None = None
     outages: int | None = None
-    """How many were seen in all runs. Null when failures are forced."""
+    """How many were seen in all runs. Null with `--rare`."""
 
 
 class EstimatedConnection(EstimatedFigures):
@@ -110,7 +125,7 @@ class Simulation(Result, Presented):
     seed: int
     runs: int
     duration_h: float | None
-    """Of each run. Null when failures are forced, since a run is then a set of separate trips."""
+    """Of each run. Null with `--rare`, since a run is then a set of separate trips."""
     trips: int
     rare: bool
     faults_only: bool
@@ -156,12 +171,14 @@ def describe(result: Simulation) -> Iterator[Block]:
     yield from (Note(warning, "warning") for warning in result.warnings)
     yield figures_table(result)
     scopes = [(name, found) for name, found in named_figures(result) if isinstance(found, EstimatedFigures)]
+    lives = _in_one_unit([found.mttf_h for _, found in scopes])
+    repairs = _in_one_unit([found.mttr_h for _, found in scopes])
     rows = [
         [
             name,
             _range(found.unavailability_ci),
-            _range(found.mttf_h_ci, show_hours),
-            _range(found.mttr_h_ci, show_hours),
+            _range(found.mttf_h_ci, lives),
+            _range(found.mttr_h_ci, repairs),
             show_number(found.outages),
         ]
         for name, found in scopes
@@ -169,18 +186,19 @@ def describe(result: Simulation) -> Iterator[Block]:
     ]
     yield Table("95 % intervals", ["", "Unavailability", "MTTF", "MTTR", "Outages seen"], rows, summary=True)
     yield _per_trip(result)
-    rows = [
+    rows = with_durations(
         [
             outage.train_number,
-            show_duration(outage.start_s),
-            show_duration(outage.duration_s),
+            str(timedelta(seconds=int(outage.start_s))),
+            outage.duration_s,
             outage.place.text if outage.place else "-",
             " + ".join(outage.cause),
         ]
         for outage in result.outages[: 2 * _ROWS]
-    ]
+    )
     title = "Outages" if len(rows) == len(result.outages) else f"The first {len(rows)} outages"
-    yield Table(title, ["Train", "At", "For", "Where", "Cause"], rows)
+    table = Table(title, ["Train", "After the start", "For", "Where", "Cause"], rows)
+    yield line_said_once(table, (outage.place for outage in result.outages[: len(rows)]))
     kinds = result.cause_kinds[:_ROWS]
     yield from _shares("Train downtime by cause", "Cause", [" + ".join(kind.cause) for kind in kinds], kinds)
     yield from _shares("Outages by length", "Length", list(map(_length, result.lengths)), result.lengths)
@@ -209,7 +227,7 @@ def _braking(result: Simulation) -> Iterator[Note]:
 def _study(result: Simulation) -> str:
     trips = counted(result.trips, "trip")
     if result.rare:
-        return f"{result.scenario}: {trips} with forced failures, seed {result.seed}."
+        return f"{result.scenario}: {trips} by importance sampling, seed {result.seed}."
     runs = f"{counted(result.runs, 'run')} of {show_hours(result.duration_h)}"
     causes = "injected faults only" if result.faults_only else f"seed {result.seed}"
     return f"{result.scenario}: {runs}, {f'{trips}, ' if result.trips else ''}{causes}."
@@ -221,7 +239,13 @@ def _range(interval: Interval | None, show: Callable[[float], str] = show_number
         return "-" if not high else f"under {show(high)}"
     if high is None:
         return f"over {show(low)}"
-    return " to ".join(show_all_hours(low, high) if show is show_hours else (show(low), show(high)))
+    return f"{show(low)} to {show(high)}"
+
+
+def _in_one_unit(estimates: Sequence[float | None]) -> Callable[[float], str]:
+    """Shows hours in the unit that the table of figures has for these estimates."""
+    unit = common_unit(map(in_seconds, estimates))
+    return lambda hours: show_duration(in_seconds(hours), unit)
 
 
 def _per_trip(result: Simulation) -> Table:
@@ -239,13 +263,13 @@ def _per_trip(result: Simulation) -> Table:
         for key, label in labels.items()
         if (value := getattr(result.connection, key)) is not None
     ]
-    return Table("Trips", ["", "Mean", "95 % interval"], rows)
+    return filled_columns(Table("Trips", ["", "Mean", "95 % interval"], rows))
 
 
 def _length(length: LengthShare) -> str:
     if length.to_s is None:
         return f"over {show_duration(length.from_s)}"
-    return f"{show_duration(length.from_s)} to {show_duration(length.to_s)}"
+    return " to ".join(show_durations(length.from_s, length.to_s))
 
 
 def _share_table(title: str, column: str, labels: Sequence[str], shares: Sequence[Share]) -> Table:
@@ -253,7 +277,7 @@ def _share_table(title: str, column: str, labels: Sequence[str], shares: Sequenc
     rows = [
         [label, show_percent(entry.share), _range(entry.share_ci, show_percent)] for label, entry in pairs
     ]
-    return Table(title, [column, "Share", "95 % interval"], rows)
+    return filled_columns(Table(title, [column, "Share", "95 % interval"], rows))
 
 
 def _shares(title: str, column: str, labels: list[str], shares: Sequence[Share]) -> Iterator[Block]:

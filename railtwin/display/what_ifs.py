@@ -7,6 +7,7 @@ from railtwin.display.replay import ReplayResult, quoted, scopes, show_downtimes
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number
 from railtwin.reports.tables import flatten, show_verdict
+from twin.parsing.units import common_unit
 from twin.results import Data, Result
 
 
@@ -61,12 +62,14 @@ class WhatIfsResult(Result, Dated):
         ]
 
     def _listing(self) -> Table:
+        sides = (side for item in self.what_ifs for side in (item.result.recorded, item.result.what_if))
+        unit = common_unit(side.connection.downtime_s for side in sides)
         rows = [
             [
                 item.name,
                 item.result.incident or f"{item.result.start} to {item.result.end}",
                 " ".join(map(quoted, item.result.changes)) or "none",
-                *show_downtimes(item.result.recorded.connection, item.result.what_if.connection),
+                *show_downtimes(item.result.recorded.connection, item.result.what_if.connection, unit=unit),
             ]
             for item in self.what_ifs
         ]
@@ -79,23 +82,25 @@ class WhatIfsResult(Result, Dated):
             columns.append((item.name, item.result, "what_if"))
         cells = [_cells(result, side) for _, result, side in columns]
         labels = dict.fromkeys(label for column in cells for label in column)
-        rows = [[label, *_texts([column.get(label) for column in cells])] for label in labels]
-        shown = [row for row in rows if not row[0].startswith("train ") or set(row[1:]) - {"0 s", "-"}]
-        return Table("Side by side", ["", *(title for title, _, _ in columns)], shown)
+        unit = common_unit(getattr(cell, "downtime_s", None) for own in cells for cell in own.values())
+        rows = []
+        for label, train in labels:
+            row = [column.get((label, train)) for column in cells]
+            if any(isinstance(cell, str) for cell in row):
+                rows.append([label, *(cell or "-" for cell in row)])
+            elif not train or any(cell and cell.downtime_s for cell in row):
+                rows.append([label, *show_downtimes(*row, unit=unit)])
+        return Table("Side by side", ["", *(title for title, _, _ in columns)], rows)
 
 
-def _texts(cells: list[Any]) -> list[str]:
-    if any(isinstance(cell, str) for cell in cells):
-        return [cell or "-" for cell in cells]
-    return show_downtimes(*cells)
-
-
-def _cells(result: ReplayResult, side: str) -> dict[str, Any]:
-    """Each row's text or, for a downtime, its figures."""
-    cells: dict[str, Any] = {}
+def _cells(result: ReplayResult, side: str) -> dict[tuple[str, str], Any]:
+    """Each row's text or, for a downtime, its figures. The key is its label, and its train if it has one."""
+    cells: dict[tuple[str, str], Any] = {}
     for name, figures in scopes(getattr(result, side)).items():
-        cells[f"{name}: outages"] = show_number(figures.outages, 3)
-        cells[f"{name}: down"] = figures
+        cells[f"{name}: outages", ""] = show_number(figures.outages, 3)
+        cells[f"{name}: down", ""] = figures
         if getattr(figures, "requirements", None):
-            cells[f"{name}: verdict"] = show_verdict(figures.meets, figures.requirements)
-    return cells | {f"train {train.train}: cut off": getattr(train, side) for train in result.trains}
+            cells[f"{name}: verdict", ""] = show_verdict(figures.meets, figures.requirements)
+    for train in result.trains:
+        cells[f"train {train.train_number or train.train}: cut off", train.train] = getattr(train, side)
+    return cells

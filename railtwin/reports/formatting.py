@@ -2,10 +2,16 @@
 
 import math
 import re
+from collections.abc import Iterable, Sequence
 
-from twin.parsing.units import HOUR, show_duration, show_durations
+from twin.parsing.units import HOUR, common_unit, show_duration, show_durations
 
-BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=%|(?:y|d|h|min|s|ms|µs|km|kWh|dBm?|[A-Z]{3})\b)")
+# The spaces in "99.9 %" and in "3 min 46 s", at which no line may break.
+INSIDE_A_QUANTITY = re.compile(
+    r"(?<=\d) (?=%|(?:y|d|h|min|s|ms|µs|km|kWh|dBm?|[A-Z]{3})\b)"
+    r"|(?<=\d min) (?=\d+ s\b)|(?<=\d h) (?=\d+ min\b)"
+)
+Cell = str | float | None  # text, or a duration in seconds
 
 
 def show_number(value: float | None, digits: int = 4) -> str:
@@ -15,16 +21,45 @@ def show_number(value: float | None, digits: int = 4) -> str:
 
 
 def show_percent(share: float | None) -> str:
-    return "-" if share is None else f"{100 * share:.3g} %"
+    """A share with three digits, or with as many as it takes to tell it from 100 %.
+
+    >>> show_percent(0.12345), show_percent(0.9996), show_percent(1 - 1e-12)
+    ('12.3 %', '99.96 %', '100 %')
+    """
+    if share is None:
+        return "-"
+    texts = (f"{100 * share:.{digits}g}" for digits in range(3, 8 if share < 1 else 4))
+    return f"{next((text for text in texts if text != '100'), '100')} %"
+
+
+def in_seconds(hours: float | None) -> float | None:
+    return None if hours is None else hours * HOUR
 
 
 def show_hours(value: float | None) -> str:
-    return show_duration(None if value is None else value * HOUR)
+    return show_duration(in_seconds(value))
 
 
 def show_all_hours(*values: float | None) -> list[str]:
     """Hours that are compared, all in one unit."""
-    return show_durations(*(None if value is None else value * HOUR for value in values))
+    return show_durations(*map(in_seconds, values))
+
+
+def with_durations(rows: Iterable[Sequence[Cell]]) -> list[list[str]]:
+    """A table's rows as text, with the durations of each column in one unit.
+
+    >>> with_durations([["du-5", 600.0, 2.0], ["upf", 30.0, None]])
+    [['du-5', '10 min', '2 s'], ['upf', '0.5 min', '-']]
+    """
+    rows = list(rows)
+    units = [common_unit(c for c in column if not isinstance(c, str)) for column in zip(*rows, strict=True)]
+    return [
+        [
+            cell if isinstance(cell, str) else show_duration(cell, unit)
+            for cell, unit in zip(row, units, strict=True)
+        ]
+        for row in rows
+    ]
 
 
 def show_times(count: float) -> str:

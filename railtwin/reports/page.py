@@ -2,6 +2,8 @@
 
 import base64
 import gzip
+import html
+import re
 from functools import cache
 from itertools import takewhile
 from pathlib import Path
@@ -11,7 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from railtwin.reports.blocks import Block, Chart, Note, Reportable, Table, is_command
 from railtwin.reports.charts import figure
-from railtwin.reports.formatting import BEFORE_A_UNIT
+from railtwin.reports.formatting import INSIDE_A_QUANTITY
 from railtwin.reports.inputs import describe_inputs
 from railtwin.reports.pdf import is_pdf, print_pdf
 from railtwin.reports.saving import File, check_target, save
@@ -20,6 +22,7 @@ from railtwin.reports.tables import requirements_table
 _SHORT_TABLE = 16  # rows that may stand between the verdict and the charts
 _NOTEBOOK_ROWS = 60
 _PAGE_ROWS = 2000
+_HYPHENATED = re.compile(r"(?<!\S)(?=\S{2,40}(?!\S))(\S*-\S+)")  # a longer word would widen the page
 _KINDS = {
     "analyze": "Exact analysis",
     "coverage": "Signal along the line",
@@ -120,7 +123,12 @@ def _terms(blocks: list[Block]) -> dict[str, str]:
 
 def _units_kept(cell: str) -> str:
     """A cell's text, made so that it cannot wrap between a number and its unit."""
-    return BEFORE_A_UNIT.sub("\xa0", cell) if len(str(cell)) > 14 else cell
+    return INSIDE_A_QUANTITY.sub("\xa0", cell) if len(str(cell)) > 14 else cell
+
+
+def _ids_kept(text: str) -> str:
+    """Text as HTML in which no id, date or flag wraps at its hyphens."""
+    return _HYPHENATED.sub(r'<span class="brief">\1</span>', html.escape(str(text)))
 
 
 def _is_summary(block: Block) -> bool:
@@ -148,7 +156,7 @@ def _templates() -> Environment:
     )
     templates.tests["table"] = lambda block: isinstance(block, Table)
     templates.tests["command"] = lambda cell: is_command(str(cell))
-    templates.filters["units_kept"] = _units_kept
+    templates.filters.update(units_kept=_units_kept, ids_kept=_ids_kept)
     return templates
 
 

@@ -5,13 +5,20 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.formatting import show_availability, show_hours, show_number, show_required
-from twin.parsing.units import show_duration
+from railtwin.reports.formatting import (
+    in_seconds,
+    show_availability,
+    show_number,
+    show_required,
+    with_durations,
+)
 from twin.results import BY_OUTAGES, Figures, Verdict, undecided
 
 if TYPE_CHECKING:
     from twin.railway.places import Place
     from twin.schema.services import ServiceSpec
+
+_IN_TRAIN_HOURS = "For the connection and services, time is summed over trains: a year is 8,760 train-hours."
 
 
 def show_verdict(
@@ -47,7 +54,7 @@ def verdict_notes(services: Mapping[str, Verdict]) -> list[Block]:
             "meets": _names(service.requirements, True),
             "is not judged on": show_requirements(k for k in service.requirements if k not in service.JUDGES),
         }
-        if parts := [f"{verb} {names}" for verb, names in clauses.items() if names]:
+        if parts := [f"{outcome} {names}" for outcome, names in clauses.items() if names]:
             tone: Any = "good" if service.meets else "bad" if service.meets is False else "warning"
             notes.append(Note(f"{name} {'; '.join(parts)}.", tone))
     return notes
@@ -61,38 +68,40 @@ def named_figures(result: Any) -> list[tuple[str, Figures]]:
 
 def figures_table(result: Any, title: str = "Figures") -> Table:
     """The table that every result with `network`, `connection` and `services` leads with."""
-    rows = [
+    rows = with_durations(
         [
             name,
             show_availability(figures.unavailability),
             show_number(figures.unavailability),
-            show_hours(figures.mttf_h),
-            show_hours(figures.mttr_h),
-            show_duration(figures.downtime_a_year_s),
+            in_seconds(figures.mttf_h),
+            in_seconds(figures.mttr_h),
+            figures.downtime_a_year_s,
             show_verdict(figures.meets, figures.requirements) if isinstance(figures, Verdict) else "",
         ]
         for name, figures in named_figures(result)
-    ]
-    return Table(
-        title, ["", "Availability", "Unavailability", "MTTF", "MTTR", "Down a year", "Verdict"], rows
     )
+    columns = ["", "Availability", "Unavailability", "MTTF", "MTTR", "Down a year", "Verdict"]
+    trains = result._scenario and not result._scenario.railway.stationary
+    return Table(title, columns, rows, remark=_IN_TRAIN_HOURS if trains else "")
 
 
 def requirements_table(services: Mapping[str, "ServiceSpec"]) -> Table:
     """What each service asks for, without the columns that none has a value in."""
-    cells = {
-        name: {
-            "Availability": show_required(spec.unavailability),
-            "MTTF": show_duration(spec.mttf),
-            "Latency": show_duration(spec.latency),
-            "Survival time": show_duration(spec.survival_time or None),
-        }
+    rows = with_durations(
+        [name, show_required(spec.unavailability), spec.mttf, spec.latency, spec.survival_time or None]
         for name, spec in services.items()
-    }
-    heads = list(dict.fromkeys(head for row in cells.values() for head in row))
-    heads = [head for head in heads if any(row[head] != "-" for row in cells.values())]
-    rows = [[name, *map(row.__getitem__, heads)] for name, row in cells.items() if set(row.values()) != {"-"}]
-    return Table("What is required", ["", *heads], rows)
+    )
+    columns = ["", "Availability", "MTTF", "Latency", "Survival time"]
+    return filled_columns(Table("What is required", columns, [row for row in rows if set(row[1:]) != {"-"}]))
+
+
+def filled_columns(table: Table) -> Table:
+    """A table without the columns that have no value in any row."""
+    kept = [
+        index for index in range(len(table.columns)) if any(row[index] not in ("", "-") for row in table.rows)
+    ]
+    columns, *rows = ([row[index] for index in kept] for row in (table.columns, *table.rows))
+    return replace(table, columns=columns, rows=rows)
 
 
 def rest_in(flag: str, shown: int, count: int, which: str = "first") -> str:

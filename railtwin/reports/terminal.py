@@ -5,6 +5,7 @@ copy has a line of its own, and a table too wide for its words is divided, or el
 """
 
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -14,17 +15,16 @@ from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, RenderableType
 from rich.segment import Segment
 from rich.style import Style
-from rich.text import Text
 
 from railtwin.reports.blocks import Block, Note, Table, is_command
-from railtwin.reports.formatting import BEFORE_A_UNIT
+from railtwin.reports.formatting import INSIDE_A_QUANTITY
 
 _STYLES = {"good": "bold green", "bad": "bold red", "warning": "yellow", "plain": "", "aside": "dim"}
 _PIPED = 160  # columns, where there is no terminal to ask
 _MARGIN = "  "
 _TALLEST = 3  # lines of a narrow cell
 _FLAG = r"""--[a-z][-a-z]*(?: (?:'[^']*'|"[^"]*"|[^\s-]\S*[=@]\S+|[A-Z]{2}\S*))?"""
-_JOINING = rf"(?<=\bkm) (?=-?\d)|(?<=\d) (?=of \d|[-+]?\d\d:)|(?<=\d of) (?=\d)|{BEFORE_A_UNIT.pattern}"
+_JOINING = rf"(?<=\bkm) (?=-?\d)|(?<=\d) (?=of \d|[-+]?\d\d:)|(?<=\d of) (?=\d)|{INSIDE_A_QUANTITY.pattern}"
 _WORD = re.compile(rf"""(?:"railtwin [^"]*"|{_FLAG}(?: {_FLAG})*|{_JOINING}|\S)+""")
 
 StyledLine = tuple[str, str]  # a text and its style
@@ -39,15 +39,20 @@ def show(blocks: Iterable[Block]) -> None:
         console.print(_Drawn(block), crop=False)
 
 
+def warn(text: str) -> None:
+    """Prints a message on standard error, in lines that fit a terminal. A log gets each line whole."""
+    console = Console(stderr=True)
+    for line in text.splitlines():
+        print(*_wrap(line, console.width) if console.is_terminal else [line], sep="\n", file=sys.stderr)
+
+
 def as_text(blocks: Iterable[Block], width: int = _PIPED) -> str:
     return "\n".join(line for block in blocks for line, _ in _lines(block, width)).rstrip()
 
 
 def draw(block: Block) -> RenderableType | None:
     """A block for a rich console. Charts are for pages, and give None."""
-    if isinstance(block, Note):
-        return Text(_printable(block.text), _STYLES[block.tone])
-    return _Drawn(block) if isinstance(block, Table) and block.rows else None
+    return _Drawn(block) if isinstance(block, Note) or (isinstance(block, Table) and block.rows) else None
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,8 @@ def _table(rows: list[list[str]], width: int) -> Iterator[StyledLine]:
             yield from ((line, "bold") for line in _row(heads, widths, gap, foot=True))
             yield " " + "─" * min(sum(widths) + gap * (len(widths) - 1) + 2, width - 1), ""
         for row, extra in zip(body, copied, strict=True):
-            yield from ((line, "") for line in (*_row(row, widths, gap), *extra * (not number)))
+            if not number or any(row[1:]):  # a later part leaves out the rows that it has nothing on
+                yield from ((line, "") for line in (*_row(row, widths, gap), *extra * (not number)))
 
 
 def _is_narrow(column: Column, width: int) -> bool:

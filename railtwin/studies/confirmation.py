@@ -1,7 +1,7 @@
-"""The agents' word on a design that `analyze` has passed.
+"""Checks by simulation a design that `analyze` has passed.
 
-They make 8 runs with about 3,000 failures in all, then 20,000, then force failures, then run 100,000, until
-each availability and MTTF is decided.
+Each attempt makes 8 runs: with about 3,000 failures in all, then 20,000, then by importance sampling, and
+last with 100,000. It stops once each availability and MTTF is decided.
 """
 
 from collections.abc import Callable, Iterator
@@ -53,7 +53,7 @@ def confirm(simulate: Callable[..., Any], design: Scenario) -> Confirmation:
             return Confirmation(None, "the simulation was interrupted")
         judged = {(name, key): result.services[name].requirements[key] for name, key in sorted(open)}
         length = result.duration_h and show_duration(result.duration_h * HOUR)
-        done.append(f"{_RUNS} runs {f'of {length}' if length else 'with forced failures'}")
+        done.append(f"{_RUNS} runs {f'of {length}' if length else 'by importance sampling'}")
         if missed := tuple(pair for pair, met in judged.items() if met is False):
             return Confirmation(False, done[-1], missed)
         if not (open := {pair for pair, met in judged.items() if met is None}):

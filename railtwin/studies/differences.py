@@ -49,7 +49,7 @@ def _paired(centre: float, key: str, *designs: Design) -> Interval | None:
 def _outer_bounds(own: Interval | None, other: Interval | None) -> Interval:
     """An interval for the difference, from the two designs' own intervals.
 
-    All that the designs' own intervals allow. It is wide, but holds however their runs are related.
+    It is wide, but holds however their runs are related.
     """
     (low, high), (other_low, other_high) = own or (None, None), other or (None, None)
     return (

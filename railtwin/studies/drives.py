@@ -1,6 +1,5 @@
 """A test drive beside the model, and the scenario that it corrects."""
 
-import os
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,17 +8,14 @@ from statistics import fmean
 import numpy as np
 
 from railtwin.display.coverage import MeasuredPoint, Residuals, TestDrive
-from railtwin.reports.saving import save
+from railtwin.scenario_writing import save_scenario
 from twin.errors import InputError
 from twin.events import Event
 from twin.parsing.notes import counted
-from twin.parsing.yamltext import dump_yaml
 from twin.radio.axis import OVERRUN
 from twin.radio.equipment import SiteNames, route_named
 from twin.railway.survey import LevelReading
 from twin.scenario import Scenario
-from twin.scenario.document import file_paths
-from twin.scenario.overrides import assign
 
 _BIN = 10.0  # readings this close, in metres, count as one, or a train that stands would outweigh the line
 _FEWEST = 10  # points from which a scenario may be corrected
@@ -73,13 +69,13 @@ def compare(
         (level := point["measured_dbm"]) is None or level < signal.radio.threshold for point in covered
     )
     return TestDrive(
-        **_departure([error for own in errors.values() for error in own]).model_dump(),
+        **_residuals([error for own in errors.values() for error in own]).model_dump(),
         readings=len(readings),
         off_track=off_track,
         unheard=sum(point["measured_dbm"] is None and point["level_dbm"] is not None for point in points),
         unexpected=sum(point["measured_dbm"] is not None and point["level_dbm"] is None for point in points),
         under_threshold=weak / len(covered) if covered else None,
-        sites={site.id: _departure(errors[site.id]) for site in scenario.railway.sites if site.id in errors},
+        sites={site.id: _residuals(errors[site.id]) for site in scenario.railway.sites if site.id in errors},
         points=points,
     )
 
@@ -93,17 +89,15 @@ def write_corrected(scenario: Scenario, drive: TestDrive, source: Path, file: Pa
     if file.exists() and file.samefile(source):
         raise InputError("the test drive is read from this file. Choose another name.", str(file))
     data = scenario.document.data
-    for keys, name in list(file_paths(data)):
-        data, _ = assign(data, keys, os.path.relpath(name, file.resolve().parent))
     radio = scenario.spec.radio
     # Places at which nothing was heard are missing from the spread, so it may be too small.
     spread = max(drive.spread_db, radio.shadowing) if drive.unheard else drive.spread_db
     learnt = {"correction": f"{radio.correction + drive.bias_db:.2f} dB", "shadowing": f"{spread:.2f} dB"}
     heading = f"# Written by railtwin coverage, from {counted(drive.compared, 'point')} of a test drive.\n"
-    save(file, heading + dump_yaml(data | {"radio": data["radio"] | learnt}), scenario)
+    save_scenario(data | {"radio": data["radio"] | learnt}, file, heading, scenario)
 
 
-def _departure(errors: Sequence[float]) -> Residuals:
+def _residuals(errors: Sequence[float]) -> Residuals:
     return Residuals(
         compared=len(errors),
         bias_db=fmean(errors) if errors else None,

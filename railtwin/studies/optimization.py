@@ -1,13 +1,12 @@
 """The conclusion of a search: the best design, whether it is proven, and its scenario file."""
 
-import os
 from functools import partial
-from pathlib import Path
 
 from railtwin.display.designs import Design, assumptions, front, undecided_in
 from railtwin.display.optimization import Candidate, Optimization, Winner
 from railtwin.display.presented import Presented
-from railtwin.reports.saving import File, save
+from railtwin.reports.saving import File
+from railtwin.scenario_writing import save_scenario
 from railtwin.scenarios import load
 from railtwin.studies.analysis import solve_exactly
 from railtwin.studies.confirmation import Confirm, Confirmation
@@ -16,10 +15,7 @@ from railtwin.studies.designs import Evaluator, evaluate
 from railtwin.studies.search import rank
 from twin.design.space import DesignSettings
 from twin.errors import InputError
-from twin.parsing.yamltext import dump_yaml
 from twin.scenario import Scenario
-from twin.scenario.document import file_paths
-from twin.scenario.overrides import assign
 
 _MOST_REFUTED = 10
 
@@ -113,16 +109,6 @@ def _for_json(size: int) -> float | int | None:
 
 
 def write_design(scenario: Scenario, design: Candidate, file: File) -> None:
-    data = load(scenario, design.set).document.data
-    folder = Path(file).resolve().parent
-    for keys, name in list(file_paths(data)):
-        data, _ = assign(data, keys, _reference(Path(name).resolve(), folder))
     lines = ["Chosen by railtwin optimize:", *(f"  {change}" for change in design.changes or ["no change"])]
     heading = "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in lines)
-    save(file, heading + dump_yaml(data), scenario)
-
-
-def _reference(target: Path, folder: Path) -> str:
-    """A file's path: relative if it is near enough to be moved with `folder`, and otherwise in full."""
-    project = folder.parent if len(folder.parts) > 2 else folder
-    return Path(os.path.relpath(target, folder) if target.is_relative_to(project) else target).as_posix()
+    save_scenario(load(scenario, design.set).document.data, file, heading, scenario)

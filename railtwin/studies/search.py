@@ -25,10 +25,10 @@ _EVOLUTION_SHARE = 0.25  # of the budget, which filling in the front leaves alon
 
 
 def rank(design: Design) -> tuple[float, ...]:
-    """A design's sort key.
+    """A design's sort key, which puts the best first.
 
-    Less is better: those that meet, and then the undecided, by their cost; those that miss, by how far;
-    and the invalid.
+    The designs that meet the requirements come first and the undecided next, each by cost. Those that miss
+    follow, by how far they miss, and the invalid come last.
     """
     if design.error:
         return 3, 0, 0
@@ -86,9 +86,9 @@ class Search:
         return min(self._at, key=lambda point: rank(self._at[point]))
 
     def _start(self) -> None:
-        """Works out the first designs.
+        """Works out the first designs: the corners and the middle of the axes, with no spares and with all.
 
-        The corners and the middle of the axes, with no spares and with all; then any valid design.
+        If none of them is valid, it draws designs at random until one is.
         """
         sizes, axes, masts = self.choices.sizes, len(self.choices.shape), self.choices.masts
         self._visit(
@@ -160,7 +160,7 @@ class Search:
     def _moves(self, centre: DesignPoint) -> Iterator[tuple[int, int]]:
         """The single changes to try.
 
-        Every other value of a short axis. On a long one, steps of 1, 2, 4 and so on, and its ends.
+        A short axis gives all its other values. A long one gives steps of 1, 2, 4 and so on, and its ends.
         """
         for place, (size, value) in enumerate(zip(self.choices.sizes, centre, strict=True)):
             steps = (sign * 2**power for power in range(size.bit_length()) for sign in (-1, 1))

@@ -7,7 +7,7 @@ from agents.montecarlo.job import GC_THRESHOLD, SimulationJob, one_run, run_in_s
 from railtwin.display.simulation import Simulation
 from railtwin.interrupts import interrupt_held
 from railtwin.parallel import Pool, Progress
-from railtwin.studies.simulation_summary import by_run, listed, shortfalls, summarise, withheld
+from railtwin.studies.simulation_summary import by_run, describe_outage, shortfalls, summarise, why_no_pass
 from twin.gc_tuning import in_bulk
 from twin.kpis.accumulator import KpiAccumulator
 from twin.outages import Outage
@@ -63,7 +63,7 @@ class MonteCarloStudy:
             faults_only=job.sampling == "faults",
             interrupted=self.interrupted,
             precision=reached if reached < math.inf else None,
-            outages=[listed(self.job.scenario, outage) for outage in self.outages],
+            outages=[describe_outage(self.job.scenario, outage) for outage in self.outages],
             warnings=list(simulation_warnings(self, reached)),
             **summarise(estimates),
         )
@@ -113,7 +113,7 @@ def simulation_warnings(study: MonteCarloStudy, reached: float) -> Iterator[str]
     estimates, sampling = study.estimates, study.job.sampling
     if study.interrupted:
         yield "Stopped early: these are the figures so far."
-    if (reason := withheld(estimates)) and (sampling == "natural" or study.job.scenario.spec.services):
+    if (reason := why_no_pass(estimates)) and (sampling == "natural" or study.job.scenario.spec.services):
         yield reason
     young = estimates.unobserved.young_parts() if estimates.unobserved else {}
     if early := [name for name, share in young.items() if share > 1]:

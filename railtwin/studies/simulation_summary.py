@@ -93,8 +93,8 @@ def shortfalls(estimates: Estimates) -> dict[str, dict[str, Shortfall]]:
     return found
 
 
-def withheld(estimates: Estimates) -> str | None:
-    """Why the study cannot stand behind a true verdict, if it cannot, and what would decide it."""
+def why_no_pass(estimates: Estimates) -> str | None:
+    """Why no requirement may count as met in this study, and what would decide it. None if one may."""
     if estimates.sampling == "faults" and failure_kinds(estimates.scenario):
         return "Only the injected faults ran, so no requirement counts as met. Random failures would decide."
     if not (unobserved := estimates.unobserved):
@@ -118,7 +118,7 @@ def withheld(estimates: Estimates) -> str | None:
     )
 
 
-def listed(scenario: Scenario, outage: Outage) -> SimulatedOutage:
+def describe_outage(scenario: Scenario, outage: Outage) -> SimulatedOutage:
     return SimulatedOutage(
         train=outage.train,
         train_number=scenario.railway.train_number(outage.train),
@@ -160,7 +160,7 @@ def _service(estimates: Estimates, name: str) -> EstimatedService:
     mttf = found.mttf_h if found.outages else estimates.exposure(scope) / HOUR or None
     least, most = found.unavailability_ci or (found.unavailability, found.unavailability)
     shortest, longest = found.mttf_h_ci or (mttf, found.mttf_h)
-    if withheld(estimates):
+    if why_no_pass(estimates):
         most = shortest = None
     verdict = judge(estimates.scenario.spec.services[name], (least, most), (shortest, longest))
     return EstimatedService(**fields, **verdict)

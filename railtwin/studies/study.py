@@ -25,7 +25,8 @@ _TASK_S = 0.2  # quick designs go to a worker in batches of about this long
 class DesignStudy:
     """Works out designs, here or on workers, and resumes from its journal.
 
-    A `with` block that Ctrl-C leaves quietly, with `interrupted` set. `total` designs are 100 % done.
+    Use it in a `with` block. Ctrl-C ends the block quietly, and sets `interrupted`. Progress is reported as a
+    share of `total` designs.
     """
 
     def __init__(

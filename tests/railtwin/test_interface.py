@@ -36,7 +36,7 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pydantic", "mesa", "sqlalchemy", "networkx", "fastapi"} & set(loaded)
 
 
-def test_python_has_the_verbs_of_the_command_line():
+def test_python_has_a_function_for_each_command():
     assert {name.replace("-", "_") for name in COMMANDS} - set(railtwin.__all__) == {"schema"}
     assert sorted(railtwin._HOMES) == railtwin.__all__
     for name in railtwin.__all__:

@@ -61,7 +61,7 @@ def test_a_report_draws_offline_and_keeps_text_as_text(result, page, tmp_path):
         "figure:nth-of-type(2) .ytick text",
     ):
         assert page.locator(place).first.text_content() == MARKUP
-    assert "train-control 99.999 % 30 d 100 ms 500 ms" in " ".join(page.inner_text("#verdict").split())
+    assert "train-control 99.999 % 30 d 100 ms 0.5 s" in " ".join(page.inner_text("#verdict").split())
     assert page.locator("a:not(.download), b").count() == 0
 
     assert not page.is_visible("#scenario")
@@ -72,6 +72,17 @@ def test_a_report_draws_offline_and_keeps_text_as_text(result, page, tmp_path):
         page.click(".download")
     assert load(saved.value.path()).fingerprint in page.inner_text("#inputs table")
     assert not complaints
+
+
+def test_an_id_is_not_broken_at_its_hyphens(page):
+    class Ids(Presented):
+        def blocks(self):
+            return [Table("", ["Cause", "Why"], [["of cu-up-2/server-1 and <i>-</i>", "word " * 300]])]
+
+    page.set_viewport_size({"width": 200, "height": 600})
+    page.set_content(Ids()._repr_html_())
+    assert page.get_by_text("cu-up-2/server-1").evaluate("span => span.getClientRects().length") == 1
+    assert page.inner_text("td") == "of cu-up-2/server-1 and <i>-</i>"
 
 
 def test_a_notebook_shows_tables_and_charts(result, page):

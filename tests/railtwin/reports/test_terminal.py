@@ -38,7 +38,10 @@ def results(tmp_path_factory):
         "what-ifs": railtwin.what_ifs(db, ["soon", "sooner"]),
         "state": railtwin.state(db=db, at="2026-03-02T08:10:00Z"),
         "kpis": railtwin.kpis(db=db, by="train"),
+        "month": railtwin.kpis(db=db, month="2026-03", by="cause"),
         "calibrate": railtwin.calibrate(db=db),
+        "stress": railtwin.stress("isolation", duration="1 s", runs=3),
+        "sensitivity": railtwin.sensitivity(line, ["parts.server.mttf=0.5..2 y"], samples=8),
     }
 
 
@@ -73,7 +76,32 @@ def test_what_is_compared_is_in_one_unit(results):
     said = [text for result in compared for block in result.blocks() for text in texts(block)]
     pairs = [match for text in said if "--set" not in text for match in pair.finditer(text)]
     assert len(pairs) > 10
-    assert not [m.string for m in pairs if m[1] != m[2] and m.string != "60 s to 10 min"]
+    assert not [m.string for m in pairs if m[1] != m[2]]
+
+
+def test_a_column_of_durations_is_in_one_unit(results):
+    duration = re.compile(r"(?:over |under )?[\d.,e+-]+ (y|d|h|min|s|ms)\b")
+    columns = {
+        (name, block.title, head): {found[1] for cell in cells if (found := duration.match(cell))}
+        for name, result in results.items()
+        if name not in ("kpis", "month", "calibrate")  # "3 min 46 s" is exact, and each part has its own row
+        for block in result.blocks()
+        if isinstance(block, Table) and block.rows
+        for head, *cells in zip(block.columns, *block.rows, strict=True)
+        if head != "Length"
+    }
+    assert sum(map(bool, columns.values())) > 40
+    assert not {place: units for place, units in columns.items() if len(units) > 1}
+
+
+def test_a_message_fits_the_terminal_and_an_example_stays_whole(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    whole = cli("analyze", "nowhere").err
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    wrapped = cli("analyze", "nowhere").err
+    assert whole.count("\n") == 1 and whole.split() == wrapped.split()
+    assert max(map(len, wrapped.splitlines())) <= 80 < len(whole)
+    assert '--set "functions.du.needs.server=1 of 2"' in cli("replay", "--help").out
 
 
 def test_a_command_longer_than_the_terminal_stays_on_one_line(capsys, monkeypatch):
