@@ -142,7 +142,7 @@ def _of_work(
     result = ImpactResult(
         **dict(found), question="best window" if best_window else "work", scenario=scenario.name
     )
-    result.assumptions = ["Nothing else fails. Only what trains would not have lost anyway is counted."]
+    result.assumptions = ["Nothing else fails. Only the downtime that this adds is counted."]
     if dated:
         result.warnings += calendar_doubts(scenario, first, starts[-1] - first + length)
     elif scenario.railway.timetable.calendar:

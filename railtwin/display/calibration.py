@@ -123,6 +123,9 @@ class CalibrationResult(Dated, Result):
     def rows(self) -> list[dict[str, Any]]:
         return [{"part": name, **flatten(part.model_dump())} for name, part in self.parts.items()]
 
+    def _required(self) -> dict[str, Any]:
+        return {}  # nothing is judged
+
     def _dependence(self) -> list[Table]:
         failovers = [
             [

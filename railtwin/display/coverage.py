@@ -189,7 +189,11 @@ class CoverageResult(Presented, Result):
         if (drive := self.measured) and drive.bias_db is not None:
             spread = "" if drive.spread_db is None else f", with a spread of {drive.spread_db:.1f} dB"
             way = "under" if drive.bias_db < 0 else "over"
-            yield Note(f"The test drive lies {abs(drive.bias_db):.1f} dB {way} the model{spread}.")
+            text = f"The test drive lies {abs(drive.bias_db):.1f} dB {way} the model{spread}."
+            if drive.bias_db < 0:
+                yield Note(f"{text} The verdict is that of the model, without this correction.", "warning")
+            else:
+                yield Note(text)
         radio = self._scenario and self._scenario.spec.radio
         if drive and radio and (drive.under_threshold or 0) > 1 - radio.probability:
             share, allowed = show_percent(drive.under_threshold), show_percent(1 - radio.probability)
@@ -200,11 +204,12 @@ class CoverageResult(Presented, Result):
 
     def _figures(self) -> Iterator[list[str]]:
         failing = sum(not point["meets"] for point in self.points)
+        routes = ", over all routes" * (self.points[0]["route"] != self.points[-1]["route"])
         yield ["Track", _length(self.length_km), ""]
         yield [
             "Under no site",
             _length(self.gap_km),
-            f"{failing:,} of {len(self.points):,} steps of 100 m fail, over all routes",
+            f"{failing:,} of {len(self.points):,} steps of 100 m fail{routes}",
         ]
         yield ["Under one site", _length(self.single_cover_km), ""]
         if self._scenario and (radio := self._scenario.spec.radio):

@@ -93,12 +93,16 @@ def _columns(designs: Sequence[Design]) -> Iterator[DesignColumn]:
         yield "Cost", Design.price
     if any(design.power_w for design in designs):
         yield column("Energy a year", lambda kwh: f"{show_number(kwh)} kWh", "energy_a_year_kwh")
+    # The verdicts come early, so that they stay beside the design if the table is divided.
+    names = list(dict.fromkeys(name for design in designs for name in design.services))
+    yield from ((name, _verdict(name)) for name in names)
+    if any(design.error for design in designs):
+        yield "", lambda design: "" if not design.error else "invalid" if design.cost is None else "unsolved"
     scope = next((design.scope() for design in designs if not design.error), "network")
     estimated = any(design.figure(scope, "unavailability_ci") for design in designs)
     if not estimated:
         yield column("Availability", show_availability, scope, "unavailability")
     yield durations("Down a year", YEAR, scope, "unavailability")
-    names = list(dict.fromkeys(name for design in designs for name in design.services))
 
     def own_figure(name: str, key: str) -> bool:
         return any(_differs(d.shown("services", name, key), d.shown(scope, key)) for d in designs)
@@ -121,9 +125,6 @@ def _columns(designs: Sequence[Design]) -> Iterator[DesignColumn]:
             yield column(f"{name} dead stretch", show_number, *own, "dead_stretch_probability")
         yield durations(f"{name} latency", 1e-3, *own, "latency_ms")
         yield column(f"{name} on time", lambda share: show_availability(1 - share), *own, "reliability")
-        yield name, _verdict(name)
-    if any(design.error for design in designs):
-        yield "", lambda design: "" if not design.error else "invalid" if design.cost is None else "unsolved"
 
 
 def _verdict(name: str) -> Callable[[Design], str]:
@@ -173,7 +174,6 @@ def front_chart(
     ]
     series.append(points("Not judged", [design for design in priced if design.meets is None]))
     costs = [design.cost or 0 for design in priced]
-    series = [each for each in series if each.x]
     series += requirement_lines(scenario, priced, min(costs, default=0), max(costs, default=0))
     across = next((f"Cost ({design.currency})" for design in designs if design.currency), "Cost")
     return Chart(

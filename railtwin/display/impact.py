@@ -113,7 +113,8 @@ class ImpactResult(Impact, Result, Dated):
             for item in self.priorities
         )
         columns = ["Element", "Where", "Saves", "Remark"]
-        return filled_columns(Table("What to repair first", columns, rows, summary=True))
+        table = filled_columns(Table("What to repair first", columns, rows, summary=True))
+        return line_said_once(table, (item.place for item in self.priorities))
 
     def _windows(self) -> Table:
         """The best stretches of starting times, each of equal harm."""

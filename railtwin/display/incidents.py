@@ -34,9 +34,8 @@ class IncidentsResult(Result, Dated):
         text = f"{counted(hit, 'incident')} that hit trains, and {near:,} near miss{'es' * (near != 1)}."
         blocks: list[Block] = [Note(f"{self.start} to {self.end}: {text}"), self._table()]
         if len(self.incidents) == 1:
-            blocks += incident_details(self.incidents[0], self._timezone)
-        elif self.incidents:
-            blocks.append(Note("Add --incident ID for the timeline of one.", "aside"))
+            verdict, *details = incident_details(self.incidents[0], self._timezone)
+            blocks = [verdict, *blocks, *details]
         if self.other_outages:
             text = f"No failure explains {counted(self.other_outages, 'more outage')}"
             blocks.append(Note(f'{text}. Look for gaps in coverage with "railtwin check".', "warning"))
@@ -75,7 +74,10 @@ class IncidentsResult(Result, Dated):
             "To notice",
             "To recover",
         ]
-        return filled_columns(Table("Incidents", columns, rows))
+        table = Table(
+            "Incidents", columns, rows, remark="Add --incident ID for the timeline of one." * (len(rows) > 1)
+        )
+        return line_said_once(filled_columns(table), (incident.place for incident in self.incidents))
 
 
 def _so_far(time: float | None) -> Cell:
@@ -105,6 +107,6 @@ def incident_details(incident: Incident, zone: ZoneInfo) -> list[Block]:
     timeline = Table(f"Timeline, in {show_zone(zone)}", columns, steps[:_STEPS], remark=rest)
     return [
         Note(f"{incident.title}.", "good" if incident.near_miss else "bad"),
-        Table("Figures", ["", ""], with_durations(figures)),
+        Table("Figures", ["", ""], with_durations(figures, slice(1, 2))),
         line_said_once(timeline, (step.place for step in incident.timeline[:_STEPS])),
     ]

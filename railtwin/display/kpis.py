@@ -95,8 +95,8 @@ class KpiResult(RecordKpis, Result, Dated):
         return {} if self.review else super()._required()
 
     def _downtime(self) -> Table:
-        scopes = [self.network, self.connection, *self.services.values()]
-        show = partial(show_duration, unit=common_unit(scope.downtime_s for scope in scopes))
+        unit = common_unit([self.connection.downtime_s or self.network.downtime_s])
+        show = partial(show_duration, unit=unit)
         network = ["network", f"{self.network.outages:,}", show(self.network.downtime_s), "", ""]
         rows = [
             [
@@ -109,6 +109,7 @@ class KpiResult(RecordKpis, Result, Dated):
             for name, scope in [("connection", self.connection), *self.services.items()]
         ]
         columns, rows = ["", "Outages", "Down", "Resilience loss", "Budget left"], [network, *rows]
+        scopes = [self.network, self.connection, *self.services.values()]
         if any(scope.planned_downtime_s for scope in scopes):
             columns[3:3] = ["Planned", "Unplanned"]
             for row, scope in zip(rows, scopes, strict=True):

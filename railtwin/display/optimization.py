@@ -155,7 +155,7 @@ def _front(result: Optimization, scenario: Scenario) -> Iterator[Block]:
     rest = f"These are {len(designs)} of {len(result.front):,}. --csv gives them all."
     cells = [["best" * (design is result.best), _label(design)] for design in designs]
     table = design_table(title, ["", "Design"], cells, designs)
-    yield replace(table, remark=rest * (len(designs) < len(result.front)))
+    yield replace(table, remark=f"{table.remark} {rest * (len(designs) < len(result.front))}".strip())
     yield front_chart([d for d in result._found if not d.error], result.best, _label, scenario)
 
 

@@ -1,7 +1,7 @@
 """The result of `replay`."""
 
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -60,7 +60,8 @@ class ReplayResult(Result, Dated):
         return self._scenes
 
     def _verdicts(self) -> Mapping[str, Verdict]:
-        return self.what_if.services
+        packets = self.what_if.traffic.services if self.what_if.traffic else {}
+        return {**self.what_if.services, **{f"{name}'s packets": own for name, own in packets.items()}}
 
     def _blocks(self) -> list[Block]:
         return _blocks(self)
@@ -126,6 +127,12 @@ def show_downtimes(*compared: Any, unit: str | None = None) -> list[str]:
     return [_with_interval(own.downtime_s, own.downtime_s_ci, unit) if own else "-" for own in compared]
 
 
+def downtime_unit(sides: Collection[Side]) -> str | None:
+    """The unit that suits the trains' downtime on these sides or, if they had none, the network's."""
+    trains = common_unit(side.connection.downtime_s for side in sides)
+    return trains or common_unit(side.network.downtime_s for side in sides)
+
+
 def quoted(change: str) -> str:
     """A flag and its value, as a shell takes them."""
     return shlex.join(change.split(" ", 1))
@@ -187,12 +194,13 @@ def _of_packets(result: ReplayResult) -> Iterator[Note]:
         old = before.services.get(name) if before else None
         if old and old.sent and new.sent:
             shares = (show_estimate(figures, "reliability") for figures in (new, old))
-            yield Note("{}: {} of packets would have come in time, against {}.".format(name, *shares))
+            text = "{}: {} of packets would have come in time, against {}.".format(name, *shares)
+            yield Note(text, "bad" if new.meets is False else "good" if new.meets else "plain")
 
 
 def _services(sides: dict[str, Side]) -> Table:
     each = [scopes(side) for side in sides.values()]
-    rows, unit = [], common_unit(figures.downtime_s for found in each for figures in found.values())
+    rows, unit = [], downtime_unit(sides.values())
     for name in dict.fromkeys(name for found in each for name in found):
         pair = [found.get(name) for found in each]
         cells = [

@@ -10,7 +10,7 @@ from railtwin.display.design_tables import DOWNTIME, MINUTES, SCOPES, caveats
 from railtwin.display.designs import Design, StudyResult, undecided_in
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_availability
-from railtwin.reports.tables import flatten
+from railtwin.reports.tables import flatten, leading_rows
 from twin.parsing.notes import listed
 from twin.parsing.units import HOUR, YEAR, common_unit, show_duration
 from twin.results import Data
@@ -126,8 +126,9 @@ def describe_spread(result: Sensitivity) -> Iterator[Block]:
     if len(ranked) > 1:
         yield Note(f"Of the uncertain inputs, {ranked[0][0]} matters most to the {SCOPES[name]}'s downtime.")
     heads = ["", "Availability", "5 to 95 %", "Down a year", "5 to 95 %", "MTTF", "5 to 95 %"]
-    down_unit = common_unit(own.unavailability.median * YEAR for _, own in scopes if own.unavailability)
-    life_unit = common_unit(own.mttf_h.median * HOUR for _, own in scopes if own.mttf_h)
+    lead = scopes[leading_rows(result)]
+    down_unit = common_unit(own.unavailability.median * YEAR for _, own in lead if own.unavailability)
+    life_unit = common_unit(own.mttf_h.median * HOUR for _, own in lead if own.mttf_h)
     rows = [_row(*scope, down_unit, life_unit) for scope in scopes]
     switched = [name for name, own in result._scopes() if own.with_switching]
     remark = f"The figures of {listed(switched, 6)} are with switching." * bool(switched)

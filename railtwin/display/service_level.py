@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 from railtwin.display.kpi_parts import harm_columns, show_cause, show_delay, show_running, show_time_lost
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import in_seconds, show_availability, show_number, show_required
+from railtwin.reports.tables import line_said_once
 from twin.kpis.observed import Kpis, ServiceKpis
 from twin.kpis.parts import PartFigures
 from twin.kpis.review import DayPart, Review, Totals
@@ -40,7 +41,10 @@ class ServiceLevel:
             self._comparison(),
             self._chart(),
             self._incidents(),
-            _worst("The worst places", "Where", {p.place.text: p for p in review.worst_places}),
+            line_said_once(
+                _worst("The worst places", "Where", {p.place.text: p for p in review.worst_places}),
+                (part.place for part in review.worst_places),
+            ),
             _worst("The worst-hit trains", "Train", {t.train_number: t for t in review.worst_trains}),
             self._unseen(),
             *self._asides(),
@@ -148,7 +152,7 @@ class ServiceLevel:
         ]
         more = f", of {self._review.incidents:,}" * (self._review.incidents > len(worst))
         heads = ["Began", "Root cause", "First cut off", "Trains", *columns, "Lasted"]
-        return Table(f"The worst incidents{more}", heads, rows)
+        return line_said_once(Table(f"The worst incidents{more}", heads, rows), (one.place for one in worst))
 
     def _asides(self) -> Iterator[Note]:
         review = self._review

@@ -22,6 +22,7 @@ from railtwin.reports.tables import (
     figures_rows,
     figures_table,
     filled_columns,
+    leading_rows,
     line_said_once,
     named_figures,
     verdict_notes,
@@ -171,8 +172,8 @@ def describe(result: Simulation) -> Iterator[Block]:
     yield from (Note(warning, "warning") for warning in result.warnings)
     yield figures_table(result)
     scopes = [(name, found) for name, found in named_figures(result) if isinstance(found, EstimatedFigures)]
-    lives = _in_one_unit([found.mttf_h for _, found in scopes])
-    repairs = _in_one_unit([found.mttr_h for _, found in scopes])
+    lives = _in_one_unit([found.mttf_h for _, found in scopes], leading_rows(result))
+    repairs = _in_one_unit([found.mttr_h for _, found in scopes], leading_rows(result))
     rows = [
         [
             name,
@@ -242,9 +243,9 @@ def _range(interval: Interval | None, show: Callable[[float], str] = show_number
     return f"{show(low)} to {show(high)}"
 
 
-def _in_one_unit(estimates: Sequence[float | None]) -> Callable[[float], str]:
+def _in_one_unit(estimates: Sequence[float | None], lead: slice) -> Callable[[float], str]:
     """Shows hours in the unit that the table of figures has for these estimates."""
-    unit = common_unit(map(in_seconds, estimates))
+    unit = common_unit(map(in_seconds, estimates[lead])) or common_unit(map(in_seconds, estimates))
     return lambda hours: show_duration(in_seconds(hours), unit)
 
 

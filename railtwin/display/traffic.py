@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Block, Chart, Note, Series, Table
 from railtwin.reports.formatting import show_number
-from railtwin.reports.tables import flatten, verdict_notes
+from railtwin.reports.tables import flatten, show_verdict, verdict_notes
 from twin.parsing.units import show_duration
 from twin.results import Result
 from twin.schema.services import ServiceSpec
@@ -86,6 +86,10 @@ def comparison_table(designs: Mapping[str, TrafficFigures]) -> Table:
         for name in names
         for key, label in keys.items()
     ]
+    for name in names:
+        own = [design.services.get(name) for design in every]
+        verdicts = [show_verdict(s.meets, s.requirements, s.JUDGES) if s else "-" for s in own]
+        rows.append([f"{name}: verdict", *verdicts])
     rows.append(["CPU-seconds", *(show_estimate(design, "cpu_seconds") for design in every)])
     return Table("Traffic", ["", *designs], rows)
 

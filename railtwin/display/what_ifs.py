@@ -1,13 +1,13 @@
 """The result of `what_ifs`: saved what-ifs, listed or side by side."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from railtwin.display.dated import Dated
-from railtwin.display.replay import ReplayResult, quoted, scopes, show_downtimes
+from railtwin.display.replay import ReplayResult, downtime_unit, quoted, scopes, show_downtimes
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import show_number
 from railtwin.reports.tables import flatten, show_verdict
-from twin.parsing.units import common_unit
 from twin.results import Data, Result
 
 
@@ -33,7 +33,7 @@ class WhatIfsResult(Result, Dated):
         if self.deleted:
             return [Note(f"Deleted: {', '.join(item.name for item in self.what_ifs)}.")]
         if not self.compared:
-            return [self._listing(), Note("Name one to see it again, or several to compare them.", "aside")]
+            return [replace(self._listing(), remark="Name one to see it again, or several to compare them.")]
         if len(self.what_ifs) == 1:
             return self.what_ifs[0].result._in_zone(self._timezone).blocks()
         records = [item.result.recorded for item in self.what_ifs]
@@ -61,9 +61,13 @@ class WhatIfsResult(Result, Dated):
             for scope, after in scopes(result.what_if).items()
         ]
 
+    def _unit(self) -> str | None:
+        return downtime_unit(
+            [s for item in self.what_ifs for s in (item.result.recorded, item.result.what_if)]
+        )
+
     def _listing(self) -> Table:
-        sides = (side for item in self.what_ifs for side in (item.result.recorded, item.result.what_if))
-        unit = common_unit(side.connection.downtime_s for side in sides)
+        unit = self._unit()
         rows = [
             [
                 item.name,
@@ -82,8 +86,7 @@ class WhatIfsResult(Result, Dated):
             columns.append((item.name, item.result, "what_if"))
         cells = [_cells(result, side) for _, result, side in columns]
         labels = dict.fromkeys(label for column in cells for label in column)
-        unit = common_unit(getattr(cell, "downtime_s", None) for own in cells for cell in own.values())
-        rows = []
+        rows, unit = [], self._unit()
         for label, train in labels:
             row = [column.get((label, train)) for column in cells]
             if any(isinstance(cell, str) for cell in row):

@@ -76,7 +76,7 @@ def figure(chart: Chart) -> dict[str, Any]:
     names = list(dict.fromkeys(str(x) for series in chart.series for x in series.x))
     short = [name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…" for name in names]
     across |= {"type": "category", "autorange": "reversed", "showgrid": False}
-    across |= {"tickvals": list(range(len(names))), "ticktext": _values(short)}
+    across |= {"tickvals": _values(names), "ticktext": _values(short)}
     layout |= {"xaxis": up, "yaxis": across}
     layout["height"] = min(max(110 + len(names) * (12 + 12 * len(chart.series)), 200), 900)
     return {"data": [_bars(series, index) for index, series in enumerate(chart.series)], "layout": layout}
@@ -217,7 +217,7 @@ def _curve(chart: Chart, series: Series, index: int) -> list[dict[str, Any]]:
         ]
     if kind == "choice":
         star = {"symbol": "star", "size": 18, "color": "#ffd23f", "line": {"color": _INK, "width": 1.5}}
-        return [trace | {"mode": "markers", "marker": star}]
+        return [trace | {"mode": "markers", "marker": star, "cliponaxis": False}]
     if kind == "points":
         trace["marker"]["size"] = 8 if len(series.x) < 200 else 5
         return [trace | {"mode": "markers"} | _whiskers(series, "error_y")]

@@ -45,14 +45,14 @@ def show_all_hours(*values: float | None) -> list[str]:
     return show_durations(*map(in_seconds, values))
 
 
-def with_durations(rows: Iterable[Sequence[Cell]]) -> list[list[str]]:
-    """A table's rows as text, with the durations of each column in one unit.
+def with_durations(rows: Iterable[Sequence[Cell]], lead: slice = slice(None)) -> list[list[str]]:
+    """A table's rows as text, with the durations of each column in one unit, which suits the `lead` rows.
 
     >>> with_durations([["du-5", 600.0, 2.0], ["upf", 30.0, None]])
     [['du-5', '10 min', '2 s'], ['upf', '0.5 min', '-']]
     """
     rows = list(rows)
-    units = [common_unit(c for c in column if not isinstance(c, str)) for column in zip(*rows, strict=True)]
+    units = [_unit(column[lead]) or _unit(column) for column in zip(*rows, strict=True)]
     return [
         [
             cell if isinstance(cell, str) else show_duration(cell, unit)
@@ -60,6 +60,10 @@ def with_durations(rows: Iterable[Sequence[Cell]]) -> list[list[str]]:
         ]
         for row in rows
     ]
+
+
+def _unit(cells: Sequence[Cell]) -> str | None:
+    return common_unit(cell for cell in cells if not isinstance(cell, str))
 
 
 def show_times(count: float) -> str:

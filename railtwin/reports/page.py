@@ -4,8 +4,9 @@ import base64
 import gzip
 import html
 import re
+from dataclasses import replace
 from functools import cache
-from itertools import takewhile
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from railtwin.reports.blocks import Block, Chart, Note, Reportable, Table, is_command
 from railtwin.reports.charts import figure
+from railtwin.reports.fitting import table_parts
 from railtwin.reports.formatting import INSIDE_A_QUANTITY
 from railtwin.reports.inputs import describe_inputs
 from railtwin.reports.pdf import is_pdf, print_pdf
@@ -21,6 +23,7 @@ from railtwin.reports.tables import requirements_table
 
 _SHORT_TABLE = 16  # rows that may stand between the verdict and the charts
 _NOTEBOOK_ROWS = 60
+_PAGE_WIDTH = 124  # characters of a wide table that fit across a page
 _PAGE_ROWS = 2000
 _HYPHENATED = re.compile(r"(?<!\S)(?=\S{2,40}(?!\S))(\S*-\S+)")  # a longer word would widen the page
 _KINDS = {
@@ -71,11 +74,12 @@ def report_html(result: Reportable) -> str:
     """A whole page: the verdict, the charts, the details, and how to repeat it."""
     sections = _sections(result)
     command, scenario = result._inputs.get("command", ""), result._scenario
+    kind = result._heading() or _KINDS.get(command, command.capitalize())
     return _render(
         "report.html",
-        title=scenario.name if scenario else "railtwin",
+        title=scenario.name if scenario else kind,
         description=scenario.spec.description if scenario else "",
-        kind=result._heading() or _KINDS.get(command, command.capitalize()),
+        kind=kind if scenario else "railtwin",
         inputs=describe_inputs(result),
         plotly=_plotly() if sections["charts"] else "",
         most_rows=_PAGE_ROWS,
@@ -121,6 +125,18 @@ def _terms(blocks: list[Block]) -> dict[str, str]:
     return {term: meaning for term, meaning in _TERMS.items() if term in used}
 
 
+def _divided(table: Table) -> list[Table]:
+    """A table or, if it would run off the page, parts of it that each repeat the names of its rows."""
+    columns = list(zip_longest(table.columns, *table.rows, fillvalue=""))
+    if len(columns) < 7 or len(parts := table_parts(columns, _PAGE_WIDTH)) < 2:
+        return [table]
+    tables: list[Table] = []
+    for part in parts:
+        heads, *rows = zip(*part.columns, strict=True)
+        tables.append(Table("" if tables else table.title, heads, rows))
+    return [*tables[:-1], replace(tables[-1], remark=table.remark)]
+
+
 def _units_kept(cell: str) -> str:
     """A cell's text, made so that it cannot wrap between a number and its unit."""
     return INSIDE_A_QUANTITY.sub("\xa0", cell) if len(str(cell)) > 14 else cell
@@ -156,7 +172,7 @@ def _templates() -> Environment:
     )
     templates.tests["table"] = lambda block: isinstance(block, Table)
     templates.tests["command"] = lambda cell: is_command(str(cell))
-    templates.filters.update(units_kept=_units_kept, ids_kept=_ids_kept)
+    templates.filters.update(divided=_divided, units_kept=_units_kept, ids_kept=_ids_kept)
     return templates
 
 

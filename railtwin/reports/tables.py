@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import (
+    Cell,
     in_seconds,
     show_availability,
     show_number,
@@ -66,9 +67,14 @@ def named_figures(result: Any) -> list[tuple[str, Figures]]:
     return [(name, figures) for name, figures in scopes if figures is not None]
 
 
+def leading_rows(result: Any) -> slice:
+    """The rows of `named_figures` that decide the units: the services, or else the connection."""
+    return slice(-(len(result.services) or 1), None)
+
+
 def figures_table(result: Any, title: str = "Figures") -> Table:
     """The table that every result with `network`, `connection` and `services` leads with."""
-    rows = with_durations(
+    rows: list[list[Cell]] = [
         [
             name,
             show_availability(figures.unavailability),
@@ -79,10 +85,12 @@ def figures_table(result: Any, title: str = "Figures") -> Table:
             show_verdict(figures.meets, figures.requirements) if isinstance(figures, Verdict) else "",
         ]
         for name, figures in named_figures(result)
-    )
+    ]
     columns = ["", "Availability", "Unavailability", "MTTF", "MTTR", "Down a year", "Verdict"]
     trains = result._scenario and not result._scenario.railway.stationary
-    return Table(title, columns, rows, remark=_IN_TRAIN_HOURS if trains else "")
+    return Table(
+        title, columns, with_durations(rows, leading_rows(result)), remark=_IN_TRAIN_HOURS if trains else ""
+    )
 
 
 def requirements_table(services: Mapping[str, "ServiceSpec"]) -> Table:

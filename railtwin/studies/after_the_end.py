@@ -29,4 +29,4 @@ def late_traffic(scenario: Scenario, duration: float) -> Iterator[str]:
 
 
 def _warning(event: str) -> str:
-    return f"Each run ends before {event}. The verdict leaves that out, so give a longer --for."
+    return f"Each run ends before {event}. The verdict leaves that out. Give a longer --for."

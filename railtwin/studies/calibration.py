@@ -210,8 +210,8 @@ class CalibratedScenario:
         self.changes["functions", name] = {"role": "core", "needs": {name: 1}}
         yearly = show_duration(mttr * rate * (1 - down) * YEAR)
         self.warnings.append(
-            "The record is worse than its parts explain, as when units fail together or where it matters "
-            f"most. The core function {name} makes up the difference: {yearly} a year, for every train."
+            "The record is worse than its parts explain: units failed together, or where it hurt trains "
+            f'most. A core function, "{name}", makes up the difference: {yearly} a year, for every train.'
         )
 
 

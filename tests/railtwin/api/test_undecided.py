@@ -136,3 +136,8 @@ def test_intervals_hold_the_long_run_and_stay_narrow(name, seeds, widest):
     held, width = measure(CASES[name], seeds)["unavailability"]
     assert held >= 0.9
     assert width < widest
+
+
+def test_a_replay_of_traffic_is_gated_on_its_packets_too(cli):
+    done = cli("replay", "traffic-surge", "--traffic", "--strict")
+    assert (done.status, "MISSES latency" in done.out) == (1, True)

@@ -3,7 +3,7 @@ import shlex
 
 import pytest
 
-from railtwin import InputError, load
+from railtwin import InputError, explore, load
 from railtwin.display.presented import Presented
 from railtwin.reports.blocks import Chart, Note, Series, Table
 from railtwin.reports.charts import figure
@@ -83,6 +83,20 @@ def test_an_id_is_not_broken_at_its_hyphens(page):
     page.set_content(Ids()._repr_html_())
     assert page.get_by_text("cu-up-2/server-1").evaluate("span => span.getClientRects().length") == 1
     assert page.inner_text("td") == "of cu-up-2/server-1 and <i>-</i>"
+
+
+def test_a_wide_table_stays_on_the_page_and_bars_named_by_numbers_keep_their_names(page, tmp_path):
+    vary = ["functions.du.needs.server=1,1 of 2", "functions.upf.needs.app=1,1 of 2"]
+    explore("reference-line", vary).to_html(tmp_path / "wide.html")
+    page.goto((tmp_path / "wide.html").as_uri())
+    assert page.locator(".table").evaluate_all("all => all.every(box => box.scrollWidth <= box.clientWidth)")
+    assert page.locator("th", has_text="emergency-voice").count() == 3
+
+    drawn = figure(Chart("", "bars", "", "", [Series("", ["1", "1 of 2", "0"], [3, 2, 1])]))
+    page.evaluate("drawn => Plotly.newPlot(document.querySelector('.chart'), drawn)", drawn)
+    ticks = page.locator(".chart").first.locator(".ytick text").all()
+    from_the_top = sorted(ticks, key=lambda tick: tick.bounding_box()["y"])
+    assert [tick.text_content() for tick in from_the_top] == ["1", "1 of 2", "0"]
 
 
 def test_a_notebook_shows_tables_and_charts(result, page):
