@@ -21,7 +21,7 @@ functions:
     plane: user
     cluster: central
     microservices:
-      forward: {pod: container, replicas: 2, cpu: 6}
+      forward: {pod: container, replicas: 2, cpu: 6, work: {exponential: 1 ms}, queue: 400}
   amf:
     role: core
     plane: control
@@ -63,9 +63,9 @@ trains:
   timetable: true
   on_link_loss: {service: train-control, after: 40 s, speed: 40 km/h}
 services:
-  train-control: {availability: 99.98 %, survival_time: 2 s}
-  emergency-voice: {availability: 99.95 %, survival_time: 2 s, call: ground-to-train}
-  passenger-info: {availability: 99.9 %, survival_time: 30 s}
+  train-control: {availability: 99.98 %, survival_time: 2 s, per_train: 10/s, priority: 1}
+  emergency-voice: {availability: 99.95 %, survival_time: 2 s, call: ground-to-train, per_train: 50/s, priority: 2}
+  passenger-info: {availability: 99.9 %, survival_time: 30 s, per_train: 400/s, priority: 3}
 telemetry:
   trains: timetable
   names: {tunnel-radio: ru-6/radio-1}

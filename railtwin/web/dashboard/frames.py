@@ -4,16 +4,16 @@ import threading
 from typing import Any, NamedTuple
 
 from agents.live.alerts import Alert, roughly
-from railtwin.display.state import PlannedWork, StateResult, TrainState
+from railtwin.display.state import PlannedWork, StateResult
 from railtwin.monitoring.snapshot import Health, Snapshot
 from railtwin.web.dashboard.conditions import Conditions, ShownCondition
+from railtwin.web.dashboard.formatting import why_cut_off
 from railtwin.web.dashboard.headlines import Headline, repair_first, services_lost, state_now, trains_at_risk
 from railtwin.web.dashboard.tiles import Tile, kpi_tiles
 from twin.parsing.times import parse_time
 from twin.parsing.units import show_duration
 from twin.results import Data
 from twin.scenario import Scenario
-from twin.topology import on_train
 
 _MOST_ALERTS = 60
 _MOST_EVENTS = 50
@@ -127,7 +127,7 @@ class Frames:
                     t.connected,
                     t.train_number,
                     t.place.text if t.place else "",
-                    _reason(self._scenario, t),
+                    "" if t.connected else why_cut_off(self._scenario, t.train, t.cause),
                 )
                 for t in state.trains
                 if t.route in self._routes
@@ -163,13 +163,6 @@ class Frames:
             battery=battery,
             battery_text=f"{roughly(battery[0])} left of {show_duration(battery[1])}" if battery else "",
         )
-
-
-def _reason(scenario: Scenario, train: TrainState) -> str:
-    if train.connected:
-        return ""
-    own = tuple(f"{on_train(terminal, train.train).id}/" for terminal in scenario.topology.terminals)
-    return "fault on board" if any(f"{id}/".startswith(own) for id in train.cause) else "reconnecting"
 
 
 def _worth_listing(alerts: list[Alert]) -> list[Alert]:

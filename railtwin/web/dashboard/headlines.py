@@ -99,23 +99,26 @@ def trains_at_risk(snapshot: Snapshot, railway: Railway) -> Headline:
 
 
 def repair_first(snapshot: Snapshot) -> Headline:
-    """The ranking, less what has been repaired since it was made."""
+    """The ranking, less what has been repaired since it was made. It names harmful faults that came later."""
     state = snapshot.state
     if state.time is None:
         return Headline(tone="plain", value="Not known")
     if not state.down:
         return Headline(tone="good", value="Nothing", detail="No fault is open")
     down = set(state.down)
-    if not (ranked := [item for item in snapshot.priorities if item.element in down]):
-        return Headline(
-            tone="plain", value="Not ranked yet", detail=f"Down: {show_cause(_root_causes(state.down))}"
-        )
-    first, *others = ranked[:_MOST_LINES]
+    ranked = [item for item in snapshot.priorities if item.element in down]
+    harmful = (a for a in snapshot.alerts if a.kind in ("outage", "outage_ahead") and a.saved_s is None)
+    unranked = sorted({id for alert in harmful for id in alert.cause if id in down})
+    if not ranked or (unranked and ranked[0].saved_s <= 0):
+        faults = show_cause(unranked or _root_causes(state.down))
+        return Headline(tone="plain", value="Not ranked yet", detail=f"Down: {faults}")
+    first, *others = ranked[: _MOST_LINES - bool(unranked)]
     then = [HeadlineItem(text=f"Then {item.element}: {_gain(item)}", element=item.element) for item in others]
     gain = _gain(first) + f" over all trains in {rounded(AHEAD)}" * (first.saved_s > 0)
     return Headline(
         tone="warning",
         value=first.element,
+        detail=f"Not ranked yet: {show_cause(unranked)}" if unranked else "",
         items=[HeadlineItem(text=gain[0].upper() + gain[1:], element=first.element), *then],
     )
 

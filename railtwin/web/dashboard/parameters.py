@@ -148,9 +148,8 @@ def _redundancy(scenario: Scenario) -> Iterator[Parameter]:
     for name, function in spec.functions.items():
         for part, (k, n) in function.needs.items():
             id = join_path("functions", name, "needs", part)
-            parameter = _count(
-                id, group, f"{name} {part}", n, k, n + _MOST_SPARES, f"for {k}" if k > 1 else "fitted"
-            )
+            label = name if name == part else f"{name} {part}"
+            parameter = _count(id, group, label, n, k, n + _MOST_SPARES, f"for {k}" if k > 1 else "fitted")
             yield parameter.writing(lambda fitted, k=k: f"{k} of {fitted:.0f}")  # type: ignore[misc]
         for key, service in function.microservices.items():
             id, pods = join_path("functions", name, "microservices", key, "replicas"), service.replicas

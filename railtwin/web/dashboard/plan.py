@@ -56,6 +56,8 @@ class RailwayPlan(Data):
     routes: list[PlanRoute]
     track: list[list[tuple[float, float]]]
     """Lines of points east and north, which have each piece of track once."""
+    tunnels: list[tuple[int, float, float]]
+    """A route's index, and two distances along it."""
     sites: list[PlanSite]
     stations: list[tuple[str, float, float]]
     """The name, east and north of each, those most worth naming first."""
@@ -65,6 +67,7 @@ class RailwayPlan(Data):
 
 def draw_plan(scenario: Scenario) -> RailwayPlan:
     railway = scenario.railway
+    numbers = {id: number for number, id in enumerate(railway.routes)}
     return RailwayPlan(
         id=scenario.fingerprint,
         name=scenario.name,
@@ -72,6 +75,7 @@ def draw_plan(scenario: Scenario) -> RailwayPlan:
         stationary=railway.stationary,
         routes=list(_routes(railway)),
         track=[points[:, :2].tolist() for points in _simplified([run[2] for run in railway.places.runs])],
+        tunnels=[(numbers[id], km(start), km(end)) for id, start, end in railway.coverage.in_tunnels()],
         sites=[
             PlanSite(
                 id=s.id,

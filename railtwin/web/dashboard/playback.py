@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from railtwin.web.dashboard.conditions import Conditions, ShownCondition
-from railtwin.web.dashboard.formatting import rounded, show_cause
+from railtwin.web.dashboard.formatting import rounded, show_cause, why_cut_off
 from railtwin.web.dashboard.plan import RailwayPlan, draw_plan
 from railtwin.web.dashboard.strips import km
 from twin.history.spans import Span
@@ -50,6 +50,8 @@ class DrawnOutage(Data):
     from_km: float
     to_km: float
     text: str
+    reason: str
+    """What the page says of it wherever the track has service."""
     own: bool
     """False if only other incidents, or a gap in coverage, are behind it."""
 
@@ -129,7 +131,9 @@ def playback(
             )
             for path in paths
         ],
-        outages=[_loss(scenario, span, routes[span.route], span in own) for span in lost[:_MOST_OUTAGES]],
+        outages=[
+            _drawn_outage(scenario, span, routes[span.route], span in own) for span in lost[:_MOST_OUTAGES]
+        ],
         stages=[
             NetworkChange(
                 time=time,
@@ -184,7 +188,7 @@ def _straightened(start: float, times: list[float], places: list[float]) -> list
     return [(round(start + time, 3), round(place, 4)) for time, place in points.tolist()]
 
 
-def _loss(scenario: Scenario, span: Span, route: int, own: bool) -> DrawnOutage:
+def _drawn_outage(scenario: Scenario, span: Span, route: int, own: bool) -> DrawnOutage:
     first, last = km(span.start_place or 0), km(span.end_place or 0)
     text = (
         f"Train {scenario.railway.train_number(span.subject)}: cut off for {rounded(span.end - span.start)}"
@@ -199,5 +203,6 @@ def _loss(scenario: Scenario, span: Span, route: int, own: bool) -> DrawnOutage:
         from_km=first,
         to_km=last,
         text=text,
+        reason=why_cut_off(scenario, span.subject, span.cause),
         own=own,
     )

@@ -217,6 +217,7 @@ def _listed(incident: "Incident") -> Listed:
         effect = f"Near miss: {incident.title.rpartition(', but ')[2]}"
     elif incident.downtime_s:
         effect = f"{counted(len(incident.trains), 'train')} cut off, {rounded(incident.downtime_s)}"
+        effect += " in all" * (len(incident.trains) > 1)
     else:
         effect = (
             f"{counted(len(incident.trains), 'train')} lost {show_cause([*incident.services]) or 'a service'}"

@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from agents.impact.figures import Priority
 from agents.live.alerts import alert
 from agents.live.observed import Observed
 from railtwin import analyze, coverage, load
@@ -14,10 +15,12 @@ from railtwin.display.state import StateResult
 from railtwin.history.opening import StoredRecord
 from railtwin.history.recorder import Recorder
 from railtwin.monitoring.monitor import Monitor
+from railtwin.monitoring.snapshot import Snapshot
 from railtwin.web.dashboard.conditions import Conditions
 from railtwin.web.dashboard.designs import exact_figures
 from railtwin.web.dashboard.formatting import rounded
 from railtwin.web.dashboard.frames import Frames, _worth_listing
+from railtwin.web.dashboard.headlines import repair_first
 from railtwin.web.dashboard.layers import signal_levels
 from railtwin.web.dashboard.plan import draw_plan
 from railtwin.web.dashboard.tiles import kpi_tiles
@@ -80,6 +83,8 @@ def test_the_signal_is_that_of_coverage_with_the_same_sites_out():
     assert min(found.now) == pytest.approx(study.least_level_dbm, abs=0.3)
     assert min(found.now) < found.required < min(found.designed)
     assert found.tunnels == [pytest.approx((22, 24), abs=0.06)]
+    ends = [km for route, *ends in draw_plan(scenario).tunnels if route == 0 for km in ends]
+    assert (min(ends), max(ends)) == (22, 24)
 
 
 def frame_after(folder, settings, element):
@@ -103,6 +108,20 @@ def test_a_service_that_connected_trains_have_lost_is_in_the_headline_and_its_ti
     frame = frame_after(tmp_path, {"services.emergency-voice.call": "ground-to-train"}, "amf")
     assert (frame.headline.tone, frame.headline.detail) == ("bad", "2 without emergency-voice")
     assert [tile.value for tile in frame.tiles["all"]] == ["Down now", "-", "-", "Lost now"]
+
+
+def test_an_older_ranking_does_not_put_a_harmless_fault_before_a_harmful_one():
+    def headline(saved_s):
+        return repair_first(
+            Snapshot.model_construct(
+                state=StateResult.model_construct(time="07:00", down=["old", "new"]),
+                priorities=[Priority.model_construct(element="old", saved_s=saved_s)],
+                alerts=[alert("outage_ahead", "7", "", cause=["new"])],
+            )
+        )
+
+    assert (headline(0).value, headline(0).detail) == ("Not ranked yet", "Down: new")
+    assert (headline(60).value, headline(60).detail) == ("old", "Not ranked yet: new")
 
 
 def test_outages_that_have_begun_are_listed_first_and_then_the_soonest():

@@ -57,7 +57,7 @@ export async function exploreView() {
     h(
       "div.column",
       {},
-      trial,
+      h("div.tried", {}, trial, status),
       tiles,
       h(
         "section.panel.findings",
@@ -66,7 +66,6 @@ export async function exploreView() {
           "div.bar",
           {},
           choice("Show", names, (name) => fill(body, panes[name])),
-          status,
         ),
         trouble,
         body,

@@ -6,11 +6,13 @@ import { palette } from "../theme.js";
 import { MapView } from "../track/map.js";
 import { LowStrip } from "../track/strip.js";
 
-/** @import { Context } from "../canvas.js" */
+/** @import { Box, Context } from "../canvas.js" */
 /** @import { Point, Scene, Target } from "../track/track.js" */
 
 /** @typedef {(Point | null)[]} Spots Where each node is drawn, if it is. */
 
+const MANY_LINKS = 250; // more than this are hairlines
+const FEW_GATEWAYS = 12; // more than this in view are only ringed
 const MOST_HOPS = 4; // from a hub to the nearest site
 
 /**
@@ -23,7 +25,7 @@ function place({ nodes, links }, view, lift) {
   const spots = nodes.map(({ site }) => (site === null ? null : view.siteAt(site)));
   /** @type {Point[]} */
   const hubs = [];
-  for (let hops = 1; hops <= MOST_HOPS; hops++) {
+  for (let hops = 1; hops <= MOST_HOPS && nodes.some(({ site }, i) => site === null && !spots[i]); hops++) {
     /** @type {Map<number, Point[]>} */
     const beside = new Map();
     for (const [one, other] of links)
@@ -45,29 +47,31 @@ function place({ nodes, links }, view, lift) {
   return spots;
 }
 
+/** @typedef {(one: Point, other: Point, earlier: number) => Point} Bend
+ *   How far the middle of a link is moved, when so many `earlier` ones join the same nodes. */
+
 /**
- * Draws the links, the hubs and the gateways, and gives what can be pointed at.
- * @param {Context} context
- * @param {Server.BackhaulGraph} graph
- * @param {Spots} spots
- * @param {Server.ShownCondition} condition
- * @param {(one: Point, other: Point, earlier: number) => Point} bend
- *   How far the middle of a link is moved, when so many `earlier` ones join the same nodes.
- * @param {(point: Point) => boolean} sees
+ * The links that may pass through the view, each with its curve and its state.
+ * @param {Server.BackhaulGraph} graph @param {Spots} spots @param {Server.ShownCondition} condition
+ * @param {Bend} bend @param {number} width
  */
-function draw(context, { nodes, links }, spots, { elements }, bend, sees) {
-  const { rem } = palette;
-  /** @type {Map<string, number>} */
+function arcsOf({ links }, spots, { elements }, bend, width) {
+  /** @type {Map<number, number>} */
   const joined = new Map();
-  const arcs = links.flatMap(([from, to, id]) => {
+  return links.flatMap(([from, to, id]) => {
     const [one, other] = [spots[from], spots[to]];
-    if (!one || !other) return [];
-    const earlier = joined.get(`${from} ${to}`) ?? 0;
-    joined.set(`${from} ${to}`, earlier + 1);
+    if (!one || !other || Math.max(one.x, other.x) < 0 || Math.min(one.x, other.x) > width) return [];
+    const pair = from * spots.length + to;
+    const earlier = joined.get(pair) ?? 0;
+    joined.set(pair, earlier + 1);
     const by = bend(one, other, earlier);
     const middle = { x: (one.x + other.x) / 2 + by.x, y: (one.y + other.y) / 2 + by.y };
     return [{ id, one, other, by, middle, state: id ? elements[id] : undefined }];
   });
+}
+
+/** @param {Context} context @param {ReturnType<typeof arcsOf>} arcs */
+function drawLinks(context, arcs) {
   /** @param {boolean} cut */
   const trace = (cut) => () => {
     for (const { one, other, by, middle } of arcs.filter(({ state }) => (state === "down") === cut)) {
@@ -75,18 +79,28 @@ function draw(context, { nodes, links }, spots, { elements }, bend, sees) {
       context.quadraticCurveTo(middle.x + by.x, middle.y + by.y, other.x, other.y);
     }
   };
-  stroke(context, palette.accent, 1.5, trace(false));
+  stroke(context, palette.accent, arcs.length > MANY_LINKS ? 1 / devicePixelRatio : 1.5, trace(false));
   stroke(context, palette.bad, 2.5, trace(true), [6, 4]);
+}
 
+/**
+ * Draws the cuts, the hubs and the gateways, and gives what can be pointed at.
+ * @param {Context} context @param {Server.BackhaulGraph} graph @param {Spots} spots
+ * @param {ReturnType<typeof arcsOf>} arcs @param {Server.ShownCondition} condition
+ * @param {{ sees(point: Point): boolean, taken?: Box[] }} view
+ */
+function drawNodes(context, { nodes }, spots, arcs, { elements }, view) {
+  const { rem } = palette;
   setFont(context, 0.88, 600);
-  const labels = new Labels(context);
+  const labels = new Labels(context, 80, view.taken);
+  const gateways = spots.filter((spot, index) => spot && nodes[index].gateway && view.sees(spot));
   /** @type {Target[]} */
   const targets = [];
   /** @param {string} id @param {Point} point @param {number} row */
   const offer = (id, { x, y }, row) =>
     targets.push({ kind: "element", id, x, y, row, reach: [0.7 * rem, 0.7 * rem], behind: true });
   for (const { id, one, other, middle, state } of arcs) {
-    if (!id || !sees(middle)) continue;
+    if (!id || !view.sees(middle)) continue;
     if (state || Math.hypot(one.x - other.x, one.y - other.y) > 2 * rem) offer(id, middle, -1);
     if (!state) continue;
     drawMark(context, state, middle.x, middle.y, 1.1 * rem, { edge: true });
@@ -94,10 +108,13 @@ function draw(context, { nodes, links }, spots, { elements }, bend, sees) {
   }
   nodes.forEach(({ name, site, gateway, elements: own }, index) => {
     const spot = spots[index];
-    if (!spot || !sees(spot)) return;
+    if (!spot || !view.sees(spot)) return;
     const { x, y } = spot;
     if (site !== null) {
-      if (gateway) labels.add("Gateway", x, y - 2.7 * rem, palette.accent);
+      if (!gateway) return;
+      const isRoomy = gateways.length <= FEW_GATEWAYS;
+      stroke(context, palette.ink, 1, () => context.arc(x, y, (isRoomy ? 0.8 : 0.4) * rem, 0, 2 * Math.PI));
+      if (isRoomy) labels.add("Gateway", x, y - 2.7 * rem, palette.ink);
       return;
     }
     const half = (0.6 * Math.max(own.length, 1) + 0.3) * rem;
@@ -128,7 +145,7 @@ export class BackhaulStrip extends LowStrip {
     const { rem } = palette;
     const room = this.siteY - 3 * rem;
     const spots = place(this.graph, this, ({ x }, hops) => ({ x, y: 3 * rem + (0.3 * room) / hops ** 2 }));
-    /** @type {Parameters<typeof draw>[4]} */
+    /** @type {Bend} */
     const bend = (one, other, earlier) => ({
       x: 0,
       y:
@@ -138,7 +155,9 @@ export class BackhaulStrip extends LowStrip {
     context.beginPath();
     context.rect(this.left - rem, 0, this.right, this.height);
     context.clip();
-    const links = draw(context, this.graph, spots, scene.condition, bend, (point) => this.sees(point));
+    const arcs = arcsOf(this.graph, spots, scene.condition, bend, this.right + rem);
+    drawLinks(context, arcs);
+    const links = drawNodes(context, this.graph, spots, arcs, scene.condition, this);
     context.restore();
     return [...super.paint(context, scene), ...links];
   }
@@ -154,15 +173,13 @@ export class BackhaulMap extends MapView {
   /** @param {Context} context @param {Scene} scene */
   paint(context, scene) {
     const spots = place(this.graph, this, ({ x, y }) => ({ x, y: y - 3 * palette.rem }));
-    /** @type {Parameters<typeof draw>[4]} */
+    /** @type {Bend} */
     const bend = (one, other, earlier) => ({
       x: 0.12 * earlier * (one.y - other.y),
       y: 0.12 * earlier * (other.x - one.x),
     });
-    const sites = super.paint(context, scene);
-    return [
-      ...sites,
-      ...draw(context, this.graph, spots, scene.condition, bend, (point) => this.sees(point)),
-    ];
+    const arcs = arcsOf(this.graph, spots, scene.condition, bend, this.width);
+    const sites = super.paint(context, scene, () => drawLinks(context, arcs));
+    return [...sites, ...drawNodes(context, this.graph, spots, arcs, scene.condition, this)];
   }
 }

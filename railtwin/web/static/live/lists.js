@@ -31,6 +31,13 @@ export function row({ train, element }, open) {
   );
 }
 
+/**
+ * Text in which no id is split over two lines at a hyphen.
+ * @param {string} text
+ */
+const keptWhole = (text) =>
+  text.split(/(\S+-\d\S*)/).map((part, i) => (i % 2 ? h("span.id", {}, part) : part));
+
 /** @param {[number, number]} battery @param {string} words */
 function charge([left, full], words) {
   const share = Math.min(left / full, 1);
@@ -63,7 +70,11 @@ export function alertList(open) {
             : kind === "outage_ahead" || (critical && kind !== "down")
               ? "warning"
               : "";
-        fill(within(item, ".row"), mark(shape, true), h("span", {}, text, battery && charge(battery, words)));
+        fill(
+          within(item, ".row"),
+          mark(shape, true),
+          h("span", {}, keptWhole(text), battery && charge(battery, words)),
+        );
       },
     });
     setText(count, alerts.length ? `${number(alerts.length + more)} in force` : "");

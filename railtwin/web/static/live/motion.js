@@ -1,6 +1,7 @@
 // Keeps trains gliding between frames. It is for the eye only: every state and figure comes from the twin.
 
 import { clamp } from "../canvas.js";
+import { breaksOf } from "../track/geometry.js";
 
 /** @import { Train } from "../track/track.js" */
 
@@ -62,15 +63,12 @@ export class Motion {
     this.#pace = stale ? 0 : frame.pace;
     const aim = this.#aim(wall);
     if (!(Math.abs(aim - this.#clock) < CATCH_UP * this.#pace)) this.#clock = aim;
-    /** @type {Map<number, number[][]>} */
-    const holes = new Map();
-    for (const [route, from, to] of frame.condition.dark)
-      holes.set(route, [...(holes.get(route) ?? []), [from, to]]);
+    const breaksOn = breaksOf(this.plan, frame.condition);
     this.#trains = new Map(
       frame.trains.map(([name, route, km, kmh, site, connected, number, , reason]) => {
         const old = before.get(name);
         const [speed, direction] = [kmh / 3600, Math.sign(kmh) || old?.direction || 1];
-        const breaks = [...this.plan.routes[route].gaps, ...(holes.get(route) ?? [])];
+        const breaks = breaksOn(route);
         // It keeps to the stretch on which its state holds. Cut off on working track, it stands and says why.
         const stretch = connected ? between(km, breaks) : breaks.find(([from, to]) => from <= km && km <= to);
         const [from, to] = stretch

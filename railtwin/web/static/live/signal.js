@@ -85,7 +85,7 @@ export class SignalStrip extends LowStrip {
       [8, 4],
     );
     const words = `Needed: ${required.toFixed(1)} dBm. The solid line is now, and the dotted one as designed.`;
-    write(context, words, this.right, needed + 0.8 * rem, palette.warning, "right");
+    write(context, words, this.right, foot - 0.6 * rem, palette.warning, "right");
     context.beginPath();
     context.rect(0, needed, this.right, this.height);
     context.clip();

@@ -158,7 +158,11 @@ export function liveView(opening) {
           tools,
           trouble,
           scene,
-          legend(["ok", "degraded", "mute", "down", "unknown", "train", "lost"], ["closed", "dark", "gap"]),
+          legend(
+            plan,
+            ["ok", "degraded", "mute", "down", "unknown", "train", "lost"],
+            ["closed", "dark", "gap"],
+          ),
         ),
         details.element,
       ),

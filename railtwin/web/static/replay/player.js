@@ -3,7 +3,7 @@
 import { clamp } from "../canvas.js";
 import { button, h, select, setText } from "../dom.js";
 import { dateTime, number, zoneName } from "../format.js";
-import { lastUpTo } from "../track/geometry.js";
+import { breaksOf, lastUpTo } from "../track/geometry.js";
 import { lineOptions, zoomButtons } from "../track/tools.js";
 import { Track } from "../track/track.js";
 import { between, Diagram, ends } from "./diagram.js";
@@ -14,21 +14,26 @@ const SPEEDS = [1, 2, 5, 10, 30, 60, 300, 1800, 10800, 86400];
 const USUAL_LENGTH = 30; // seconds that a whole playback takes, at most, at the speed that is offered first
 const SLIDER_STEPS = 500;
 
-/** @param {Side} side @param {number} time */
-function trainsAt({ paths, outages }, time) {
-  const lost = new Set(
-    outages.filter(({ start, end }) => start <= time && time < end).map((outage) => outage.train),
-  );
+/** @param {Side} side @param {number} time @param {Server.ShownCondition} condition */
+function trainsAt({ plan, paths, outages }, time, condition) {
+  const now = outages.filter(({ start, end }) => start <= time && time < end);
+  const reasons = new Map(now.map(({ train, reason }) => [train, reason]));
+  const breaksOn = breaksOf(plan, condition);
   return paths
     .filter((path) => ends(path)[0][0] <= time && time <= ends(path)[1][0])
-    .map((path) => ({
-      name: path.train,
-      label: path.number,
-      route: path.route,
-      km: between(path, time, time)[0][1],
-      direction: Math.sign(ends(path)[1][1] - path.points[0][1]) || 1,
-      connected: !lost.has(path.train),
-    }));
+    .map((path) => {
+      const [[, km]] = between(path, time, time);
+      const reason = reasons.get(path.train);
+      const isExplained = !reason || breaksOn(path.route).some(([from, to]) => from <= km && km <= to);
+      return {
+        name: path.train,
+        label: isExplained ? path.number : `${path.number} (${reason})`,
+        route: path.route,
+        km,
+        direction: Math.sign(ends(path)[1][1] - path.points[0][1]) || 1,
+        connected: !reason,
+      };
+    });
 }
 
 /**
@@ -141,7 +146,7 @@ export function player(sides, elements, signal) {
         ];
       setText(now, (now.title = stage.text));
       track.setCondition(stage.condition);
-      track.setTrains(trainsAt(side, time));
+      track.setTrains(trainsAt(side, time, stage.condition));
       diagram.setTime(time);
     }
   }

@@ -54,6 +54,7 @@ export async function replayView(plan) {
       result.what_if && h("p.trial.moved", {}, h("b", {}, "What if: "), tried),
       player(sides, incident.elements, shown.signal),
       legend(
+        plan,
         ["ok", "degraded", "mute", "down", "train", "lost"],
         ["outage", ...(others ? /** @type {const} */ (["other"]) : []), "closed", "dark", "gap"],
       ),

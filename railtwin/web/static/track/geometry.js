@@ -56,6 +56,18 @@ export function pointsBetween(route, from, to) {
 }
 
 /**
+ * Gives, for a route, its stretches without service: its gaps, and the holes that failures leave.
+ * @param {Server.RailwayPlan} plan @param {Server.ShownCondition} condition
+ * @returns {(route: number) => number[][]}
+ */
+export function breaksOf(plan, condition) {
+  /** @type {Map<number, number[][]>} */
+  const holes = new Map();
+  for (const [route, from, to] of condition.dark) holes.set(route, [...(holes.get(route) ?? []), [from, to]]);
+  return (route) => [...plan.routes[route].gaps, ...(holes.get(route) ?? [])];
+}
+
+/**
  * The distance along `line` of a place on any route, or null where that route runs elsewhere.
  * @param {Server.PlanLine} line @param {number} route @param {number} km
  */

@@ -11,14 +11,16 @@ const STRETCHES = {
   closed: "Takes no new train",
   dark: "No service",
   gap: "No coverage",
+  tunnel: "Tunnel",
 };
 
-/** @param {State[]} states @param {(keyof typeof STRETCHES)[]} stretches */
-export function legend(states, stretches) {
+/** @param {Server.RailwayPlan} plan @param {State[]} states @param {(keyof typeof STRETCHES)[]} stretches */
+export function legend(plan, states, stretches) {
+  const shown = plan.tunnels.length ? stretches.concat("tunnel") : stretches;
   return h(
     "ul.legend",
     { "aria-label": "Legend" },
     states.map((state) => h("li", {}, mark(state, true), MARKS[state].label)),
-    stretches.map((kind) => h("li", {}, h(`span.swatch.${kind}`), STRETCHES[kind])),
+    shown.map((kind) => h("li", {}, h(`span.swatch.${kind}`), STRETCHES[kind])),
   );
 }

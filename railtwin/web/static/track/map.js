@@ -4,7 +4,7 @@ import { clamp, roundStep, segment, square, stroke, write } from "../canvas.js";
 import { number } from "../format.js";
 import { palette } from "../theme.js";
 import { pointAt, pointsBetween } from "./geometry.js";
-import { cellColour, drawBreaks, drawSites } from "./scenery.js";
+import { cellColour, drawBreaks, drawSites, drawTunnels } from "./scenery.js";
 import { nameStations } from "./stations.js";
 
 /** @import { Box, Context } from "../canvas.js" */
@@ -38,6 +38,15 @@ export class MapView {
     const hops = sites.slice(1).map((site, i) => Math.hypot(site.x - sites[i].x, site.y - sites[i].y));
     this.spacing = hops.sort((a, b) => a - b)[hops.length >> 1] || sites[0].radius;
     this.radius = sites[sites.length >> 1].radius;
+    /** The track that each site with no disc covers, such as a leaky cable. */
+    this.cables = plan.lines.flatMap(({ route, cells }) =>
+      cells
+        .filter(({ site }) => !sites[site].round)
+        .map(({ site, covers }) => ({
+          site,
+          lines: covers.map(([from, to]) => pointsBetween(plan.routes[route], from, to)),
+        })),
+    );
     this.gaps = plan.routes.flatMap((route, index) => route.gaps.map((gap) => [index, ...gap]));
   }
 
@@ -128,8 +137,8 @@ export class MapView {
     return { x, y, angle: -heading - this.angle + (direction < 0 ? Math.PI : 0) };
   }
 
-  /** @param {Context} context @param {Scene} scene */
-  paint(context, scene) {
+  /** @param {Context} context @param {Scene} scene @param {() => unknown} [beneathSites] Draws a layer. */
+  paint(context, scene, beneathSites) {
     const { plan, scale } = this;
     const { rem } = palette;
     const { condition } = scene;
@@ -173,12 +182,16 @@ export class MapView {
       (lines) => this.inView(lines),
     );
     context.lineJoin = "round";
+    for (const { site, lines } of mast ? this.cables.filter((cable) => !isDown(cable)) : [])
+      stroke(context, cellColour(condition, site), 2 * rem, trace(this.inView(lines)));
+    if (mast) drawTunnels(context, trace(this.inView(this.#once(plan.tunnels))));
     stroke(context, palette.rail, mast ? 0.2 * rem : 1 / devicePixelRatio, trace(track));
     drawBreaks(context, trace(gaps), trace(holes));
     if (mast)
       stroke(context, palette.soft, 1, () =>
         spots.forEach(({ x, y }) => segment(context, x, y, x, y + mast)),
       );
+    beneathSites?.();
     this.taken = [];
     this.#bearings(context);
     const targets = drawSites(context, spots, this.spacing * scale, scene, this.taken);

@@ -52,6 +52,9 @@ export function drawSites(context, spots, room, { plan, condition }, taken = [])
   }));
 }
 
+/** @param {Context} context @param {() => unknown} trace */
+export const drawTunnels = (context, trace) => stroke(context, `${palette.soft}73`, 0.8 * palette.rem, trace);
+
 /**
  * A gap is dotted and a failure is dashed, so that the two differ by more than colour.
  * @param {Context} context @param {() => unknown} traceGaps @param {() => unknown} traceHoles

@@ -5,12 +5,14 @@ import { number } from "../format.js";
 import { drawMark } from "../marks.js";
 import { palette } from "../theme.js";
 import { alongLine } from "./geometry.js";
-import { cellColour, drawBreaks, drawSites } from "./scenery.js";
+import { cellColour, drawBreaks, drawSites, drawTunnels } from "./scenery.js";
 
 /** @import { Context } from "../canvas.js" */
 /** @import { Point, Scene, Target, Train } from "./track.js" */
 
 /** @typedef {{ unit: Server.PlanUnit, from: number, to: number }} Box */
+
+const FEW_BOXES = 6;
 
 export class Strip {
   // The stretch in view, in km, and the layout, in pixels.
@@ -47,6 +49,10 @@ export class Strip {
     this.whole = [Math.min(-margin, first), Math.max(this.route.km + margin, last)];
     this.rows = withUnits ? this.#rows() : [];
     this.places = new Map(line.cells.map((cell) => [cell.site, cell.km]));
+    this.tunnels = plan.tunnels.flatMap(([route, ...ends]) => {
+      const [one, other] = ends.map((km) => alongLine(line, route, km));
+      return one === null || other === null ? [] : [[Math.min(one, other), Math.max(one, other)]];
+    });
     this.fit();
   }
 
@@ -219,6 +225,7 @@ export class Strip {
     const holes = condition.dark
       .filter(([route]) => route === this.line.route)
       .map(([, ...stretch]) => stretch);
+    drawTunnels(context, trace(this.tunnels));
     stroke(context, palette.rail, 0.25 * rem, trace([[0, this.route.km]]));
     drawBreaks(context, trace(this.route.gaps), trace(holes));
     if (this.plan.stationary) return;
@@ -264,6 +271,13 @@ export class Strip {
     context.fillStyle = palette.inset;
     if (crowded) context.fillRect(this.x(0), y - half, this.route.km * this.scale, 2 * half);
     setFont(context, 0.85);
+    const step = Math.min(rem, 2 * half);
+    /** @param {Server.PlanUnit} unit */
+    const nameWidth = (unit) => context.measureText(unit.id).width + 0.3 * rem;
+    /** @param {Box} box */
+    const fits = ({ unit, from, to }) =>
+      nameWidth(unit) + (unit.parts.length || 1) * step + 0.45 * rem < (to - from) * this.scale;
+    const namesAll = shown.length <= FEW_BOXES || shown.every(fits); // or the row would look ragged
     for (const { unit, from, to } of shown) {
       const state = elements[unit.id];
       if (crowded && !state) continue;
@@ -277,14 +291,13 @@ export class Strip {
           context.fill();
         });
       }
-      const step = Math.min(1.0 * rem, 2 * half);
       const isDownWhole = state === "down" && !unit.parts.some((id) => elements[id] === "down");
       const marked = isDownWhole || !unit.parts.length ? [unit.id] : unit.parts;
       const partsWidth = marked.length * step;
-      const nameWidth = width > 3 * rem ? context.measureText(unit.id).width + 0.3 * rem : Infinity;
-      const named = half > 0.5 * rem && nameWidth + partsWidth + 0.2 * rem < width;
+      const forName = (namesAll || state) && half > 0.5 * rem ? nameWidth(unit) : Infinity;
+      const named = forName + partsWidth + 0.2 * rem < width;
       if (partsWidth + 0.2 * rem < width) {
-        const first = x - partsWidth / 2 + (named ? nameWidth / 2 : 0);
+        const first = x - partsWidth / 2 + (named ? forName / 2 : 0);
         if (named) write(context, unit.id, first - 0.3 * rem, y, palette[tone ?? "ink"], "right");
         marked.forEach((id, i) => {
           drawMark(context, elements[id] ?? "ok", first + (i + 0.5) * step, y, 0.85 * step);
