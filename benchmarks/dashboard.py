@@ -6,8 +6,9 @@ Each railway is a real live twin, on which one site in a hundred is down and a p
 Chromium draws in software at 1920 by 1080. A frame's CPU time is that of the page's main thread, and has
 to stay under 16.7 ms for 60 frames a second; the time of all Chromium's processes is beside it. The webhook
 is timed with and without a simulation that was started from Explore. Replay is timed from the click on its
-tab until an incident is drawn, once the open page has had the twin start its process. The SNCF `--feed` is
-drawn at its morning peak, with the sites of `benchmarks.national`, and its labels are checked for overlap.
+tab until an incident is drawn, once the open page has had the twin start its process, and then as a twin's
+first page. The SNCF `--feed` is drawn at its morning peak, with the sites of `benchmarks.national`, and its
+labels are checked for overlap.
 """
 
 import argparse
@@ -242,9 +243,19 @@ def open_replay(browser: Browser, sites: int, seconds: float, folder: Path) -> N
             page.wait_for_selector(".diagram")
             times.append(time.perf_counter() - began)
     small, large = times
+    with (
+        running(railway(sites, False, folder), folder) as service,
+        browser.new_page(viewport=SCREEN) as page,
+    ):
+        time.sleep(seconds)
+        began = time.perf_counter()
+        page.goto(f"{service.web.url}/#replay")
+        page.wait_for_selector(".diagram", timeout=300_000)
+        cold = time.perf_counter() - began
     print(
         f"Replay opens in {large:.1f} s at {sites:,} sites, {small:.1f} s at {SMALL} ({large / small:.2f} x)"
     )
+    print(f"As a twin's first page, it opens in {cold:.1f} s at {sites:,} sites")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """A worker: a process of low priority and bounded memory, which keeps a page's work off the live twin."""
 
+import gc
 import time
 import traceback
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from railtwin.processes import Receive, Send, WorkerProcess
 from storage.database import StorageError
 from storage.urls import Address
 from twin.errors import InputError
+from twin.gc_tuning import in_bulk
 from twin.results import Data
 from twin.scenario import Scenario
 
@@ -84,7 +86,9 @@ def serve(receive: Receive, send: Send) -> None:
 
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
     data, db, twin = receive()
-    context = Context(Scenario.from_data(data), db, twin)
+    with in_bulk():
+        context = Context(Scenario.from_data(data), db, twin)
+        gc.freeze()  # what is here stays to the end, so no search for garbage need look at it
     while True:
         send(_attempt(receive(), context, send))
 

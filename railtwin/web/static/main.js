@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { empty, fill, h, messageOf, problem, setText, within } from "./dom.js";
 import { clockTime, dateTime, number, roughly, setTimeZone, zoneName } from "./format.js";
 import { liveView } from "./live/view.js";
-import { keepReplayReady } from "./replay/ready.js";
+import { keepReplayReady, wakeReplay } from "./replay/ready.js";
 import { listen } from "./stream.js";
 import { startTheme } from "./theme.js";
 
@@ -83,6 +83,7 @@ function switchViews(live) {
 }
 
 startTheme(byId("theme"));
+if (location.hash === "#replay") wakeReplay(); // the process starts while the plan is loaded
 const opening = await open();
 const { mode, plan, twin } = opening;
 setTimeZone(opening.timezone);

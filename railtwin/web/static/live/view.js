@@ -128,14 +128,12 @@ export function liveView(opening) {
     },
   );
   lists.lastElementChild?.append(works.count);
+  const layers = layersOf(opening, () => track.repaint());
+  const switches = trackTools(track, layers, (error) => fill(trouble, problem(error)));
   const tools = [
     mode === "demo" && !readsOnly && h("span.chip", {}, "Click a site to inspect or fail it"),
     search(plan, () => frame?.trains ?? [], open),
-    trackTools(
-      track,
-      layersOf(opening, () => track.repaint()),
-      (error) => fill(trouble, problem(error)),
-    ),
+    switches.elements,
   ];
   const element = h(
     "div.view.live",
@@ -186,7 +184,7 @@ export function liveView(opening) {
 
   /** @param {Subject} subject */
   function open(subject) {
-    track.select(subject, true);
+    switches.reveal(subject);
     details.open(subject);
   }
 

@@ -15,7 +15,7 @@ const USUAL_LENGTH = 30; // seconds that a whole playback takes, at most, at the
 const SLIDER_STEPS = 500;
 
 /** @param {Side} side @param {number} time @param {Server.ShownCondition} condition */
-function trainsAt({ plan, paths, outages }, time, condition) {
+export function trainsAt({ plan, paths, outages }, time, condition) {
   const now = outages.filter(({ start, end }) => start <= time && time < end);
   const reasons = new Map(now.map(({ train, reason }) => [train, reason]));
   const breaksOn = breaksOf(plan, condition);

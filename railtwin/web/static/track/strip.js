@@ -12,7 +12,7 @@ import { cellColour, drawBreaks, drawSites, drawTunnels } from "./scenery.js";
 
 /** @typedef {{ unit: Server.PlanUnit, from: number, to: number }} Box */
 
-const FEW_BOXES = 6;
+const WIDE = 9; // rem; so wide a box is named even if its neighbours have no room
 
 export class Strip {
   // The stretch in view, in km, and the layout, in pixels.
@@ -277,7 +277,7 @@ export class Strip {
     /** @param {Box} box */
     const fits = ({ unit, from, to }) =>
       nameWidth(unit) + (unit.parts.length || 1) * step + 0.45 * rem < (to - from) * this.scale;
-    const namesAll = shown.length <= FEW_BOXES || shown.every(fits); // or the row would look ragged
+    const namesAll = shown.every(fits); // some but not all would look ragged
     for (const { unit, from, to } of shown) {
       const state = elements[unit.id];
       if (crowded && !state) continue;
@@ -294,7 +294,8 @@ export class Strip {
       const isDownWhole = state === "down" && !unit.parts.some((id) => elements[id] === "down");
       const marked = isDownWhole || !unit.parts.length ? [unit.id] : unit.parts;
       const partsWidth = marked.length * step;
-      const forName = (namesAll || state) && half > 0.5 * rem ? nameWidth(unit) : Infinity;
+      const forName =
+        (namesAll || state || width > WIDE * rem) && half > 0.5 * rem ? nameWidth(unit) : Infinity;
       const named = forName + partsWidth + 0.2 * rem < width;
       if (partsWidth + 0.2 * rem < width) {
         const first = x - partsWidth / 2 + (named ? forName / 2 : 0);

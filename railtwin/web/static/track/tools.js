@@ -4,7 +4,7 @@ import { button, choice, h, select } from "../dom.js";
 
 /** @import { MapView } from "./map.js" */
 /** @import { Strip } from "./strip.js" */
-/** @import { Track } from "./track.js" */
+/** @import { Subject, Track } from "./track.js" */
 
 /**
  * Another drawing of the railway, which may take time to get. One that is not `onMap` is of a chosen line.
@@ -52,5 +52,19 @@ export function trackTools(track, layers, onError) {
       show().catch(onError);
     },
   );
-  return [lines, all.length > 1 && layouts, !plan.stationary && zoomButtons(track)];
+  return {
+    elements: [lines, all.length > 1 && layouts, !plan.stationary && zoomButtons(track)],
+    /**
+     * Rings something and brings it into view, on another line if need be.
+     * @param {Subject} subject
+     */
+    async reveal(subject) {
+      const line = track.otherLineOf(subject);
+      if (line >= 0) {
+        lines.value = `${line}`;
+        await show().catch(onError);
+      }
+      track.select(subject, true);
+    },
+  };
 }

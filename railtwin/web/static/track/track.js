@@ -2,9 +2,10 @@
 
 import { clamp, prepare, stroke } from "../canvas.js";
 import { h, setText } from "../dom.js";
-import { MARKS } from "../marks.js";
+import { drawMark, MARKS } from "../marks.js";
 import { onTheme, palette } from "../theme.js";
 import { control } from "./controls.js";
+import { alongLine } from "./geometry.js";
 import { MapView } from "./map.js";
 import { Strip } from "./strip.js";
 import { drawTrains } from "./trains.js";
@@ -213,15 +214,35 @@ export class Track {
     this.#redraw(Boolean(spot));
   }
 
-  /** @param {Subject} subject */
-  #find({ kind, id }) {
-    if (kind === "site") return this.siteAt(id);
-    const train = kind === "train" && this.#trains.find((train) => train.name === id);
-    if (train) return this.view.trainAt(train);
+  /**
+   * The running train that something is, or else the site at which it stands.
+   * @param {Subject} subject @returns {{ train?: Train, site?: number }}
+   */
+  #locate({ kind, id }) {
+    if (kind === "site") return { site: this.siteIndex.get(id) };
+    if (kind === "train") return { train: this.#trains.find((train) => train.name === id) };
     const unit = this.plan.units.find(
       (unit) => unit.tier === "site" && (unit.id === id || unit.parts.includes(id)),
     );
-    return unit?.sites.length ? this.view.siteAt(unit.sites[0]) : null;
+    return { site: unit?.sites[0] };
+  }
+
+  /** @param {Subject} subject */
+  #find(subject) {
+    const { train, site } = this.#locate(subject);
+    return train ? this.view.trainAt(train) : site === undefined ? null : this.view.siteAt(site);
+  }
+
+  /**
+   * The index of the first line whose strip has this on it, or -1 if it is in the present view or in none.
+   * @param {Subject} subject
+   */
+  otherLineOf(subject) {
+    if (this.#find(subject)) return -1;
+    const { train, site } = this.#locate(subject);
+    return this.plan.lines.findIndex((line) =>
+      train ? alongLine(line, train.route, train.km) !== null : line.cells.some((cell) => cell.site === site),
+    );
   }
 
   /** @param {string} id */
@@ -267,6 +288,17 @@ export class Track {
       );
     }
     this.#explain(pointed);
+  }
+
+  /**
+   * Draws the sites that are in trouble over whatever has hidden them.
+   * @param {CanvasRenderingContext2D} context
+   */
+  markFaultsAgain(context) {
+    for (const [site, state] of Object.entries(this.#condition.sites)) {
+      const spot = this.view.siteAt(+site);
+      if (spot && this.view.sees(spot)) drawMark(context, state, spot.x, spot.y, palette.rem, { edge: true });
+    }
   }
 
   /** @param {HTMLCanvasElement} canvas */

@@ -58,6 +58,7 @@ export function drawTrains(context, track, trains, width) {
   } else if (!isStrip && served.length > MANY_TRAINS) {
     context.fillStyle = palette.accent;
     drawDots(context, served, 0.3 * rem);
+    track.markFaultsAgain(context);
   } else {
     for (const { x, y, angle } of served) drawMark(context, "train", x, y, size, { angle, edge: few });
   }

@@ -188,6 +188,10 @@ def test_the_page_says_when_it_is_empty_or_stale_and_reconnects(tab, errors, tmp
             press(tab, layout)
             tab.locator(".stage").focus()
             walk_to(tab, "ArrowDown", "Train 7: connected")
+        main, branch = ({cell.site for cell in line.cells} for line in draw_plan(scenario).lines)
+        tab.get_by_label("Find").fill(f"Site {scenario.topology.site_ids[min(branch - main)]}")
+        tab.keyboard.press("Enter")
+        expect(tab.get_by_label("Route")).to_have_value("1")
         tab.goto("about:blank")
     errors[:] = [text for text in errors if "net::ERR_" not in text]
 

@@ -7,6 +7,20 @@ from railtwin.web.dashboard.formatting import rounded
 from tests.support.dashboard import FORMULA, SCRIPT, press, run, saved, walk_to
 from tests.support.live import event
 
+# The labels of two trains that are cut off, of which only the first is in a hole.
+LABELS = """async () => {
+  const { trainsAt } = await import("/ui/static/replay/player.js");
+  const paths = [3, 8].map((km) => ({ train: km, number: `${km}`, route: 0, points: [[0, km], [9, km]] }));
+  const outages = paths.map(({ train }) => ({ train, start: 0, end: 9, reason: "reconnecting" }));
+  const side = { plan: { routes: [{ gaps: [] }] }, paths, outages };
+  return trainsAt(side, 5, { dark: [[0, 2, 4]] }).map(({ label }) => label);
+}"""
+
+
+def test_a_train_that_is_cut_off_on_working_track_says_why(tab, twin):
+    tab.goto(f"{twin[0].web.url}/ui/static/icon.svg")
+    assert tab.evaluate(LABELS) == ["3", "8 (reconnecting)"]
+
 
 def test_replay_plays_an_incident_beside_a_what_if(tab, twin):
     service, web = twin
