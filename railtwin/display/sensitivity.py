@@ -125,7 +125,10 @@ def describe_spread(result: Sensitivity) -> Iterator[Block]:
     ranked = sorted(main.sobol.items(), key=lambda item: -item[1].total)
     if len(ranked) > 1:
         yield Note(f"Of the uncertain inputs, {ranked[0][0]} matters most to the {SCOPES[name]}'s downtime.")
-    heads = ["", "Availability", "5 to 95 %", "Down a year", "5 to 95 %", "MTTF", "5 to 95 %"]
+    heads = [
+        "",
+        *(key + end for key in ("Availability", "Down a year", "MTTF") for end in ("", ", 5 to 95 %")),
+    ]
     lead = scopes[leading_rows(result)]
     down_unit = common_unit(own.unavailability.median * YEAR for _, own in lead if own.unavailability)
     life_unit = common_unit(own.mttf_h.median * HOUR for _, own in lead if own.mttf_h)
