@@ -14,8 +14,8 @@ from connectors.mqtt.client import USUAL_PORT
 from railtwin.display.kpis import KpiResult
 from railtwin.monitoring.snapshot import Snapshot
 from railtwin.reports.blocks import Block, Note, Table
-from railtwin.reports.formatting import show_availability, show_hours
-from railtwin.reports.tables import show_verdict
+from railtwin.reports.formatting import Cell, in_seconds, show_availability, with_durations
+from railtwin.reports.tables import leading_rows, named_figures, show_verdict
 from railtwin.reports.terminal import draw
 from twin.parsing.notes import listed
 from twin.parsing.times import show_time
@@ -134,19 +134,19 @@ def summary(snapshot: Snapshot, lines: int, zone: tzinfo = UTC) -> list[Block]:
 
 def costs(kpis: KpiResult, title: str = "") -> Table:
     """The main figures, narrow enough for any terminal."""
-    scopes = [("network", kpis.network), ("connection", kpis.connection), *kpis.services.items()]
-    rows = [
+    rows: list[list[Cell]] = [
         [
             name,
             show_availability(figures.unavailability),
             f"{figures.outages:,}",
-            show_duration(figures.downtime_s),
-            show_hours(figures.mttf_h),
+            figures.downtime_s,
+            in_seconds(figures.mttf_h),
             show_verdict(figures.meets, figures.requirements) if isinstance(figures, Verdict) else "",
         ]
-        for name, figures in scopes
+        for name, figures in named_figures(kpis)
     ]
-    return Table(title, ["", "Availability", "Outages", "Down", "MTTF", "Verdict"], rows)
+    heads = ["", "Availability", "Outages", "Down", "MTTF", "Verdict"]
+    return Table(title, heads, with_durations(rows, leading_rows(kpis)))
 
 
 def _stamp(moment: str | None, zone: tzinfo) -> str:
