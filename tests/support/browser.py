@@ -16,6 +16,11 @@ _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    # The address bar's pop-ups and a spare renderer take a second of CPU for each tab. This flag replaces
+    # Playwright's own, so it also has those of its features that reach the network or hold input back.
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess,InitialWebUI,"
+    "MediaRouter,OptimizationHints,NetworkTimeServiceQuerying,PreconnectToSearch,AimEnabled,LensOverlay,"
+    "HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,PaintHolding",
 ]
 
 

@@ -57,6 +57,7 @@ def test_studies_run_with_progress_and_can_be_cancelled(tab, twin):
     service, web = twin
     tab.goto(f"{service.web.url}/#explore")
     press(tab, "Sweep")
+    tab.get_by_label("in up to").fill("3")
     press(tab, "Start sweep")
     expect(tab.locator(".study table").first).to_contain_text("sites.count")
     assert "Comparison of designs" in saved(tab, "Download this report").read_text()
