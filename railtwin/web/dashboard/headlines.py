@@ -113,7 +113,13 @@ def repair_first(snapshot: Snapshot) -> Headline:
         faults = show_cause(unranked or _root_causes(state.down))
         return Headline(tone="plain", value="Not ranked yet", detail=f"Down: {faults}")
     first, *others = ranked[: _MOST_LINES - bool(unranked)]
-    then = [HeadlineItem(text=f"Then {item.element}: {_gain(item)}", element=item.element) for item in others]
+    # Each saving is for that repair alone, so a later one cannot be added to the first.
+    then = [
+        HeadlineItem(
+            text=f"{'Or' if item.saved_s > 0 else 'Then'} {item.element}: {_gain(item)}", element=item.element
+        )
+        for item in others
+    ]
     gain = _gain(first) + f" over all trains in {rounded(AHEAD)}" * (first.saved_s > 0)
     return Headline(
         tone="warning",

@@ -124,6 +124,13 @@ def test_an_older_ranking_does_not_put_a_harmless_fault_before_a_harmful_one():
     assert (headline(60).value, headline(60).detail) == ("old", "Not ranked yet: new")
 
 
+def test_two_repairs_that_save_the_same_downtime_are_offered_as_alternatives():
+    state = StateResult.model_construct(time="07:00", down=["a", "b"])
+    priorities = [Priority.model_construct(element=id, saved_s=60) for id in "ab"]
+    found = repair_first(Snapshot.model_construct(state=state, priorities=priorities, alerts=[]))
+    assert found.items[1].text == "Or b: saves 60 s"
+
+
 def test_outages_that_have_begun_are_listed_first_and_then_the_soonest():
     given = [("down", None), ("outage_ahead", 90), ("on_battery", 60), ("outage_ahead", 30), ("outage", 0)]
     found = _worth_listing([alert(kind, "", "", critical=True, in_s=ahead) for kind, ahead in given])
