@@ -93,7 +93,8 @@ class Archive:
         self._scenarios[scenario.fingerprint] = scenario
 
     def eras(self, start: float, end: float) -> list[Era]:
-        return eras_of([version[1:] for version in self.versions(start, end)])
+        """Those of a period, and one that ends as it starts, since an outage may go on from that."""
+        return eras_of([version[1:] for version in self.versions(start - 1e-6, end)])
 
     def changes_of_version(self) -> list[float]:
         return [term[1] for term in self._terms()[1:]]

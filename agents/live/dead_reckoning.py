@@ -44,14 +44,16 @@ class DeadReckoning:
         self._sites = lru_cache(maxsize=20_000)(self._find_sites)
         self._timetabled_speed = lru_cache(maxsize=None)(self._find_timetabled_speed)
 
-    def run_on(self, trip: ReportedTrip, until: float) -> Inferred | None:
+    def run_on(self, trip: ReportedTrip, until: float, arrived: bool = False) -> Inferred | None:
         """How a silent train went on, if it was cut off when its next report was due.
 
-        It runs until it would have been connected again, and to its route's end at most.
+        It runs until it would have been connected again, and to its route's end at most. If it said that it
+        `arrived` at `until`, the silence need not have been long enough to make it stale.
         """
-        if trip.stabled or until - trip.reported <= self.stale_after or self._left.get(trip.name) is trip:
+        stale = until - trip.reported > self.stale_after
+        if trip.stabled or not (stale or arrived) or self._left.get(trip.name) is trip:
             return None
-        speed = trip.onward_speed
+        speed = trip.lasting_speed
         if trip.reported == trip.departure:
             towards = 1 if trip.place <= self._routes[trip.route].length / 2 else -1
             speed = towards * self._timetabled_speed(trip.route)
@@ -70,13 +72,14 @@ class DeadReckoning:
         )
         train.report = outages.append
         for wait in (trip.interval or _LEEWAY, (trip.interval or _LEEWAY) + _LEEWAY):
-            if now < (due := trip.reported + min(wait, self.stale_after)) < end:
+            if now < (due := trip.reported + min(wait, self.stale_after)) < min(end, until):
                 self.journal.run(train, now, due, sites)
                 now = due
                 if train.losses[0]:
                     break
         else:
-            self._left[trip.name] = trip
+            if stale:
+                self._left[trip.name] = trip
             return None
         arrival = math.inf if train.movement else end  # one that may brake is run to find that out
         known, last = len(outages), exact(min(arrival, trip.reported + self.bridge))

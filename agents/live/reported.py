@@ -161,7 +161,7 @@ class ReportedTrains:
             said = sorted((time, bool(event.connected)) for event in deciding(links))
             trip = trip._replace(links=(*trip.links, *said))
         if trip and arrivals:
-            spans += self._spans(self._believe(trip, spans), time)
+            spans += self._spans(self._believe(trip, spans), time, arrived=True)
             trip = None
         return self._move(name, trip, later, spans)
 
@@ -212,16 +212,20 @@ class ReportedTrains:
         if route != trip.route:
             spans += self._spans(trip._replace(suspects=()), time)
             return ReportedTrip.begin(fix, name, trip.day)
-        if trip.stands(fix):
-            place, stop = trip.place, trip.stop or Stop(trip.reported, trip.losing)
-            if trip.stabled or time - stop.since > self._ahead.stabled_after:
+        if (stands := trip.stands(fix)) or trip.stop or trip.stabled:
+            stop = trip.stop_at(fix, stands, self.stale_after)
+        if stands and stop:
+            place = trip.place
+            if stop.stabled or time - stop.since > self._ahead.stabled_after:
                 if stop.since > trip.departure:
+                    spans += trip.stop.ended if trip.stop and trip.stop.since < stop.since else ()
                     ran = trip._replace(
                         reported=stop.since, losing=stop.losing, stop=None, suspects=(), links=()
                     )
                     spans += self._spans(ran, stop.since)
                 stabled = ReportedTrip.begin(fix._replace(place=place), name, trip.day)
-                return stabled._replace(stabled=True, offset=fix.place - place)
+                stop = Stop(time, (), (), stop.place, stabled=True)
+                return stabled._replace(stabled=True, offset=fix.place - place, stop=stop)
         train, saved = self._agents.get(name, (None, None))
         if train is None or saved is not trip.train:
             self._dismiss(name)
@@ -245,12 +249,13 @@ class ReportedTrains:
             links = tuple(link for link in links if link[0] > time)
         if silence > self.stale_after:
             ended.append(Span("bridged", name, trip.reported, time, (), "", route, trip.place, place))
-        if stop:
-            stop = stop._replace(ended=(*stop.ended, *ended)) if ended else stop
-            speed, run, moving, back = 0.0, trip.run, trip.moving, trip.back
-        else:
-            spans += (*trip.stop.ended, *ended) if trip.stop else ended
-            speed, run, moving, back = trip.motion(fix)
+        if trip.stop and not (stop and stop.since == trip.stop.since):
+            spans += trip.stop.ended
+        if not stop:
+            spans += ended
+        elif ended:
+            stop = stop._replace(ended=(*stop.ended, *ended))
+        speed, run, moving, back = (0.0, trip.run, trip.moving, trip.back) if stands else trip.motion(fix)
         return ReportedTrip(
             *(route, trip.departure, trip.origin, time, place, speed, saved, losing, links, name, trip.day),
             *(silence, fix.place - place, run, moving, back, stop, (), False, sites),
@@ -277,12 +282,14 @@ class ReportedTrains:
         length = self._routes[trip.route].length
         if fix.route != trip.route or trip.goes_on_to(fix):
             return False
-        if trip.is_at_end(length, self.stale_after):
+        if trip.is_at_end(length, self.stale_after) or trip.starts_again_at(fix, length):
             return True
         inferred = self._ahead.run_on(trip, fix.time) if not trip.stands(fix) and trip.run else None
         return bool(inferred and inferred.place in (0.0, length))
 
-    def _spans(self, trip: ReportedTrip, time: float, open: bool = False) -> list[Span]:
+    def _spans(
+        self, trip: ReportedTrip, time: float, open: bool = False, arrived: bool = False
+    ) -> list[Span]:
         """The spans that a trip has not given yet, if nothing more is heard of it by `time`."""
         name, (route, departure, origin, reported, place) = trip.name, trip[:5]
         ended = [*(trip.stop.ended if trip.stop else ()), *_wild(name, trip.suspects)]
@@ -290,7 +297,7 @@ class ReportedTrains:
             return ended
         links = [link for link in trip.links if link[0] == reported > departure]
         going = list(compare(name, links, trip.losing))
-        if inferred := self._ahead.run_on(trip, time):
+        if inferred := self._ahead.run_on(trip, time, arrived):
             going.append(Span("inferred", name, reported, inferred.end, (), "", route, place, inferred.place))
             ended += [span._replace(open=span.open and open) for span in inferred.outages]
             reported, place = inferred.end, inferred.place
@@ -332,7 +339,8 @@ class ReportedTrains:
         train.remove()
         stop, views = trip.stop, dict(train.calls)
         if stop:
-            stop = Stop(stop.since, *(tuple(s for s in spans if s.view in views) for spans in stop[1:]))
+            losing, ended = (tuple(s for s in spans if s.view in views) for spans in stop[1:3])
+            stop = stop._replace(losing=losing, ended=ended)
         return trip._replace(train=train.save(), losing=open_outages(train), stop=stop)
 
     def _dismiss(self, name: str) -> None:

@@ -22,11 +22,19 @@ class TimedFix(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """A stand that has not ended. If it turns out too long to be running, the trip ends where it began."""
+    """A stand that may not have ended. If it turns out too long to be running, the trip ends where it began.
+
+    It outlasts fixes that stray from its `place`, since the next may be back there.
+    """
 
     since: float
     losing: tuple[Span, ...]  # the outages that were open then
     ended: tuple[Span, ...] = ()  # the spans that have closed since
+    place: float | None = None  # None only in an older checkpoint
+    stabled: bool = False  # it has been too long already
+
+    def is_near(self, place: float) -> bool:
+        return abs(place - (self.place or 0.0)) <= STRAY
 
 
 class ReportedTrip(NamedTuple):
@@ -61,13 +69,16 @@ class ReportedTrip(NamedTuple):
     def from_data(cls, name: str, fields: list[Any]) -> "ReportedTrip":
         """A trip that has been through JSON."""
         trip = cls(*fields)
+        stop = Stop(*trip.stop) if trip.stop else None
+        if stop and stop.place is None:
+            stop = stop._replace(place=trip.place)
         if not trip.name:  # release 0.1.0 saved it
             trip = trip._replace(run=trip.place - trip.origin, moving=trip.reported - trip.departure)
         return trip._replace(
             name=name,
             losing=_spans(trip.losing),
             links=tuple((time, connected) for time, connected in trip.links),
-            stop=Stop(trip.stop[0], _spans(trip.stop[1]), _spans(trip.stop[2])) if trip.stop else None,
+            stop=stop and stop._replace(losing=_spans(stop.losing), ended=_spans(stop.ended)),
             suspects=tuple(TimedFix(*fix) for fix in trip.suspects),
         )
 
@@ -76,16 +87,35 @@ class ReportedTrip(NamedTuple):
         return TimedFix(self.reported, self.route, self.place)
 
     @property
+    def pace(self) -> float:
+        """Its mean speed since it last turned, without its stops."""
+        return self.run / self.moving if self.moving else 0.0
+
+    @property
     def onward_speed(self) -> float:
         """The speed at which it is expected to go on. A train that stands sets off at its pace so far."""
-        pace = self.run / self.moving if self.moving else 0.0
-        return pace if pace and self.speed / pace < _SLOWED else self.speed
+        return self.pace if self.pace and self.speed / self.pace < _SLOWED else self.speed
+
+    @property
+    def lasting_speed(self) -> float:
+        """The same over a long way: its pace, if its last leg differs from that by no more than jitter."""
+        steady = self.pace and abs(self.speed - self.pace) * self.interval <= JITTER
+        return self.pace if steady else self.onward_speed
 
     def stands(self, fix: TimedFix) -> bool:
         """Whether a fix is near the last place, and does not carry on the way that the train was running."""
         step = fix.place - self.place
         least = max(abs(self.speed) / 2, _CREEP) * (fix.time - self.reported)
         return abs(step) <= JITTER and (step * self.speed <= 0 or abs(step) < least)
+
+    def stop_at(self, fix: TimedFix, stands: bool, stale_after: float) -> Stop | None:
+        """The stand that goes on or begins with a fix. It takes two in a row that are far off to end one."""
+        here = Stop(self.reported, self.losing, (), self.place, self.stabled)
+        stop = self.stop or here
+        if stands:
+            return stop if stop.is_near(self.place) else here
+        prompt = fix.time - self.reported <= stale_after
+        return stop if sum(map(stop.is_near, (self.place, fix.place))) + prompt > 1 else None
 
     def motion(self, fix: TimedFix) -> tuple[float, float, float, float]:
         """The `speed`, `run`, `moving` and `back` after it has moved to a fix."""
@@ -103,6 +133,13 @@ class ReportedTrip(NamedTuple):
     def is_at_end(self, length: float, stale_after: float) -> bool:
         """Whether it is at its route's end, or would be before its next report."""
         return self.to_go(length) <= _TERMINUS + abs(self.speed) * min(GRACE * self.interval, stale_after)
+
+    def starts_again_at(self, fix: TimedFix, length: float) -> bool:
+        """Whether a fix lies back where the trip set out, or at a route end that it was seen to run from."""
+        ends = self.origin, 0.0 if self.run > 0 else length
+        return any(
+            abs(fix.place - end) <= _TERMINUS < abs(self.place - end) < 2 * abs(self.run) for end in ends
+        )
 
     def goes_on_to(self, fix: TimedFix) -> bool:
         return math.copysign(1.0, self.run) * (fix.place - self.place) > JITTER

@@ -145,8 +145,8 @@ class KpiResult(RecordKpis, Result, Dated):
             notes.append(Note(text, "warning"))
         if self.unheard_s:
             text = (
-                f"The timetable had {show_running(self.unheard_s)} train-hours while the network was down "
-                "and no train was heard. Those trains may have been unable to report."
+                f"While the network or a terminal was down, {show_duration(self.unheard_s)} of running was "
+                "due or under way, but not heard. Those trains may have been unable to report."
             )
             notes.append(Note(text, "warning"))
         if self.wild_fixes:

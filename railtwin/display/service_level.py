@@ -112,7 +112,7 @@ class ServiceLevel:
             "Train-hours outside the record, or on silent days": lambda _, t: show_running(t.unrecorded_s),
             "Running between reports that were far apart": lambda k, _: show_time_lost(k.bridged_s),
             "Running inferred for trains cut off and silent": lambda k, _: show_time_lost(k.inferred_s),
-            "Timetabled in outages in which no train was heard": lambda k, _: show_time_lost(k.unheard_s),
+            "Running that was not heard during failures": lambda k, _: show_time_lost(k.unheard_s),
             "Time in which some equipment's state was unknown": lambda k, _: show_time_lost(k.blind_s),
         }
         return self._side_by_side("What the twin could not see", lines)

@@ -136,6 +136,7 @@ class History(Archive):
                 if low <= record[1] and high >= record[0]:
                     period = low, high = max(low, record[0]), min(high, record[1])
                     sums = self._sums(low, high) + Counter(unrecorded=micros(unrecorded))
+                    sums["correcting"] = counts.stale is not None and counts.stale <= high
                     events = self._events_before(just_after(high)) - self._events_before(low)
             scenario = self.scenario_at(period[1] if period and end is not None else end)
             loads = self._loads(period[1]) if period else {}

@@ -81,7 +81,7 @@ class Kpis(Data):
     inferred_s: float = 0.0
     """Running time of trains that fell silent where they were cut off, and are taken to have run on."""
     unheard_s: float = 0.0
-    """Running that the timetable had while the network was down and no train was heard at all."""
+    """Running that may have gone unreported while the network or a terminal was down."""
     wild_fixes: int = 0
     """Positions that were set aside, since no train could have reached them."""
     blind_s: float = 0.0
@@ -156,6 +156,8 @@ def _unseen(sums: PeriodSums) -> float:
     Whatever a period's figures leave out is added here, as `math.inf` if nothing bounds it.
     """
     if sums["inferred"]:  # trains that left meanwhile could not report either
+        return math.inf
+    if sums["correcting"]:  # the log holds a late event that the figures lack
         return math.inf
     return (
         sums["unheard"] + sums["blind.running"] + sums["blind"] - sums["blind.weighed"] + sums["unrecorded"]

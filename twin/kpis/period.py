@@ -6,16 +6,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from twin.history.spans import Span, SpanKind, micros
-from twin.history.time_ranges import clipped, depths, total_length, without
+from twin.history.time_ranges import clipped, depths, total_length
 from twin.kpis.accumulator import service_scope
 from twin.kpis.survival import downtime
+from twin.kpis.unheard import unheard
 from twin.outages import CONNECTION
-from twin.parsing.units import DAY
 from twin.scenario import Scenario
 from twin.topology.services import reaction_view, view_names
 
 KINDS: tuple[SpanKind, ...] = (
     "network",
+    "down",
     "blind",
     "trip",
     "bridged",
@@ -28,7 +29,6 @@ KINDS: tuple[SpanKind, ...] = (
     "planned_network",
 )
 WHOLE = 1 << 64  # a share of the trains is counted in these parts
-_SEARCHED = micros(7 * DAY)  # of an outage of the network, for the trains that were due in it
 PeriodSums = Counter[str]
 TimePiece = tuple[float, float]  # in microseconds
 
@@ -93,7 +93,7 @@ def sum_period(
     for span in spans:
         group = outages[span.view] if span.kind == "outage" else pieces[span.kind]
         group.append((micros(span.start), micros(span.end)))
-    sums: PeriodSums = Counter(_unseen_sums(period, eras, pieces))
+    sums: PeriodSums = Counter(_unseen_sums(period, pieces))
     for kind in ("agreed", "disagreed", "wild"):
         sums[kind] = sum(period.low <= time < period.high + last for time, _ in pieces[kind])
     sums["network.down"] = period.length(pieces["network"])
@@ -106,6 +106,8 @@ def sum_period(
         sums.update({f"{scope}.{key}": value for key, value in found.items()})
     for era in eras:
         sums.update(_reaction_sums(period, era, pieces["trip"], outages))
+        for low, high in period.clip([_in_micros(era.since, era.until)]):
+            sums["unheard"] += unheard(era.scenario, spans, int(low), int(high))
     return +sums
 
 
@@ -119,17 +121,14 @@ def counted_spans(eras: Sequence[Era], spans: Iterable[Span]) -> Iterator[tuple[
             yield from ((scope, span, piece) for piece in own)
 
 
-def _unseen_sums(
-    period: _Period, eras: Sequence[Era], pieces: Mapping[str, list[TimePiece]]
-) -> dict[str, int]:
+def _unseen_sums(period: _Period, pieces: Mapping[str, list[TimePiece]]) -> dict[str, int]:
     """The time of which the record may not show everything."""
     sums = {kind: period.length(pieces[kind]) for kind in ("blind", "bridged", "inferred")}
     sums["blind.weighed"] = sums["blind"]  # release 0.1.0 stored blind time without the running in it
     if blind := period.clip(pieces["blind"]):
         stretches = depths(period.clip(pieces["trip"]), blind)
         sums["blind.running"] = sum(int(length) * trains for length, trains, _ in stretches)
-    begun = period.clip((start, min(end, start + _SEARCHED)) for start, end in pieces["network"])
-    return sums | {"unheard": _timetabled(eras, without(begun, pieces["trip"]))}
+    return sums
 
 
 def _scope_sums(
@@ -227,13 +226,3 @@ def _planned_downtime(parts: list[tuple[Span, float]], rules: list[_Rule]) -> li
         for start, end in _lost([(micros(began), micros(part.end))], part.view, rules)
         if end > micros(part.start)
     ]
-
-
-def _timetabled(eras: Sequence[Era], pieces: list[TimePiece]) -> int:
-    """The running that was due within these pieces, of trains that are known only by their reports."""
-    total = 0.0
-    for era in (era for era in eras if not era.scenario.runs_by_timetable):
-        for low, high in clipped(pieces, *_in_micros(era.since, era.until)):
-            trips = era.scenario.running_times.trips(low / 1e6, high / 1e6)
-            total += total_length(clipped(((micros(a), micros(b)) for a, b in trips), low, high))
-    return int(total)

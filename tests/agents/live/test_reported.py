@@ -2,6 +2,7 @@
 
 import random
 from contextlib import closing
+from itertools import pairwise
 
 import pytest
 
@@ -44,6 +45,48 @@ def test_a_blackout_in_which_no_train_could_report_is_no_pass():
     between, across = (figures(*trips, *blackout(143_000, end)) for end in (143_900, 144_600))
     assert (between.unheard_s, between.services["train-control"].requirements["availability"]) == (0, True)
     assert (across.unheard_s, across.services["train-control"].requirements["availability"]) == (600, None)
+
+
+FREQUENT = load(
+    LINE, {"trains.every": "15 min", "functions.cab": {"role": "terminal", "needs": {"radio": 1}}}
+)
+
+
+@pytest.mark.parametrize(
+    ("element", "fixes", "unheard"),
+    [
+        ("du-1", run(900, 2700), 0),
+        ("du-1", run(990, 2700, km=5), 90),  # cut off from its start
+        ("du-1", [], 600),
+        ("cab-A", [], 600),
+        ("du-1", [*run(900, 2700), *run(1290, 3000, km=5, train="extra")], 90),
+        ("du-12", [*run(900, 930), *run(1350, 2700, km=25)], 420),  # it may have been anywhere between
+    ],
+)
+def test_a_train_that_a_failure_may_have_hidden_is_unheard_while_others_report(element, fixes, unheard):
+    others = [fix for start in (0, 1800) for fix in run(start, start + 1800, train=str(start))]
+    failure = at(800, "down", element=element), at(1500, "up", element=element)
+    with closing(Observed(FREQUENT)) as twin:
+        twin.apply([*others, *fixes, *failure, *run(0, 900, km=50, train="early")])
+        edges = [T0 + time for time in (0, 990, 1290, 1400, 3600)]
+        parts = [measure(FREQUENT, twin.spans(), *period).unheard_s for period in pairwise(edges)]
+        assert measure(FREQUENT, twin.spans(), T0, twin.now).unheard_s == sum(parts) == pytest.approx(unheard)
+
+
+def test_an_outage_that_began_over_a_week_ago_is_still_no_pass():
+    with closing(Observed(LINE)) as twin:
+        twin.apply([at(-30 * 86_400, "down", element="du-12"), *run(0, 1500)])
+        assert measure(LINE, twin.spans(), T0, twin.now).unheard_s == 1500
+
+
+def test_a_train_that_arrives_soon_after_it_was_cut_off_has_run_on():
+    found = figures(*run(0, 1590), *blackout(1605, 4000), at(1800, "arrived", train="A"))
+    assert (found.connection.running_s, found.connection.downtime_s) == pytest.approx((1800, 195))
+
+
+def test_jitter_in_the_last_fix_does_not_set_the_inferred_speed():
+    found = figures(*run(0, 599, every=1), *run(600, 600, km=600 / 18 + 0.05), *blackout(600.5, 4000))
+    assert found.connection.downtime_s == pytest.approx(1199.5, abs=5)
 
 
 def test_the_inference_ends_where_the_train_would_have_reported_again():
@@ -95,8 +138,8 @@ def test_slow_and_frequent_fixes_are_followed():
     assert figures(at(0, "down", element="du-5"), *fixes).connection.downtime_s == pytest.approx(50)
 
 
-@pytest.mark.parametrize("last", [1800, 1770])
-def test_a_train_that_goes_silent_at_its_routes_end_has_arrived(last):
+@pytest.mark.parametrize("last", [1800, 1770, 1680, 900])
+def test_a_train_that_goes_silent_at_its_routes_end_or_starts_again_has_arrived(last):
     found = figures(*run(0, last), *blackout(1900, 3500), *run(3600, 5400))
     assert (found.connection.outages, found.connection.running_s) == (0, last + 1800)
 
@@ -111,6 +154,20 @@ def test_a_stabled_train_is_not_running_but_a_waiting_one_is():
     for seconds, running, outages in ((3600, 5400, 1), (3660, 1800, 0), (86_400, 1800, 0)):
         found = with_a_stand_of(seconds).connection
         assert (found.running_s, found.outages) == (running, outages)
+
+
+@pytest.mark.parametrize("stray", [0.15, 2])
+def test_stray_fixes_do_not_keep_a_stabled_train_running(stray):
+    standing = run(960, 20_000, km=50, speed=0, every=60)
+    fixes = [fix._replace(km=50 + stray) if n % 40 == 39 else fix for n, fix in enumerate(standing)]
+    assert figures(*run(0, 900), *fixes).connection.running_s == 900
+
+
+def test_a_stabled_train_that_leaves_slowly_with_jitter_is_running():
+    rng, leaving = random.Random(1), run(4001, 4600, km=50, speed=1 / 120, every=1)
+    fixes = [fix._replace(km=fix.km + rng.uniform(-0.04, 0.04)) for fix in leaving]
+    found = figures(*run(0, 4000, km=50, speed=0, every=100), *fixes)
+    assert found.connection.running_s == pytest.approx(600, abs=40)
 
 
 def test_two_days_runs_of_one_id_are_two_trains():

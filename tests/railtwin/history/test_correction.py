@@ -11,7 +11,8 @@ from railtwin.history.alarm_handling import enter
 from railtwin.history.correction import Abandoned
 from railtwin.history.reader import History
 from railtwin.history.recorder import Recorder
-from tests.support.histories import KINDS, busy_line, disordered, measure, message, random_events
+from railtwin.scenarios import load
+from tests.support.histories import KINDS, T0, at, busy_line, disordered, measure, message, random_events
 
 
 @pytest.mark.usefixtures("often")
@@ -59,3 +60,20 @@ def test_late_events_withdrawals_and_stops_during_a_correction(db, seed, trains,
                 assert (found.connection, found.network) == (expected.connection, expected.network)
                 assert (found.events, found.correcting_since) == (len(stored), None)
     assert len(pauses) > 5
+
+
+def test_nothing_passes_while_a_late_fault_waits_to_be_worked_in(tmp_path):
+    scenario, db = load("reference-line", {"telemetry.trains": "timetable"}), tmp_path / "twin.db"
+    with Recorder(scenario, db) as recorder:
+        recorder.record(message(at(time, "up", element="amf")) for time in (0, 900_000))
+
+    def verdicts():
+        periods = recorder.kpis(), recorder.kpis(end=T0 + 400_000)
+        return [found.services["train-control"].requirements["availability"] for found in periods]
+
+    with Recorder(scenario, db, live=True) as recorder:
+        assert verdicts() == [True, True]
+        recorder.record(map(message, [at(720_010, "down", element="upf"), at(720_090, "up", element="upf")]))
+        assert verdicts() == [None, True]
+        recorder.correct(lambda: None)
+        assert verdicts() == [False, True]

@@ -166,6 +166,15 @@ def test_old_history_keeps_its_scenario_even_for_late_events(db):
         ]
 
 
+def test_an_outage_across_a_change_of_version_counts_once(tmp_path):
+    db, first = tmp_path / "twin.db", load(LINE, {"telemetry.trains": "timetable"})
+    record(db, TRIP[:1], first)
+    record(db, [FAULT[0], at(105, "heartbeat", element="amf")], first)
+    for events in ([FAULT[1]], TRIP[-1:]):
+        record(db, events, load(first, {"telemetry.stale_after": "1 h"}))
+    assert [scope.outages for scope in (kpis(db).connection, *kpis(db).services.values())] == [1, 1, 1]
+
+
 def test_an_old_event_that_changes_nothing_costs_no_second_run(db):
     record(db, TRIP + FAULT)
     with Recorder(LINE, db) as recorder:

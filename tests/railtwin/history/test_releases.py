@@ -87,7 +87,8 @@ def test_it_gives_its_figures_and_goes_on(db, release, tmp_path):
     with History(db) as history:
         with history.database.writing() as connection:
             withdraw(connection, history.id, -math.inf)
-        assert history.kpis().model_dump() == result.model_dump(), "the log alone gives the same"
+        again, lacking = history.kpis(), {"unheard_s"}  # the sums that release 0.1.0 stored lack it
+    assert again.model_dump(exclude=lacking) == result.model_dump(exclude=lacking), "from the log alone"
 
 
 def test_a_later_release_is_refused(tmp_path):
