@@ -98,7 +98,7 @@ def _entity(item: Any, reading: Reading, stamp: Any) -> None:
     if train is None:
         raise InputError("the vehicle has no trip_id and no id. Give it one.")
     own = vehicle.get("timestamp")
-    time = instant({"timestamp": stamp if own in (None, 0, "0") else own}, "timestamp")
+    time = instant({"timestamp": stamp if own in (None, 0, "0") else own}, "timestamp", reading)
     track = reading.scenario.survey.track
     routes = track.trip_routes if track else {}
     route, line = routes.get(trip) if trip else None, optional_text(run, "routeId")

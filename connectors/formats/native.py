@@ -42,7 +42,8 @@ def read(document: JsonObject, reading: Reading) -> None:
     seq = document.get("seq")
     if seq is not None and (seq := sequence(seq)) is None and document["seq"] != "":
         raise InputError(f'"seq" is {shown(document["seq"])}. Give it as a whole number.')
-    time, id = instant(document, "time"), optional_text(document, "id") if "id" in document else None
+    time = instant(document, "time", reading)
+    id = optional_text(document, "id") if "id" in document else None
     _READERS[type](document, (time, type, id, seq), reading)
 
 

@@ -18,7 +18,7 @@ JsonObject = dict[str, Any]
 
 NAME_LENGTH = 1_000
 REASONS = 1_000  # for one message
-_YEAR_2200 = 7_258_118_400
+_YEAR_1990, _YEAR_2200 = 631_152_000, 7_258_118_400
 _RANKS = {name: rank for rank, name in enumerate(("indeterminate", *get_args(Severity)))}
 
 
@@ -194,8 +194,11 @@ def sequence(value: Any) -> int | None:
     return None
 
 
-def instant(document: JsonObject, key: str) -> float:
-    """A time with its zone, or a count since 1970."""
+def instant(document: JsonObject, key: str, reading: Reading | None = None) -> float:
+    """A time with its zone, or a count since 1970.
+
+    For a live `reading`, a count from a clock that was reset is a time too, so that its sender gets named.
+    """
     value = document.get(key)
     if value is None or type(value) not in (str, int, float):
         raise _wrong(key, value, 'a time such as "2026-03-02T07:55:00Z"')
@@ -205,6 +208,10 @@ def instant(document: JsonObject, key: str) -> float:
         )
         time = parse_epoch(value) if counted else parse_time(value)
     except InputError as error:
+        if reading and reading.received is not None and re.fullmatch(r"\d{1,15}(\.\d+)?", str(value)):
+            time = float(value) / (10**6 if key.endswith("Microsec") else 1)
+            if time < reading.scenario.spec.telemetry.earliest >= _YEAR_1990:  # it is sure to be set aside
+                return time
         raise error.at(key) from None
     if not 0 <= time < _YEAR_2200:
         raise InputError(f"{shown(value)} is not between 1970 and 2200. Check the sender's clock.", key)

@@ -55,7 +55,7 @@ def _event(item: Any, reading: Reading) -> None:
     if domain not in ("fault", "heartbeat", "statechange", "stnddefined"):
         fix = "Use fault, heartbeat, stateChange or stndDefined."
         raise InputError(f"{shown(header['domain'])} is not a VES domain. {fix}")
-    sources, time = [text(header, "sourceName")], instant(header, "lastEpochMicrosec")
+    sources, time = [text(header, "sourceName")], instant(header, "lastEpochMicrosec", reading)
     seq = sequence(header.get("sequence"))
     if domain == "fault":
         fields = mapping(event.get("faultFields"), "faultFields")

@@ -198,6 +198,20 @@ def test_what_kubernetes_repeats_is_not_feed_lag(tmp_path):
         assert web.get("/healthz").json()["lag_s"] < 60
 
 
+@pytest.mark.parametrize(
+    ("document", "sender"),
+    [
+        (say.native(element="ru-1", time=0), "ru-1"),
+        (say.fault(lastEpochMicrosec=9000 * 10**6), "ru-2"),
+        (say.feed(say.vehicle() | {"timestamp": "75"}), "Train 124"),
+    ],
+)
+def test_a_clock_that_counts_from_its_reboot_is_named(twin, document, sender):
+    twin.hears(document, 1)
+    assert twin.recorded.rejected[0].startswith(f"{sender} (test) dated an event 1970-01-01")
+    assert twin.recorded.misdated and not twin.recorded.events
+
+
 def test_a_gnb_that_open5gs_does_not_list_is_down(twin):
     twin.scenario = load(twin.scenario, {"telemetry.names": {"gnb_id=1": "ru-1", "gnb_id=2": "ru-2"}})
     one, two = ({"gnb_id": id, "ng": {"setup_success": True}} for id in (1, 2))
