@@ -71,8 +71,9 @@ class DeadReckoning:
             trip.reported,
         )
         train.report = outages.append
+        latest = end - 1.0 if trip.speed else math.inf  # it may reach its route's end before a report is due
         for wait in (trip.interval or _LEEWAY, (trip.interval or _LEEWAY) + _LEEWAY):
-            if now < (due := trip.reported + min(wait, self.stale_after)) < min(end, until):
+            if now < (due := min(trip.reported + min(wait, self.stale_after), latest)) < min(end, until):
                 self.journal.run(train, now, due, sites)
                 now = due
                 if train.losses[0]:

@@ -72,7 +72,7 @@ def recorded_movements(
     tail = max([end, *(exact(min(trip.end, high)) for trip in trips)])
     closing = sorted((one.closed, name) for name, own in heard.items() for one in own if one.closed <= high)
     tail = max([tail, *(time for time, _ in closing[-1:])])
-    by_timetable = any(version.scenario.runs_by_timetable for version in record.versions(start, end))
+    timetabled = [era[:2] for era in record.eras(start, end) if era.scenario.runs_by_timetable]
     run_of = _run_of(trips)
 
     def read() -> Iterator[Event]:
@@ -96,7 +96,9 @@ def recorded_movements(
                 elif event.type == "arrived":
                     arrived.add((time, name))
                 yield event
-            elif start <= time <= end and (event.type != "position" or by_timetable):
+            elif start <= time <= end and (
+                event.type != "position" or any(a <= time < b for a, b in timetabled)
+            ):
                 yield event
         yield from arrivals(math.inf)
 
@@ -150,10 +152,15 @@ def _heard(record: HistoryRecord, trips: list[Span], low: float, high: float) ->
     found: dict[str, list[_Heard]] = defaultdict(list)
     present = whole_period(record)[1] if trips else 0.0
     patience = [(v.since, v.scenario.spec.telemetry.stale_after) for v in record.versions(low, high)]
+    run_of = _run_of(trips)
     for trip in trips:
         own, last = found[trip.subject], silent.get((trip.subject, trip.end), trip.end)
         stale = just_after(last + next((after for since, after in patience[::-1] if since <= last), 0.0))
         closed = max(trip.end, stale) if last < trip.end else trip.end
+        if last < trip.end:  # it was cut off, and may have said that it arrived before it was stale
+            said = (event for page in record.pages(trip.end, stale, ["arrived"]) for event in page)
+            if arrival := next((event for event in said if run_of(event) == trip.subject), None):
+                last = closed = arrival.time
         if own and trip.start <= own[-1].closed:
             own[-1] = own[-1]._replace(closed=math.inf)
         goes_on = trip.open and present < stale

@@ -84,6 +84,11 @@ def test_a_train_that_arrives_soon_after_it_was_cut_off_has_run_on():
     assert (found.connection.running_s, found.connection.downtime_s) == pytest.approx((1800, 195))
 
 
+def test_a_train_that_is_cut_off_as_it_reaches_its_routes_end_has_run_on():
+    found = figures(at(0, "down", element="du-12"), *run(0, 1680, every=120), at(2500, "up", element="amf"))
+    assert found.connection.downtime_s == pytest.approx((100 / 11 - 5) * 18)
+
+
 def test_jitter_in_the_last_fix_does_not_set_the_inferred_speed():
     found = figures(*run(0, 599, every=1), *run(600, 600, km=600 / 18 + 0.05), *blackout(600.5, 4000))
     assert found.connection.downtime_s == pytest.approx(1199.5, abs=5)

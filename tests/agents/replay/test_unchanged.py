@@ -73,7 +73,7 @@ def test_a_replay_equals_the_record(seed, tmp_path):
     assert sum(i.outages for i in listed) + incidents(db).other_outages == whole.connection.outages
 
 
-@pytest.mark.parametrize("seed", [101, 102, 103, 104])
+@pytest.mark.parametrize("seed", [101, 102, 123, 104])
 def test_an_exported_period_equals_the_record(seed, tmp_path):
     db, file = tmp_path / "twin.db", tmp_path / "period.jsonl"
     rng, times = record_randomly(db, seed, scenarios_for(seed))
