@@ -15,7 +15,7 @@ from railtwin.display.kpis import KpiResult
 from railtwin.monitoring.snapshot import Snapshot
 from railtwin.reports.blocks import Block, Note, Table
 from railtwin.reports.formatting import Cell, in_seconds, show_availability, with_durations
-from railtwin.reports.tables import leading_rows, named_figures, show_verdict
+from railtwin.reports.tables import leading_rows, show_verdict
 from railtwin.reports.terminal import draw
 from twin.parsing.notes import listed
 from twin.parsing.times import show_time
@@ -134,6 +134,7 @@ def summary(snapshot: Snapshot, lines: int, zone: tzinfo = UTC) -> list[Block]:
 
 def costs(kpis: KpiResult, title: str = "") -> Table:
     """The main figures, narrow enough for any terminal."""
+    scopes = [("network", kpis.network), ("connection", kpis.connection), *kpis.services.items()]
     rows: list[list[Cell]] = [
         [
             name,
@@ -143,7 +144,7 @@ def costs(kpis: KpiResult, title: str = "") -> Table:
             in_seconds(figures.mttf_h),
             show_verdict(figures.meets, figures.requirements) if isinstance(figures, Verdict) else "",
         ]
-        for name, figures in named_figures(kpis)
+        for name, figures in scopes
     ]
     heads = ["", "Availability", "Outages", "Down", "MTTF", "Verdict"]
     return Table(title, heads, with_durations(rows, leading_rows(kpis)))
