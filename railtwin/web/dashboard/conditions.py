@@ -13,25 +13,25 @@ from twin.scenario import Scenario
 from twin.topology.elements import Part
 from twin.topology.services import causes
 
-ShownState = Literal["down", "mute", "degraded", "unknown"]
+ShownState = Literal["down", "no_signalling", "degraded", "unknown"]
 
 
 class ShownCondition(Data):
     """The state of each element, site and cell that is not working.
 
-    A site is `mute` in a control-plane outage: it carries traffic, but cannot signal.
+    A site has `no_signalling` in a control-plane outage: it carries traffic, but cannot signal.
     """
 
     elements: dict[str, ShownState]
     sites: dict[int, ShownState]
-    cells: dict[int, Literal["dark", "closed"]]
-    """A `dark` cell gives no service, whether its site or the core is at fault.
+    cells: dict[int, Literal["unserved", "closed"]]
+    """An `unserved` cell gives no service, whether its site or the core is at fault.
     A `closed` one takes no new train."""
-    dark: list[tuple[int, float, float]]
+    holes: list[tuple[int, float, float]]
     """The coverage holes that failures leave: a route's index, and two distances in km."""
 
     def unserved(self) -> set[int]:
-        return {site for site, state in self.cells.items() if state == "dark"}
+        return {site for site, state in self.cells.items() if state == "unserved"}
 
 
 class Conditions:
@@ -74,19 +74,19 @@ class Conditions:
         for id, state in elements.items():
             if (function := topology.functions.get(id)) and function.role not in ("cu", "core"):
                 sites |= dict.fromkeys(function.sites, "unknown" if state == "unknown" else "degraded")
-        cells: dict[int, Literal["dark", "closed"]] = {}
+        cells: dict[int, Literal["unserved", "closed"]] = {}
         failed = set(network.down)
         for site, needs in enumerate(network.layout.profiles[0].sites if failed else ()):
             if failed.isdisjoint(needs.signal + needs.core_user + needs.core):
                 continue
             if causes(network.down, needs.signal):
-                sites[site] = "down" if causes(network.down, needs.carry) else "mute"
+                sites[site] = "down" if causes(network.down, needs.carry) else "no_signalling"
             if sites.get(site) == "down" or causes(network.down, needs.core_user):
-                cells[site] = "dark"
+                cells[site] = "unserved"
             elif causes(network.down, needs.signal + needs.core):
                 cells[site] = "closed"
-        shown = ShownCondition(elements=elements, sites=sites, cells=cells, dark=[])
-        shown.dark = list(self._holes(shown.unserved()))
+        shown = ShownCondition(elements=elements, sites=sites, cells=cells, holes=[])
+        shown.holes = list(self._holes(shown.unserved()))
         return shown
 
     def _holes(self, unserved: set[int]) -> Iterator[tuple[int, float, float]]:

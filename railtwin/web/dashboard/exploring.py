@@ -13,7 +13,7 @@ from railtwin.web.dashboard.studies import StudyRequest, SweepRequest, conduct
 def exploring_routes(parameters: Parameters, jobs: Jobs) -> APIRouter:
     router = APIRouter()
 
-    @router.get("/knobs")
+    @router.get("/parameters")
     async def list_parameters() -> list[Parameter]:
         """All that a request may change in the scenario, with its bounds."""
         return list(parameters.all.values())

@@ -40,7 +40,7 @@ class StressRequest(DesignRequest):
 
 class SweepRequest(DesignRequest):
     kind: Literal["sweep"]
-    parameter: str = Field(max_length=1000, alias="knob")
+    parameter: str = Field(max_length=1000)
     first: float
     last: float
     steps: int = Field(ge=2, le=50)

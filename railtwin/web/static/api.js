@@ -2,7 +2,7 @@
 
 /**
  * What each route answers.
- * @typedef {{ opening: Server.Opening, knobs: Server.Parameter[], incidents: Server.Listing, detail: Server.Detail,
+ * @typedef {{ opening: Server.Opening, parameters: Server.Parameter[], incidents: Server.Listing, detail: Server.Detail,
  *   alarms: Server.AlarmListing, backhaul: Server.BackhaulGraph, signal: Server.SignalLevels }
  *   & Record<`jobs/${string}`, Server.JobStatus>} Gets
  * @typedef {{ exact: Server.ExactFigures, faults: Server.Fault, repairs: Server.Fault,

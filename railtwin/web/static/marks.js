@@ -9,7 +9,7 @@ const DISC = "M-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0Z";
 export const MARKS = /** @type {const} */ ({
   ok: { label: "Working", colour: "good", path: DISC },
   degraded: { label: "Degraded", colour: "warning", path: "M0-9L10 8H-10Z" },
-  mute: {
+  no_signalling: {
     label: "Cannot signal",
     colour: "warning",
     path: "M-9 0a9 9 0 1 0 18 0a9 9 0 1 0-18 0ZM0-6a6 6 0 0 1 0 12Z",

@@ -56,9 +56,9 @@ def test_a_coverage_hole_is_drawn_just_where_a_train_would_depart_without_servic
         events += [Event(1.0, "position", train=str(n), km=draws.uniform(0, length)) for n in range(20)]
         with closing(Observed(scenario)) as observed:
             observed.apply(events)
-            dark = conditions.of(observed.network.elements_down()).dark
+            holes = conditions.of(observed.network.elements_down()).holes
             for train in observed.train_states():
-                assert train.connected != any(start < train.place / 1000 < end for _, start, end in dark)
+                assert train.connected != any(start < train.place / 1000 < end for _, start, end in holes)
                 seen.add(train.connected)
     assert seen == {True, False}
 
@@ -67,14 +67,16 @@ def test_each_kind_of_trouble_has_its_state():
     conditions = Conditions(load("reference-line"))
     down = ["upf/server-1", "cu-cp-3", "cu-cp-3/app-1", "du-2", "du-2/app-1"]
     found = conditions.of(down, degraded=["ru-5/radio-1"], unknown=["du-6"])
-    assert found.sites == {1: "down", 4: "degraded", 5: "unknown"} | dict.fromkeys(range(8, 12), "mute")
+    assert found.sites == {1: "down", 4: "degraded", 5: "unknown"} | dict.fromkeys(
+        range(8, 12), "no_signalling"
+    )
     assert [found.elements[id] for id in ("upf", "cu-cp-3", "ru-5")] == ["degraded", "down", "degraded"]
-    assert found.dark == [(0, 5.0, pytest.approx(200 / 11 - 5, abs=1e-3))]
-    assert found.cells == {1: "dark"} | dict.fromkeys(range(8, 12), "closed")
-    assert conditions.of(["upf"]).dark == [(0, 0.0, 100.0)]
-    assert conditions.of(["upf"]).cells == dict.fromkeys(range(12), "dark")
+    assert found.holes == [(0, 5.0, pytest.approx(200 / 11 - 5, abs=1e-3))]
+    assert found.cells == {1: "unserved"} | dict.fromkeys(range(8, 12), "closed")
+    assert conditions.of(["upf"]).holes == [(0, 0.0, 100.0)]
+    assert conditions.of(["upf"]).cells == dict.fromkeys(range(12), "unserved")
     assert conditions.of(["amf"]).cells == dict.fromkeys(range(12), "closed")
-    assert conditions.of([]).model_dump() == {"elements": {}, "sites": {}, "cells": {}, "dark": []}
+    assert conditions.of([]).model_dump() == {"elements": {}, "sites": {}, "cells": {}, "holes": []}
 
 
 def test_the_signal_is_that_of_coverage_with_the_same_sites_out():

@@ -40,7 +40,7 @@ def first_frame(web):
         ("studies", {"kind": "simulation", "years": 1e6, "runs": 1}, 422),
         ("studies", {"kind": "simulation", "years": 1, "runs": 1, "events": "out.jsonl"}, 422),
         ("studies", {"kind": "stress", "seconds": 1, "runs": 10**6}, 422),
-        ("studies", {"kind": "sweep", "knob": "sites.file", "first": 1, "last": 2, "steps": 2}, 400),
+        ("studies", {"kind": "sweep", "parameter": "sites.file", "first": 1, "last": 2, "steps": 2}, 400),
         ("playbacks", {"file": "incident.json"}, 422),
         ("what-ifs", {"changes": {"autoscaler.file": 0}}, 400),
         ("what-ifs", {"suggestion": {"job": "none", "index": 0}}, 404),

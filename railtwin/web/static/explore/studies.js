@@ -27,7 +27,7 @@ function sweepFields(parameters) {
   choose(input.value);
   const parameter = { input, element: h("label.field", {}, "Vary", input) };
   return {
-    knob: parameter,
+    parameter,
     first,
     last,
     steps: numberField("in up to", { value: 12, min: 2, max: 50, step: 1 }, "steps"),

@@ -12,7 +12,7 @@ const AS_IT_IS = "The scenario as it is. Move a value to try a change.";
 
 export async function exploreView() {
   loadCharts().catch(() => {}); // while the first figures are worked out; a chart reports any fault
-  const parameters = await get("knobs");
+  const parameters = await get("parameters");
   const form = parameterForm(parameters, { onChange: refresh, isOpen: (group) => group !== "Healing" });
   const reset = button("Reset", () => {
     form.reset();

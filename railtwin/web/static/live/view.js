@@ -158,8 +158,8 @@ export function liveView(opening) {
           scene,
           legend(
             plan,
-            ["ok", "degraded", "mute", "down", "unknown", "train", "lost"],
-            ["closed", "dark", "gap"],
+            ["ok", "degraded", "no_signalling", "down", "unknown", "train", "lost"],
+            ["closed", "unserved", "gap"],
           ),
         ),
         details.element,

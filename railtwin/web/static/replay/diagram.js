@@ -146,7 +146,7 @@ export class Diagram {
     context.fill();
     context.beginPath();
     stages.forEach(({ time, condition }, index) => {
-      for (const [route, from, to] of condition.dark) {
+      for (const [route, from, to] of condition.holes) {
         if (route === strip.line.route) shade(from, to, time, stages[index + 1]?.time ?? end);
       }
     });

@@ -16,7 +16,7 @@ import { player } from "./player.js";
 export async function replayView(plan) {
   const [replaying, advising] = [jobRunner(), jobRunner()];
   const [screen, advice, blocks, tools] = [h("div.screen"), h("div"), h("div.blocks"), h("span")];
-  const form = whatIfForm(await get("knobs"), { onCompare: compare, onClear: () => incident && play() });
+  const form = whatIfForm(await get("parameters"), { onCompare: compare, onClear: () => incident && play() });
   const list = incidentList({
     onChoose: open,
     onNothing: () =>
@@ -55,8 +55,8 @@ export async function replayView(plan) {
       player(sides, incident.elements, shown.signal),
       legend(
         plan,
-        ["ok", "degraded", "mute", "down", "train", "lost"],
-        ["outage", ...(others ? /** @type {const} */ (["other"]) : []), "closed", "dark", "gap"],
+        ["ok", "degraded", "no_signalling", "down", "train", "lost"],
+        ["outage", ...(others ? /** @type {const} */ (["other"]) : []), "closed", "unserved", "gap"],
       ),
     );
     const save = () =>

@@ -63,7 +63,8 @@ export function pointsBetween(route, from, to) {
 export function breaksOf(plan, condition) {
   /** @type {Map<number, number[][]>} */
   const holes = new Map();
-  for (const [route, from, to] of condition.dark) holes.set(route, [...(holes.get(route) ?? []), [from, to]]);
+  for (const [route, from, to] of condition.holes)
+    holes.set(route, [...(holes.get(route) ?? []), [from, to]]);
   return (route) => [...plan.routes[route].gaps, ...(holes.get(route) ?? [])];
 }
 

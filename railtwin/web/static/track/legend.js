@@ -9,7 +9,7 @@ const STRETCHES = {
   outage: "Train's outage",
   other: "Outage from another cause",
   closed: "Takes no new train",
-  dark: "No service",
+  unserved: "No service",
   gap: "No coverage",
   tunnel: "Tunnel",
 };

@@ -156,7 +156,7 @@ export class MapView {
       context.arc(x, y + mast, radius, 0, 2 * Math.PI);
     };
     /** @param {{ site: number }} spot */
-    const isDown = ({ site }) => condition.cells[site] === "dark";
+    const isDown = ({ site }) => condition.cells[site] === "unserved";
     for (const spot of spots.length > MOST_CELLS
       ? []
       : spots.filter((spot) => !isDown(spot) && spot.radius > 0.6 * rem)) {
@@ -178,7 +178,7 @@ export class MapView {
       for (const line of lines)
         line.forEach(({ x, y }, i) => (i ? context.lineTo(x, y) : context.moveTo(x, y)));
     };
-    const [track, gaps, holes] = [plan.track, this.#once(this.gaps), this.#once(condition.dark)].map(
+    const [track, gaps, holes] = [plan.track, this.#once(this.gaps), this.#once(condition.holes)].map(
       (lines) => this.inView(lines),
     );
     context.lineJoin = "round";

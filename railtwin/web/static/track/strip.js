@@ -199,7 +199,7 @@ export class Strip {
       }
     };
     /** @param {Server.Cell} cell */
-    const isDown = ({ site }) => condition.cells[site] === "dark";
+    const isDown = ({ site }) => condition.cells[site] === "unserved";
     for (const cell of cells.filter((cell) => !isDown(cell))) {
       context.fillStyle = cellColour(condition, cell.site);
       context.beginPath();
@@ -222,7 +222,7 @@ export class Strip {
         segment(context, start, this.trackY, Math.max(end, start + 3), this.trackY);
       }
     };
-    const holes = condition.dark
+    const holes = condition.holes
       .filter(([route]) => route === this.line.route)
       .map(([, ...stretch]) => stretch);
     drawTunnels(context, trace(this.tunnels));

@@ -36,7 +36,7 @@ export class Track {
   /** @type {Target | null} */
   pointed = null;
   /** @type {Server.ShownCondition} */
-  #condition = { elements: {}, sites: {}, cells: {}, dark: [] };
+  #condition = { elements: {}, sites: {}, cells: {}, holes: [] };
   /** @type {Train[]} */
   #trains = [];
   /** @type {Target[]} */

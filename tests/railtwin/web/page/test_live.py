@@ -104,7 +104,7 @@ LABELS = """async (plan) => {
     found.push([text, x - half, x + half, y]);
   };
   map.resize(900, 500);
-  map.paint(context, { plan, condition: { elements: {}, sites: { 3: "down" }, cells: {}, dark: [] } });
+  map.paint(context, { plan, condition: { elements: {}, sites: { 3: "down" }, cells: {}, holes: [] } });
   return found;
 }"""
 
@@ -130,7 +130,7 @@ GLIDE = """async ([pace, reports]) => {
       const late = Math.min(wall - (tick % 75) / 125, 200); // the feed ends after 200 s
       const time = Math.floor((late * pace) / reports) * reports;
       const trains = [["7", 0, time / 20, 180, "1", true]];
-      motion.take({ time, pace, trains, condition: { dark: [] }, health: { silent_s: 0 } }, false, wall);
+      motion.take({ time, pace, trains, condition: { holes: [] }, health: { silent_s: 0 } }, false, wall);
     }
     places.push(motion.at(wall)[0].km);
   }
@@ -147,7 +147,7 @@ BURST = """async () => {
     if (tick % 25 === 0) {
       const time = wall < 5 ? 600 * wall : 3000 + Math.floor((wall - 5) / 45) * 45;
       [km, connected] = [time / 20, time < 3100 || time > 3160];
-      const [trains, condition] = [[["7", 0, km, 180, "1", connected]], { dark: [[0, 155, 158]] }];
+      const [trains, condition] = [[["7", 0, km, 180, "1", connected]], { holes: [[0, 155, 158]] }];
       motion.take({ time, pace: 1, trains, condition, health: { silent_s: 0 } }, false, wall);
     }
     drawn.push([motion.at(wall)[0].km, km, +connected]);

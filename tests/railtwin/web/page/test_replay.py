@@ -13,7 +13,7 @@ LABELS = """async () => {
   const paths = [3, 8].map((km) => ({ train: km, number: `${km}`, route: 0, points: [[0, km], [9, km]] }));
   const outages = paths.map(({ train }) => ({ train, start: 0, end: 9, reason: "reconnecting" }));
   const side = { plan: { routes: [{ gaps: [] }] }, paths, outages };
-  return trainsAt(side, 5, { dark: [[0, 2, 4]] }).map(({ label }) => label);
+  return trainsAt(side, 5, { holes: [[0, 2, 4]] }).map(({ label }) => label);
 }"""
 
 
