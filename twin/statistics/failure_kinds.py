@@ -18,6 +18,7 @@ from twin.distributions import (
     Distribution,
     Exponential,
     Fixed,
+    PeriodicMaintenance,
     stretched,
     tails,
     time_down,
@@ -56,6 +57,7 @@ class FailureKind(NamedTuple):
     felt: int = 1  # how many of the places one train can depend on at once
     certain: bool = True  # false if only some of the places may matter
     of_trains: bool = False  # true if it leaves the network whole
+    function: str = ""  # the name of the function, if it is the loss of one of its needs
 
     @property
     def downtime(self) -> float:
@@ -68,7 +70,8 @@ _kinds: WeakKeyDictionary[Scenario, list[FailureKind]] = WeakKeyDictionary()
 
 def failure_kinds(scenario: Scenario) -> list[FailureKind]:
     if scenario not in _kinds:
-        _kinds[scenario] = [*_find(scenario), *_of_handovers(scenario)]
+        kinds = [*_find(scenario), *_of_handovers(scenario)]
+        _kinds[scenario] = [*kinds, *_shut_out(scenario, kinds)]
     return _kinds[scenario]
 
 
@@ -97,6 +100,24 @@ def _of_handovers(scenario: Scenario) -> Iterator[FailureKind]:
         yield _alone(HANDOVER, cycle, running / timetable.period)._replace(felt=felt, of_trains=True)
 
 
+def _shut_out(scenario: Scenario, kinds: Sequence[FailureKind]) -> Iterator[FailureKind]:
+    """A train that is detached while the control plane is down, and so stays out for its repair."""
+    timetable, functions = scenario.railway.timetable, scenario.spec.functions
+    control, detachments = [], 0.0
+    for kind in kinds:
+        own = functions.get(kind.function)
+        if own and own.plane == "control" and own.role in ("core", "cu", "du"):
+            control += [kind] if own.role == "core" or scenario.railway.stationary else []
+        elif kind.name == HANDOVER or (own and own.role not in ("core", "terminal")):
+            detachments += kind.felt * kind.unavailability / kind.downtime
+    durations = [departure.movement.duration for departure in timetable.departures]
+    trains, trip = (sum(durations) / timetable.period, max(durations)) if durations else (1.0, math.inf)
+    for kind in control:
+        if rate := detachments * kind.unavailability:
+            cycle = FailureCycle(Exponential(1 / rate), Exponential(min(kind.downtime, trip)))
+            yield _alone(f"detached in {kind.name}", cycle, trains)._replace(certain=False, of_trains=True)
+
+
 def _changes_of_site(scenario: Scenario, route: str, start: float, end: float) -> int:
     """How often another site takes the lead, over some of a route."""
     edges, ranks = scenario.railway.coverage.stretches(route)
@@ -111,7 +132,9 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
     topology, bottlenecks = scenario.topology, _bottlenecks(scenario)
     needs: Counter[tuple[str, str, int, int, FailureCycle]] = Counter()
     cycles: dict[object, FailureCycle | None] = {}
-    queued: dict[str, float] = {}  # how much likelier a need's loss is because its units wait for one crew
+    queued: dict[
+        str, float
+    ] = {}  # how much likelier a need's loss is as its units wait for one crew or round
     for id, function in topology.functions.items():
         where = "sole" if id in bottlenecks else "backhaul" if id in topology.in_transport else "sites"
         for need in function.needs:
@@ -120,6 +143,10 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
                 for crew in (crew for crew in scenario.spec.crews.values() if need.name in crew.repairs):
                     ranks = range(crew.count, min(need.spares + 1, _LONGEST_QUEUE))
                     queued["/".join(key)] = math.prod((rank + 1) / crew.count for rank in ranks)
+                if (part := scenario.spec.parts.get(need.name)) and isinstance(
+                    part.repair, PeriodicMaintenance
+                ):
+                    queued["/".join(key)] = 2 ** min(need.spares + 1, _LONGEST_QUEUE) / (need.spares + 2)
             if cycle := cycles[key]:
                 needs[where, "/".join(key), len(need.members), need.spares + 1, cycle] += 1
     found: dict[str, list[FailureKind]] = {"sole": [], "backhaul": [], "sites": []}
@@ -127,9 +154,11 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
         chance = _all_down(units, together, cycle.unavailability)
         felt = places if where == "sole" else 1
         kind = FailureKind(f"{where} {name} {together}", (cycle,) * together, chance, places, felt)
-        kind = kind._replace(unavailability=min(kind.unavailability * queued.get(name, 1.0), 1.0))
-        found[where].append(kind)
+        chance = min(chance * queued.get(name, 1.0), 1.0)
+        found[where].append(kind := kind._replace(unavailability=chance, function=name.partition("/")[0]))
         yield kind
+        if together == 1:
+            yield from _behind_long_jobs(scenario, kind, name.partition("/")[2])
     if topology.dependent:
         for kind in list(_of_functions(scenario, [kind for kinds in found.values() for kind in kinds])):
             found["sites"].append(kind)
@@ -155,6 +184,20 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
             )
         for kind in (*_shortages(scenario, cluster), *_unattended(scenario, cluster)):
             yield kind._replace(places=counts[name], certain=False)
+
+
+def _behind_long_jobs(scenario: Scenario, kind: FailureKind, part: str) -> Iterator[FailureKind]:
+    """A part that is quick to repair, and fails while its crews are all busy with a slower kind."""
+    parts = scenario.spec.parts
+    for crew in (crew for crew in scenario.spec.crews.values() if part in crew.repairs):
+        for name in crew.repairs:
+            life, work = parts[name].lifetime, parts[name].repair_time
+            if not (life and isinstance(work, Distribution) and work.mean > 2 * kind.downtime):
+                continue
+            busy = min(scenario.units.get(name, 0) * work.mean / life.mean, 1.0) ** crew.count
+            if rate := busy * kind.unavailability / kind.downtime:
+                cycle = FailureCycle(Exponential(1 / rate), work)
+                yield _alone(f"{kind.name} behind {name}", cycle, kind.places)._replace(felt=kind.felt)
 
 
 def _shortages(scenario: Scenario, cluster: Cluster) -> Iterator[FailureKind]:

@@ -6,8 +6,9 @@ bounds each of these, for each kind of failure, and intervals are widened by tha
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,8 +51,9 @@ class Unobserved:
         doubtful = (kind for kind in self.kinds if not kind.certain and self._failures(kind) >= _SEEN)
         slowest = max(doubtful, key=lambda kind: kind.downtime, default=None)
         for kind in (kind for kind in self.kinds if not (network and kind.of_trains)):
-            most = min(kind.unavailability * (kind.places if network else kind.felt), 1.0)
+            most = min(kind.unavailability * (kind.places if network else kind.felt * self._slowing), 1.0)
             expected = self._failures(kind) * min(self._maturity(kind), 1.0)
+            expected *= 1.0 if network else self._met(kind)
             tail, start = _tail(kind.cycles, self.length)
             shown = (1 - _beyond(tail, expected)) * (1 - start) * min(self._maturity(kind), 1.0)
             if shown:  # the sample then tells what the kind costs better than the scenario's bound does
@@ -79,6 +81,33 @@ class Unobserved:
         lives = {name: self.scenario.spec.parts[name].lifetime for name in self.scenario.units}
         found = {name: maturity(life, self.length) for name, life in lives.items() if life}
         return {name: share for name, share in found.items() if abs(share - 1) > _YOUNG}
+
+    @cached_property
+    def _trips(self) -> tuple[float, float, float]:
+        """Departures a second, and the mean duration and distance of a trip."""
+        timetable = self.scenario.railway.timetable
+        runs = Counter(departure.movement for departure in timetable.departures)
+        if not (count := runs.total()):
+            return 0.0, 0.0, 0.0
+        seconds, metres = (
+            np.array(list(runs.values())) @ [(run.duration, run.distance) for run in runs] / count
+        )
+        return count / timetable.period, float(seconds), float(metres)
+
+    @cached_property
+    def _slowing(self) -> float:
+        """How many times as long a train may stay in an outage because it brakes."""
+        reaction = self.scenario.spec.reaction
+        if not (reaction and self._trips[1]):
+            return 1.0
+        return max(self._trips[2] / reaction.speed / self._trips[1], 1.0)
+
+    def _met(self, kind: FailureKind) -> float:
+        """The share of these failures that a train runs into. The sample shows nothing of the others."""
+        rate, duration, _ = self._trips
+        if kind.of_trains or not rate or self.scenario.railway.stationary:
+            return 1.0
+        return min(rate * (kind.downtime + duration * min(kind.felt / kind.places, 1.0)), 1.0)
 
     def _failures(self, kind: FailureKind) -> float:
         return kind.places * kind.unavailability / kind.downtime * self.calendar
