@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from twin.distributions import Exponential
 from twin.errors import InputError, ScenarioError
 from twin.exact import periodic
@@ -44,6 +46,8 @@ from twin.results import Figures, judge
 from twin.scenario import Scenario
 from twin.schema.services import ServiceSpec
 
+_MOST_MISSED = 1.15  # times the estimate, that gaps alone may cost
+_INSTANT = 1e-6  # seconds: a gap that takes the survival time to within this does not exceed it
 _MOST_LISTED = 20_000  # more zones than this are made only when they are asked for
 
 
@@ -83,7 +87,7 @@ class Solution:
         for name, service in self.scenario.spec.services.items():
             call = self.model.services[name]
             figures, rate, estimate = self._call(call, service)
-            if _misses_slow_trips(call, service, estimate):
+            if _misses_slow_trips(call, service, estimate, self.scenario.spec.reestablish):
                 estimate = SwitchingEstimate(
                     reason="only some trips take longer than the survival time to cross a gap"
                 )
@@ -186,7 +190,11 @@ class Solution:
             return long_run_figures(down, up, rate), rate, estimate
         outages = math.fsum(self._outages(call).values())
         per_trip = {"outages_per_trip": known(outages), "in_zone_failures_per_trip": known(rate * duration)}
-        estimate = self._switching.estimate(service, down, rate, outages / duration)
+        dead = None
+        if service and service.survival_time:
+            nodes = call.dead[service.survival_time].items()
+            dead = math.fsum(self._values.down[node] * share for node, share in nodes if node != DOWN)
+        estimate = self._switching.estimate(service, down, rate, outages / duration, dead)
         return long_run_figures(down, up, outages / duration) | per_trip, outages / duration, estimate
 
     def _outages(self, call: Scope) -> dict[int, float]:
@@ -202,12 +210,22 @@ class Solution:
         return found
 
 
-def _misses_slow_trips(call: Scope, service: ServiceSpec, estimate: SwitchingEstimate) -> bool:
-    """Whether more trips meet too long a gap than the estimate has outages. It averages like trips' times."""
-    if not (service.survival_time and call.usage.duration and estimate.mttf_h):
+def _misses_slow_trips(
+    call: Scope, service: ServiceSpec, estimate: SwitchingEstimate, reestablish: float
+) -> bool:
+    """Whether gaps alone cost the trips more than the estimate has in all. It averages like trips' times."""
+    usage, survival = call.usage, service.survival_time
+    if not (survival and usage.duration and estimate.mttf_h and DOWN in call.places):
         return False
-    outages = call.usage.duration / (estimate.mttf_h * HOUR)
-    return call.dead[service.survival_time].get(DOWN, 0.0) > 1.15 * outages
+    gaps, outages, down = np.array(call.places) == DOWN, 0.0, 0.0
+    for trip in usage.trips:
+        edges = np.flatnonzero(np.diff(gaps[trip.places], prepend=False, append=False))
+        clock = np.concatenate([[0.0], trip.times.cumsum()])
+        excess = np.minimum(clock[edges[1::2]] + reestablish, clock[-1]) - clock[edges[::2]] - survival
+        excess = excess[excess > _INSTANT]
+        outages, down = outages + trip.share * len(excess), down + trip.share * float(excess.sum())
+    room = _MOST_MISSED * usage.duration
+    return outages > room / (estimate.mttf_h * HOUR) or down > room * (estimate.unavailability or 0.0)
 
 
 def _fields(estimate: SwitchingEstimate) -> dict[str, Any]:

@@ -244,7 +244,14 @@ class FaultTree:
     def _chains(self, unmet: TreeEvent, backup: float) -> TreeEvent:
         """That a battery is flat because one failure began before another had ended."""
         cuts: list[Cut] = cuts_of(unmet)
-        if len(cuts) < 2:
+        # While a group of like parts is short of units, one of those that still work may fail too.
+        groups = [event for cut in cuts if len(cut) == 1 for event in cut if isinstance(event, Basic)]
+        pairs = [
+            (own.flow, FailureFlow((own.group.k - 1) / own.group.reliability.life, own.flow.lasts))
+            for own in groups
+            if own.flow and own.group.k > 1
+        ]
+        if len(cuts) < 2 and not pairs:
             return NEVER
         flows = [
             FailureFlow(flow.rate * probability(chances), flow.lasts)
@@ -252,7 +259,7 @@ class FaultTree:
             if (flow := flow_of(timed))
         ]
         flows.sort(key=lambda flow: (-flow.down, flow.rate))
-        chain, share = _chained(tuple(flows[:_MOST_CHAINED]), backup)
+        chain, share = _chained(tuple(flows[:_MOST_CHAINED]), tuple(pairs), backup)
         if not chain.down:
             return NEVER
         self.chained = max(self.chained, share)
@@ -279,14 +286,17 @@ def _completed(lasts: Duration, takes: Duration, manual: Duration | None, succee
 
 
 @lru_cache(maxsize=256)
-def _chained(flows: tuple[FailureFlow, ...], backup: float) -> tuple[FailureFlow, float]:
+def _chained(
+    flows: tuple[FailureFlow, ...], more: tuple[tuple[FailureFlow, FailureFlow], ...], backup: float
+) -> tuple[FailureFlow, float]:
     """The pairs of failures that drain a battery only together, and their share of all that drain it.
 
+    A pair is any two of the `flows`, or one of `more`.
     The second has lasted for some part of `backup`. It began when the first had lasted for the rest.
     """
     down = rate = 0.0
     ages = backup * _STEPS
-    for first, second in permutations(flows, 2):
+    for first, second in (*permutations(flows, 2), *more):
         before = first.lasts.mean - integrals(first.lasts.moments(backup - ages), backup - ages)[1]
         before -= first.lasts.mean - integrals(first.lasts.moments(ages * 0 + backup), backup)[1]
         going = second.lasts.moments(ages)[0]

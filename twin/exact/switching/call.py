@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ from twin.exact.switching.walk import (
     together,
 )
 from twin.scenario import Scenario
-from twin.schema.services import ServiceSpec
+from twin.schema.services import ServiceSpec, SessionSpec
 from twin.topology import service_chain
 
 _MANY_JOURNEYS, _MANY_CELLS = 1000, 30_000
@@ -45,6 +45,15 @@ class Hit(NamedTuple):
     modes: list[Mode]
 
 
+class Dead(NamedTuple):
+    """What an effect costs a mean trip with ideal switching: seconds cut off, and outages run into."""
+
+    seconds: float
+    entries: float
+    longest: list[tuple[float, float]]
+    """Shares of the trips, each with the seconds that it takes to cross its longest dead stretch."""
+
+
 class Call:
     """The connection, or what a service needs. `cuts` has the sites that each backhaul element cuts off."""
 
@@ -57,12 +66,14 @@ class Call:
         journeys: list[Journey],
     ) -> None:
         self.spec, self.topology, self.journeys, self._cuts = scenario.spec, scenario.topology, journeys, cuts
+        self.railway = scenario.railway
         self.crossed, self._control = service_chain(self.spec, service)
         self._paged = service is not None and service.call == "ground-to-train"
         self.everywhere = frozenset(range(len(self.topology.site_ids)))
         self.modes: dict[Effect, list[Mode]] = defaultdict(list)
         self.terminals: list[Mode] = []
         self.backhaul: list[Mode] = []
+        self._every_mode = modes
         for ids, alike in groupby(modes, attrgetter("functions")):
             function = self.topology.functions[ids[0]]
             if function.role == "terminal":
@@ -77,15 +88,49 @@ class Call:
         return all(m.flow for modes in (self.terminals, self.backhaul, *self.modes.values()) for m in modes)
 
     @cached_property
-    def walks(self) -> list[list[Walk]]:
-        """For each journey, a walk for each train."""
+    def cus(self) -> list[tuple[str, ...]]:
+        """For each site, its CUs."""
         needed = self.crossed | self._control
-        cus = [
+        return [
             tuple(f.id for f in own if f.role == "cu" and f.name in needed) for own in self.topology.serving
         ]
+
+    @cached_property
+    def shared_by_cus(self) -> dict[tuple[int, ...], list[float]]:
+        """Each set of sites in range that have different CUs, with a mean trip's visits and seconds in it."""
+        found: dict[tuple[int, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
+        cus, sets = self.cus, self.railway.zones.sets
+        mixed = {frozenset(sites) for sites in sets if any(cus[site] != cus[sites[0]] for site in sites)}
+        near = SiteSet().union(*mixed)
+        for share, passages in map(self.journeys.__getitem__, self._passing(near)):
+            for passage in passages:
+                for index in sorted(
+                    {i for site in near.intersection(passage.reach) for i in passage.reach[site]}
+                ):
+                    if frozenset(cover := passage.covers[index]) in mixed:
+                        totals = found[tuple(sorted(cover))]
+                        totals[0] += share
+                        totals[1] += share * (passage.crawl[index + 1] - passage.crawl[index])
+        return found
+
+    @cached_property
+    def bridges(self) -> dict[tuple[int, ...], float]:
+        """Sets of sites whose loss leaves cells that only touch, with a mean trip's visits there."""
+        found: dict[tuple[int, ...], float] = defaultdict(float)
+        for share, passages in self.journeys:
+            for before, after in (pair for passage in passages for pair in pairwise(passage.covers)):
+                if len(after) > 1 and len(before) > 1 and before.keys() != after.keys():
+                    both = before.keys() & after.keys()
+                    if 0 < len(both) < min(len(before), len(after)):
+                        found[tuple(sorted(both))] += share
+        return found
+
+    @cached_property
+    def walks(self) -> list[list[Walk]]:
+        """For each journey, a walk for each train."""
         known: Known = {}
         return [
-            [Walk(passage, cus, self.spec, not n, known) for n, passage in enumerate(journey.passages)]
+            [Walk(passage, self.cus, self.spec, not n, known) for n, passage in enumerate(journey.passages)]
             for journey in self.journeys
         ]
 
@@ -118,6 +163,26 @@ class Call:
         """The user-plane functions of the service that trains brake for, if the scenario names one."""
         name = self.spec.reaction and self.spec.reaction.service
         return service_chain(self.spec, self.spec.services[name]).user if name else None
+
+    @property
+    def followed_session(self) -> SessionSpec | None:
+        """The session of the service that trains brake for."""
+        reaction = self.spec.reaction
+        return self.spec.services[reaction.service].session if reaction and reaction.service else None
+
+    @cached_property
+    def braking_only(self) -> list[tuple[float, Mode]]:
+        """The modes that brake trains through a function that this call does not need.
+
+        Each has the share of the sites at which it does.
+        """
+        others = (self.followed or service_chain(self.spec, None).user) - self.crossed
+        found = []
+        for mode in self._every_mode if others else ():
+            lost = [own for id in mode.functions if (own := self.topology.functions[id]).name in others]
+            if lost:
+                found.append((min(sum(len(own.sites) / len(self.everywhere) or 1 for own in lost), 1), mode))
+        return found
 
     @cached_property
     def brakes_for_itself(self) -> bool:
@@ -155,19 +220,21 @@ class Call:
                 expose(found, hit, share, windows, slowings[n])
         return found
 
-    def dead(self, effect: Effect | None) -> tuple[float, float]:
-        """With ideal switching: the seconds of a trip that an effect cuts off, and the outages run into."""
+    def dead(self, effect: Effect | None) -> Dead:
         sites = self.everywhere if effect is None else effect.traffic | effect.user_plane | effect.paging
-        seconds = entries = 0.0
+        seconds, entries, longest = 0.0, 0.0, []
         for number in self._passing(sites):
             journey, walks = self.journeys[number], self.walks[number]
             if len(walks) > 1:
-                down, entered = _either_dead(walks, sites)
+                down, entered, length = _either_dead(walks, sites)
             else:
                 reach = walks[0].reach
-                down, entered = walks[0].dead(sites.intersection(reach) if len(sites) > len(reach) else sites)
+                lost = sites.intersection(reach) if len(sites) > len(reach) else sites
+                down, entered, length = walks[0].dead(lost)
             seconds, entries = seconds + journey.share * down, entries + journey.share * entered
-        return seconds, entries
+            if down:
+                longest.append((journey.share, length))
+        return Dead(seconds, entries, longest)
 
     @cached_property
     def _at_site(self) -> dict[int, list[int]]:
@@ -222,7 +289,7 @@ class Call:
             return walks[0].radio(effect)
         windows: list[OnsetWindow] = []
         for walk in walks:
-            if effect.user_plane == self.everywhere:
+            if effect.user_plane == self.everywhere and not effect.traffic:
                 windows += walk.held(0.0, walk.clock[-1], self.spec.restore, True)
             else:
                 windows += (*walk.radio(effect), *walk.core(effect))
@@ -252,14 +319,14 @@ class Call:
         return Effect._make([frozenset(sites) if sites else _NONE for sites in lost])
 
 
-def _either_dead(walks: list[Walk], sites: SiteSet) -> tuple[float, float]:
+def _either_dead(walks: list[Walk], sites: SiteSet) -> tuple[float, float, float]:
     """`Walk.dead` for two trains, of which either may be cut off."""
     spans = [(walk.clock[a], walk.clock[b + 1]) for walk in walks for a, b in walk.spans(sites)]
     if not spans:
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0
     start, end = min(start for start, _ in spans), max(end for _, end in spans)
     found = []
     for lost in (sites, SiteSet()):
         breaks = joined(item for walk in walks for item in walk.uncovered(lost, start, end))
-        found.append((sum(item.end - item.start for item in breaks), len(breaks)))
-    return found[0][0] - found[1][0], found[0][1] - found[1][1]
+        found.append([item.end - item.start for item in breaks])
+    return sum(found[0]) - sum(found[1]), len(found[0]) - len(found[1]), max(found[0], default=0.0)

@@ -6,7 +6,7 @@ all the functions that are down in it, less a mode of those that a longer phase 
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import compress, product
 from typing import NamedTuple
@@ -29,6 +29,7 @@ from twin.exact.dependence.events import (
 )
 from twin.exact.dependence.fault_tree import FaultTree
 from twin.exact.durations import FailureFlow
+from twin.exact.errors import too_large
 from twin.exact.reliability import PartGroup, Reliability
 from twin.exact.switching.clusters import cluster_modes
 from twin.exact.switching.modes import Mode
@@ -39,6 +40,7 @@ from twin.topology.elements import Function
 _FEW_CHANCES = 8  # of one failure, whose outcomes are all listed
 _RARE = 0.1  # what is less likely than this seldom comes with another of its kind
 _DRAWN, _MOST_DRAWS, _ENOUGH_DRAWS = 1_500, 1_000, 50  # functions that are down in all the draws together
+_MOST_WITH_THE_CORE = 200  # pairs, each of which is walked along every trip
 _BUSIEST = 0.6  # share of the time for which a crew works
 _RESTART = 0.15  # of the length of a failure, that its cluster may take to start again
 
@@ -122,6 +124,7 @@ class DependentModes:
                 if probability(way.chances) < _RARE:
                     rare[way.chances].append(way)
             yield from ((alike, probability(own), 0.0) for own, alike in rare.items())
+            yield from self._with_the_core(ways, rare)
             chances = _uncertain(ways := [way for way in ways if way.chances not in rare])
         odds, doubt = np.array([chance.probability for chance in chances]), 0.0
         if len(chances) <= _FEW_CHANCES:
@@ -143,6 +146,24 @@ class DependentModes:
         for column, share in zip(true.T, shares.tolist(), strict=True):
             totals[column.tobytes()] += share
         yield from ((list(compress(ways, key)), share, doubt) for key, share in totals.items() if any(key))
+
+    def _with_the_core(
+        self, ways: Sequence[_Way], rare: dict[frozenset[Chance], list[_Way]]
+    ) -> Iterator[tuple[Sequence[_Way], float, float]]:
+        """What is left out by taking rare ways alone: a site that is lost with the core's control plane."""
+        functions, control = self.topology.functions, defaultdict[frozenset[Chance], list[_Way]](list)
+        sites: dict[frozenset[Chance], list[_Way]] = defaultdict(list)
+        for way in ways:
+            if functions[way.function].role == "core" and functions[way.function].plane == "control":
+                control[way.chances].append(way)
+            elif self._detaches([way.function]):
+                sites[way.chances].append(way)
+        if len(control) * len(sites) > _MOST_WITH_THE_CORE:
+            raise too_large("one failure can take its core with too many sites")
+        for (one, core), (other, lost) in product(control.items(), sites.items()):
+            if one != other and (one in rare or other in rare):
+                both = probability(one | other)
+                yield from (([*core, *lost], both, 0.5), (core, -both, 0.5), (lost, -both, 0.5))
 
     def _hangs_on_one(self, ways: Sequence[_Way]) -> bool:
         """Whether one chance bears on so many sites that a few draws cannot stand for it."""
@@ -182,10 +203,28 @@ class DependentModes:
             unsure = doubt + self.tree.doubt(phase) + tied / 2
             drawn = (id for way in phases[phase] for chance in way.chances for id in chance.members)
             named = (*parts, *sorted(set(drawn))) if len(new) == 1 else parts
+            versions = [(flow, counted, unsure)]
+            # Trains that a switchover detaches stay out until the core and the control plane are back too.
+            waits = [own.lasts for other, ids in around if (own := flows[other]) and self._has_control(ids)]
+            if flow and waits and limits and self._detaches(new):
+                versions += (
+                    (flow._replace(lasts=waits[0]), 0.0, 1.0),
+                    (flow._replace(rate=-flow.rate), 0.0, 1.0),
+                )
             for functions, sign in ((*before, *new), 1), (tuple(before), -1):
-                if functions:
-                    own = flow and FailureFlow(sign * share * flow.rate, flow.lasts)
-                    yield Mode(functions, own, named, each, counted, unsure)
+                for whole, seen, error in versions if functions else ():
+                    own = whole and FailureFlow(sign * share * whole.rate, whole.lasts)
+                    yield Mode(functions, own, named, each, seen, error)
+
+    def _has_control(self, ids: Iterable[str]) -> bool:
+        """Whether one of these functions is needed to attach, and detaches no train itself."""
+        functions = map(self.topology.functions.__getitem__, ids)
+        return any(own.role == "core" or own.plane == "control" for own in functions)
+
+    def _detaches(self, ids: Iterable[str]) -> bool:
+        """Whether one of these functions carries traffic below the core."""
+        functions = map(self.topology.functions.__getitem__, ids)
+        return any(own.role not in ("core", "terminal") and own.plane != "control" for own in functions)
 
 
 def _uncertain(ways: Sequence[_Way]) -> list[Chance]:

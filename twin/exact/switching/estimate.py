@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
 from operator import itemgetter
@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from twin.exact.errors import TooLarge
 from twin.exact.figures import Importance, PartShare
+from twin.exact.switching.bounds import BOUNDS, joined_breaks
 from twin.exact.switching.braking import delay, delay_slopes
 from twin.exact.switching.call import Call
 from twin.exact.switching.clusters import cluster_modes
 from twin.exact.switching.cuts import single_cuts
 from twin.exact.switching.dependent import DependentModes
-from twin.exact.switching.doubts import DOUBTS, LIMITS, joined_breaks
+from twin.exact.switching.doubts import DOUBTS, LIMITS, unexplained_stretches
 from twin.exact.switching.journeys import Journey, journeys
 from twin.exact.switching.modes import Mode, part_modes
 from twin.exact.switching.terms import (
@@ -54,13 +55,14 @@ class SwitchingEstimate(NamedTuple):
     """Whether the ideal figures may be wrong either way, and so decide nothing."""
     braking: tuple[float, float] | None = None
     """For the connection: how often a train brakes on a trip, and the seconds that it loses."""
-    joined: tuple[float, float] = (0.0, 0.0)
-    """The most that short failures which overlap can add: to the unavailability, and in outages an hour."""
+    left_out: tuple[float, float] = (0.0, 0.0)
+    """The most that the terms leave out: of the unavailability, and in outages an hour."""
 
     def worst(self) -> tuple[float, float]:
         """The highest unavailability and the lowest MTTF that the agents could measure."""
         assert self.unavailability is not None and self.mttf_h is not None
-        (down, mttf_h), (more_down, more_outages) = with_margin(self.unavailability, self.mttf_h), self.joined
+        down, mttf_h = with_margin(self.unavailability, self.mttf_h)
+        more_down, more_outages = self.left_out
         return down + more_down, 1 / (1 / mttf_h + more_outages) if mttf_h and more_outages else mttf_h
 
 
@@ -80,11 +82,17 @@ class Switching:
         self._by_mode: list[Losses] = []
 
     def estimate(
-        self, service: ServiceSpec | None, down: float, struck: float, outages: float
+        self,
+        service: ServiceSpec | None,
+        down: float,
+        struck: float,
+        outages: float,
+        dead: float | None = None,
     ) -> SwitchingEstimate:
         """The estimate for a service or the connection.
 
         It builds on three ideal figures: the unavailability, and failures in the zone and outages a second.
+        It is checked against a fourth, the probability that failures leave a trip with a `dead` stretch.
         """
         if math.isnan(struck):
             return self._without_rates
@@ -106,7 +114,8 @@ class Switching:
                 self._dependent.doubt_together if self._dependent else 0.0,
             )
         if service is None or (key, rules) not in self._estimates:
-            self._estimates[key, rules] = self._sum(CallCase(self._analyses[key], *rules), service is None)
+            case = CallCase(self._analyses[key], *rules)
+            self._estimates[key, rules] = self._sum(case, dead, service is None)
         return self._estimates[key, rules]
 
     def importance(self, ideal: Iterable[Importance]) -> list[PartShare]:
@@ -120,7 +129,7 @@ class Switching:
             for mode, down in zip(modes, downs, strict=False):
                 for part in mode.parts:
                     gains[part] += mode.share * down / running
-        if analysis.coincidences:
+        if analysis.coincidences is not None:
             # A part's share of coincident failures is its ideal gain, less what it does alone.
             scale = sum(coincident_failures(CallCase(analysis, 0.0)).down) / analysis.rest.down / running
             alone = defaultdict[str, float](float)
@@ -144,7 +153,7 @@ class Switching:
         """Whether any estimate so far tried failures on only a sample of the trips."""
         return any(analysis.call.sampled for analysis in self._analyses.values())
 
-    def _sum(self, case: CallCase, keep: bool) -> SwitchingEstimate:
+    def _sum(self, case: CallCase, dead: float | None, keep: bool) -> SwitchingEstimate:
         call = case.call
         if not call.has_rates:
             return self._without_rates
@@ -161,10 +170,15 @@ class Switching:
             return SwitchingEstimate(reason="parts are down so often that their failures overlap")
         if (self._dependent or call.topology.clusters) and case.analysis.overlap < 1 - _MOST_DOUBT:
             return SwitchingEstimate(reason="the ways in which failures strike together overlap too much")
-        for reason, term in DOUBTS.items():
-            doubt = case.cost(term)
+        for reason, doubt in _doubts(case, dead):
             if sum(doubt.down) > _MOST_DOUBT * down or sum(doubt.outages) > _MOST_DOUBT * outages:
                 return SwitchingEstimate(reason=reason)
+        more_outages, more_down = joined_breaks(case)
+        for reason, bound in BOUNDS.items():
+            count, seconds = bound(case)
+            if count > outages or seconds > down:
+                return SwitchingEstimate(reason=reason)
+            more_outages, more_down = more_outages + count, more_down + seconds
         lingers = _lingers(call)
         braking = _braking(case.analysis) if keep or lingers else None
         if braking and lingers and braking[1] - (running - call.duration) > _MOST_DELAY * running:
@@ -176,13 +190,12 @@ class Switching:
         down = min(down, running)
         terms = {name: lost / running for name, lost in downs.items() if lost}
         mttf_h = (running - down) / outages / HOUR if outages else math.inf
-        more_outages, more_down = joined_breaks(case)
         return SwitchingEstimate(
             down / running,
             mttf_h,
             terms,
             braking=braking if braking and call.steady else None,
-            joined=(more_down / running, more_outages / running * HOUR),
+            left_out=(more_down / running, more_outages / running * HOUR),
         )
 
     @cached_property
@@ -251,17 +264,18 @@ def _losses(case: CallCase) -> dict[str, Losses]:
     return routine | {name: case.cost(term) for name, term in TERMS.items()}
 
 
-def _followed_session(call: Call) -> SessionSpec | None:
-    reaction = call.spec.reaction
-    return call.spec.services[reaction.service].session if reaction and reaction.service else None
+def _doubts(case: CallCase, dead: float | None) -> Iterator[tuple[str, Losses]]:
+    yield from ((reason, case.cost(term)) for reason, term in DOUBTS.items())
+    if dead is not None:
+        reason = "only some trips or some failures meet a dead stretch that outlasts the survival time"
+        yield reason, unexplained_stretches(case, dead)
 
 
 def _lingers(call: Call) -> bool:
     """Whether a train may be slow where it has its link, or brake for a handover."""
     reaction = call.spec.reaction
     return bool(
-        reaction
-        and (reaction.acceleration or _followed_session(call) or call.spec.handover != HandoverSpec())
+        reaction and (reaction.acceleration or call.followed_session or call.spec.handover != HandoverSpec())
     )
 
 
@@ -270,7 +284,7 @@ def _braking_cases(call: Call) -> list[tuple[_Rules, float]]:
     if not ((reaction := call.spec.reaction) and call.journeys and call.speed_ratio > 1):
         return []
     slopes = delay_slopes(reaction, call.speed_ratio)
-    return [((reaction.after + time, _followed_session(call)), weight) for time, weight in slopes]
+    return [((reaction.after + time, call.followed_session), weight) for time, weight in slopes]
 
 
 def _braking(analysis: CallAnalysis) -> tuple[float, float] | None:

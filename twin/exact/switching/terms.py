@@ -16,9 +16,10 @@ import numpy as np
 from twin.arrays import Floats, Integers
 from twin.exact.durations import Duration, mixture
 from twin.exact.switching.braking import lag
-from twin.exact.switching.call import Call
+from twin.exact.switching.call import Call, Dead
 from twin.exact.switching.exposure import Exposed, Risks, risks
 from twin.exact.switching.modes import Mode
+from twin.exact.switching.setups import Setups
 from twin.exact.switching.walk import Effect, joined
 from twin.kpis.survival import downtime, setup_time
 from twin.schema.services import SessionSpec
@@ -57,6 +58,12 @@ class CallAnalysis:
     def __init__(self, call: Call, exact: Ideal, survivals: Sequence[float], doubt: float = 0.0) -> None:
         self.call, self.exact, self.survivals, self.doubt = call, exact, survivals, doubt
         self._losses: dict[object, list[Losses]] = {}
+        self._setups: dict[float, Setups] = {}
+
+    def setups(self, session: SessionSpec) -> Setups:
+        if session.setup not in self._setups:
+            self._setups[session.setup] = Setups(self.call, session.setup)
+        return self._setups[session.setup]
 
     @cached_property
     def _single(self) -> tuple[list[Mode], Integers, Floats, Risks]:
@@ -88,26 +95,34 @@ class CallAnalysis:
 
     @cached_property
     def waits(self) -> tuple[list[Mode], Floats, Risks]:
-        """The modes of the core's control plane, with the rates and risks of a detachment while they last."""
+        """The modes of the control plane, with the rates and risks of a detachment while they last.
+
+        Below the core, that is only for trains that stay in one cell. Others are cut off at its edge anyway.
+        """
         call, exposed = self.call, Exposed()
         trip = sum(journey.share * journey.passages[0].crawl[-1] for journey in call.journeys)
         for eighths in (1, 3, 5, 7):
             exposed.met(0, 1 / 4, 0.0, math.inf, trip * eighths / 8, call.spec.detect, call.spec.reestablish)
         modes, rates, lasts = [], [], []
         for effect, alike in call.modes.items():
-            for mode in alike if effect.core and not (effect.user_plane or effect.paging) else ():
+            closed = effect.core or (() if call.handovers else effect.signalling - effect.traffic)
+            for mode in alike if closed and not (effect.user_plane or effect.paging) else ():
                 assert mode.flow
                 modes.append(mode)
-                rates.append(self.detachments * len(effect.core) / len(call.everywhere) * mode.flow.rate)
+                rates.append(self.detachments * len(closed) / len(call.everywhere) * mode.flow.rate)
                 lasts.append(mode.flow.lasts)
         return modes, np.array(rates), risks(exposed, [0] * len(modes), lasts, self.survivals)
+
+    @cached_property
+    def dead(self) -> list[tuple[Dead, list[Mode]]]:
+        """What each hit costs with ideal switching, with its modes."""
+        return [(self.call.dead(effect), modes) for effect, modes in self.call.hits]
 
     @cached_property
     def ideal_modes(self) -> list[tuple[Mode, tuple[float, float, float]]]:
         """What each mode adds to the fields of `Ideal`, by itself."""
         found = []
-        for effect, modes in self.call.hits:
-            seconds, entries = self.call.dead(effect)
+        for (seconds, entries, _), modes in self.dead:
             for mode in modes if seconds else ():
                 assert mode.flow
                 rate, down = mode.counted * mode.flow.rate, mode.counted * mode.flow.down
@@ -135,8 +150,11 @@ class CallAnalysis:
         )
 
     @cached_property
-    def coincidences(self) -> tuple[float, Risks] | None:
-        """The rate and risks of one mode that stands for `rest`. It lasts as two site failures overlap."""
+    def coincidences(self) -> Floats | None:
+        """The losses, as in `Risks`, of a mode that stands for `rest`. It lasts as two site failures overlap.
+
+        First with dead stretches that all have the mean length, then with ones as long as the trip.
+        """
         down, struck, entered = self.rest
         if down <= 0 or struck <= 0:
             return None
@@ -146,22 +164,22 @@ class CallAnalysis:
             assert mode.flow
             rates[mode.flow.lasts] += mode.flow.rate
         lasts = mixture((rate, lasts) for lasts, rate in rates.items()).overlap(2).with_mean(down / struck)
-        length = min(down / entered, call.duration) if entered > 0 else call.duration
-        slow, exposed = length, Exposed()
-        if (reaction := call.spec.reaction) and length > reaction.after:
-            slow += lag(reaction, call.speed_ratio, length - reaction.after)
-        exposed.struck(0, 1.0, length, 0.0, slow, call.spec.detect, call.spec.reestablish)
-        exposed.met(0, 1.0, 0.0, math.inf, slow, call.spec.detect, call.spec.reestablish)
-        return struck / length, risks(exposed, [0], [lasts], self.survivals)
+        lengths = min(down / entered, call.duration) if entered > 0 else call.duration, call.duration
+        exposed = Exposed()
+        for hit, length in enumerate(lengths):
+            slow = length
+            if (reaction := call.spec.reaction) and length > reaction.after:
+                slow += lag(reaction, call.speed_ratio, length - reaction.after)
+            exposed.struck(hit, 1.0, length, 0.0, slow, call.spec.detect, call.spec.reestablish)
+            exposed.met(hit, 1.0, 0.0, math.inf, slow, call.spec.detect, call.spec.reestablish)
+        return struck / np.array(lengths) * risks(exposed, [0, 1], [lasts] * 2, self.survivals).losses
 
     @cached_property
     def overlap(self) -> float:
         """The share of the single modes' sum that is left when their overlaps are counted once."""
         # Healing has modes that the ideal figures lack, and that may be far larger than all that they hold.
-        dead = (
-            (self.call.dead(e)[0], modes) for e, modes in self.call.hits if any(m.counted < 1 for m in modes)
-        )
-        unseen = (s * m.flow.down * max(1 - m.counted, 0) for s, modes in dead for m in modes if m.flow)
+        modes = ((dead.seconds, mode) for dead, modes in self.dead for mode in modes if mode.counted < 1)
+        unseen = (seconds * mode.flow.down * (1 - mode.counted) for seconds, mode in modes if mode.flow)
         whole = self.singly.down + math.fsum(unseen) if self.rest.down < 0 else 0.0
         return max(1 + self.rest.down / whole, 0.5) if whole else 1.0
 
@@ -186,14 +204,18 @@ class CallCase(NamedTuple):
         """The downtime from one outage that begins with so many seconds of the trip `left`."""
         return downtime(round(min(length + setup_time(length, self.session), left), 6), self.survival)
 
+    def restarts(self, number: int, end: float, length: float) -> float:
+        """How long the setup after a break of this `length` is put off, if it ends then on that journey."""
+        if not (self.session and setup_time(length, self.session)):
+            return 0.0
+        return self.analysis.setups(self.session).wait(number, end)
+
     def cost(self, term: Callable[["CallCase"], Losses]) -> Losses:
         """The losses of a term, with the time for setting up the sessions that its outages end."""
         if not self.session:
             return term(self)
         counting, losing = thresholds(self.survival, self.session)
-        setup, call = self.session.setup, self.call
-        if call.spec.handover.interruption:  # which starts a setup again, half way through on average
-            setup *= 1 + setup * call.handovers / call.duration / 2
+        setup = self.analysis.setups(self.session).mean
         _, outages, down = term(CallCase(self.analysis, counting))
         setups = sum(term(CallCase(self.analysis, losing)).outages)
         return Losses((), [sum(outages)], [sum(down) + setups * (setup + counting - self.survival)])
@@ -210,10 +232,15 @@ def thresholds(survival: float, session: SessionSpec | None) -> tuple[float, flo
 def planned_breaks(case: CallCase) -> Losses:
     """Gaps, and cells that only touch, which cut off every train."""
     call, outages, down = case.call, [], []
-    for journey, breaks, slowing in zip(call.journeys, call.planned, call.slowings, strict=True):
-        for start, end, floor, tail, slow in breaks:
-            extra = slowing.extra(slow)
-            if lost := case.lost(max(end - start + extra, floor) + tail, journey.duration - start + extra):
+    for number, (journey, breaks) in enumerate(zip(call.journeys, call.planned, strict=True)):
+        back = -math.inf
+        for item in breaks:
+            if item.start < back:
+                continue
+            length = item.length(extra := call.slowings[number].extra(item.slow))
+            length += case.restarts(number, item.start + length - extra, length)
+            back = item.start + length - extra + setup_time(length, case.session)
+            if lost := case.lost(length, journey.duration - item.start + extra):
                 outages.append(journey.share)
                 down.append(journey.share * lost)
     return Losses((), outages, down)
@@ -235,10 +262,12 @@ def failed_handovers(case: CallCase) -> Losses:
 def _at_handovers(case: CallCase, share: float, length: float) -> Losses:
     """A break of this length at a share of the handovers, but for those in a planned break."""
     call, outages, down = case.call, [], []
-    for journey, walks, breaks in zip(call.journeys, call.walks, call.planned, strict=True):
+    for number, (journey, walks) in enumerate(zip(call.journeys, call.walks, strict=True)):
+        breaks = call.planned[number]
         for time in (time for walk in walks for time in walk.handovers) if share and length else ():
             hidden = walks[1:] and any(item.start <= time < item.end for item in breaks)
-            if not hidden and (lost := case.lost(length, journey.duration - time)):
+            restarts = case.restarts(number, time + length, length) if breaks else 0.0
+            if not hidden and (lost := case.lost(length + restarts, journey.duration - time)):
                 outages.append(journey.share * share)
                 down.append(journey.share * share * lost)
     return Losses((), outages, down)
@@ -260,7 +289,7 @@ def blocked_handovers(case: CallCase) -> Losses:
 
 
 def blocked_reestablishment(case: CallCase) -> Losses:
-    """A train loses its site while the core's control plane is down, and stays out until that is repaired."""
+    """A train loses its site while the control plane is down, and stays out until that is repaired."""
     modes, rates, found = case.analysis.waits
     outages, down = rates * found.losses[case.number]
     # A detachment that outlasts the survival time by itself is an outage already.
@@ -270,10 +299,8 @@ def blocked_reestablishment(case: CallCase) -> Losses:
 
 def coincident_failures(case: CallCase) -> Losses:
     """Several failures at once, such as neighbouring sites or both ways round a ring."""
-    if not case.analysis.coincidences:
-        return Losses()
-    rate, found = case.analysis.coincidences
-    return Losses((), *(rate * found.losses[case.number]).tolist())
+    found = case.analysis.coincidences
+    return Losses() if found is None else Losses((), *found[case.number, :, :1].tolist())
 
 
 def _stops_traffic(effect: Effect | None) -> bool:

@@ -45,6 +45,10 @@ class Break(NamedTuple):
     tail: float = 0.0
     slow: tuple[float, float] | None = None
 
+    def length(self, extra: float = 0.0) -> float:
+        """How long it lasts, if the train takes `extra` seconds longer to reach its end."""
+        return max(self.end - self.start + extra, self.floor) + self.tail
+
 
 Breaks = tuple[Break, ...]
 OnsetWindow = tuple[float, float, Breaks]  # a failure that begins between these two times gives these breaks
@@ -144,18 +148,24 @@ class Walk:
                 (Break(begins, end, 0.0, tail, (begins, end) if slows and self.leads else None),),
             )
 
-    def dead(self, sites: SiteSet) -> tuple[float, float]:
-        """With ideal switching and these sites lost: the seconds down, and the outages run into."""
-        covers, clock, seconds, entries = self.covers, self.clock, 0.0, 0.0
+    def dead(self, sites: SiteSet) -> tuple[float, float, float]:
+        """With ideal switching and these sites lost: the seconds down, outages run into, and the longest."""
+        covers, clock, seconds, entries, longest = self.covers, self.clock, 0.0, 0.0, 0.0
         for first, last in self.spans(sites):
             was_down = first > 0 and not covers[first - 1]
+            since = first - was_down
             for index in range(first, last + 1):
                 if down := sites.issuperset(covers[index]):
                     seconds += clock[index + 1] - clock[index] if covers[index] else 0.0
                     entries += (not was_down) - (not covers[index])
+                    if (length := clock[index + 1] - clock[since]) > longest:
+                        longest = length
+                else:
+                    since = index + 1
                 was_down = down
-            entries -= was_down and last + 1 < len(covers) and not covers[last + 1]
-        return seconds, entries
+            if was_down and last + 1 < len(covers) and not covers[last + 1]:
+                entries, longest = entries - 1, max(longest, clock[last + 2] - clock[since])
+        return seconds, entries, longest
 
     def uncovered(self, sites: SiteSet, start: float, end: float) -> Iterator[Break]:
         """The times, around these, at which no site but those is in range."""
@@ -324,7 +334,8 @@ def joined(breaks: Iterable[Break]) -> Breaks:
             tail = max(new.end, new.start + new.floor) + new.tail - max(old.end, old.start + old.floor)
             found[-1] = old._replace(tail=tail) if new.end == new.start else new._replace(start=old.start)
         else:
-            found[-1] = Break(old.start, max(old.end, new.end), old.floor, max(old.tail, new.tail), slow)
+            floor = max(old.floor, new.floor) if new.start == old.start else old.floor
+            found[-1] = Break(old.start, max(old.end, new.end), floor, max(old.tail, new.tail), slow)
     return tuple(found)
 
 
@@ -353,8 +364,12 @@ class Slowing:
     def extra(self, slow: tuple[float, float] | None, begins: float = AT_ONCE) -> float:
         if slow is None or self.after == math.inf or (start := max(slow[0], begins) + self.after) >= slow[1]:
             return 0.0
-        at_once, usual = self._lag(slow[1]) - self._lag(start), slow[1] - start
+        at_once, usual = self.most(start, slow[1]), slow[1] - start
         return lag(self.reaction, 1 + at_once / usual, usual) if self.reaction and self.bends[1:] else at_once
+
+    def most(self, start: float, end: float) -> float:
+        """How much longer a train takes between these times of its timetable, if it is slow throughout."""
+        return self._lag(end) - self._lag(start)
 
     def _lag(self, time: float) -> float:
         clock, crawl = self.clock, self.crawl
