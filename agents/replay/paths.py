@@ -53,7 +53,9 @@ def _path(locator: Locator, trip: Span, positions: list[Event], period: TimeRang
     for event in [*positions[:: len(positions) // points + 1], *positions[-1:]]:
         if (fix := locator.locate(event, trip.route, place)) and fix[0] == trip.route:
             place = fixes[event.time] = fix[1]
-    fixes = fixes or {trip.start: trip.start_place or 0.0, trip.end: trip.end_place or 0.0}
+    fixes = fixes or {trip.start: trip.start_place or 0.0}
+    if max(fixes) < end:  # it is taken to have run on in silence
+        fixes[trip.end] = trip.end_place or 0.0
     shown = [start, *(time for time in fixes if start < time < end), end]
     places = np.interp(shown, list(fixes), list(fixes.values()))
     return TrainPath(

@@ -11,7 +11,7 @@ from railtwin.api.replay import replay
 from railtwin.history.reader import History
 from railtwin.history.recorder import Recorder
 from railtwin.scenarios import load
-from tests.support.histories import busy_line, disordered, message, random_events
+from tests.support.histories import at, busy_line, disordered, message, random_events
 from twin.parsing.times import format_time
 
 LINE = busy_line()
@@ -84,3 +84,11 @@ def test_an_exported_period_equals_the_record(seed, tmp_path):
             for side in (replay(db, **asked).recorded, replay(file=file).what_if)
         )
         assert there == here
+
+
+def test_the_path_of_a_train_that_is_cut_off_and_silent_goes_on(tmp_path):
+    fixes = [at(time, "position", train="A", km=time / 18) for time in (0, 90, 180)]
+    with Recorder(LINE, tmp_path / "twin.db") as recorder:
+        recorder.load(map(message, [*fixes, at(185, "down", element="upf"), at(900, "up", element="upf")]))
+    (path,) = replay(tmp_path / "twin.db").recorded.paths
+    assert (path.time_s, path.km) == ([0, 90, 180, 360], [0, 5, 10, 20])
