@@ -15,6 +15,7 @@ from storage.tables import checkpoints, spans
 from storage.twins import pack, unpack
 from twin.history.spans import Span, micros
 from twin.kpis.period import PeriodSums
+from twin.kpis.unheard import LOOKBACK
 
 _SCALES = range(21)  # 8**20 microseconds is longer than the calendar
 
@@ -79,7 +80,7 @@ def begin_draft(connection: Connection, twin: int, base: CheckpointRow | None) -
     """Starts a second line of checkpoints after `base`, under `-twin`, with what its first one builds on."""
     withdraw(connection, -twin, -math.inf)
     if base:
-        time, final = micros(base.time), micros(base.final)
+        time, final = micros(base.time), micros(base.final - LOOKBACK)
         for table, *needed in (
             (checkpoints, checkpoints.c.time == time),
             (spans, spans.c.checkpoint.between(final, time), spans.c.until >= final),

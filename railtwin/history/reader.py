@@ -24,6 +24,7 @@ from twin.history.spans import Span, TimeRange, exact, in_order, just_after, mic
 from twin.history.versions import Term
 from twin.kpis.observed import kpi_fields
 from twin.kpis.period import KINDS, PeriodSums, sum_period
+from twin.kpis.unheard import LOOKBACK
 from twin.parsing.times import format_time, parse_time
 from twin.traffic.demand import ServiceLoad, expected_loads
 
@@ -222,7 +223,7 @@ class History(Archive):
     def _sums(self, start: float, end: float) -> PeriodSums:
         """The sums of a period. Checkpoints hold running totals, so only its two ends are read."""
         with self.snapshot() as connection:
-            first = find_checkpoint(connection, self.id, start, after=True, by_final=True)
+            first = find_checkpoint(connection, self.id, start + LOOKBACK, after=True, by_final=True)
             last = find_checkpoint(connection, self.id, end - 1e-6, by_final=True)
         if not first or not last or first.final >= last.final:
             return self._sum_spans(start, end, True, True)
@@ -232,7 +233,8 @@ class History(Archive):
         return last.sums - first.sums + ends
 
     def _sum_spans(self, start: float, end: float, first: bool, last: bool) -> PeriodSums:
-        return sum_period(self.eras(start, end), self.spans(KINDS, start, end), start, end, first, last)
+        spans = self.spans(KINDS, start - LOOKBACK, end)
+        return sum_period(self.eras(start, end), spans, start, end, first, last)
 
     def _events_before(self, time: float) -> int:
         with self.snapshot() as connection:

@@ -29,6 +29,7 @@ from twin.events import Event
 from twin.gc_tuning import in_bulk
 from twin.history.spans import just_after
 from twin.kpis.period import KINDS, sum_period
+from twin.kpis.unheard import LOOKBACK
 from twin.parsing.units import DAY
 from twin.scenario import Scenario
 
@@ -336,7 +337,9 @@ class Recorder(History):
                 first = twins.read_counts(connection, self.id).earliest
                 before = CheckpointRow(-math.inf, 0, checkpoint.final if first is None else first, Counter())
             checkpoints.add_spans(connection, owner, checkpoint.time, checkpoint.closed)
-            spans = checkpoints.read_spans(connection, owner, KINDS, before.final, checkpoint.final)
+            spans = checkpoints.read_spans(
+                connection, owner, KINDS, before.final - LOOKBACK, checkpoint.final
+            )
             spans += [span for span in checkpoint.spans if span.open]
             sums = sum_period(
                 self.eras(before.final, checkpoint.final), spans, before.final, checkpoint.final, False, False

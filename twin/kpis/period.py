@@ -85,7 +85,8 @@ def sum_period(
     """Microseconds and counts from `start` to `end`, given every span that touches that period.
 
     A period may be summed in parts. Only the `first` part counts outages that began before it, and only
-    the `last` counts what happens at its very end.
+    the `last` counts what happens at its very end. The others need the spans of `LOOKBACK` before them too,
+    so the first must be at least that long.
     """
     spans, period = list(spans), _Period(micros(start), micros(end), first)
     pieces: dict[str, list[TimePiece]] = defaultdict(list)
@@ -104,10 +105,11 @@ def sum_period(
         found = _scope_sums(period, rules, pieces["trip"], outages)
         found["planned"] = period.length(_planned_downtime(planned, rules))
         sums.update({f"{scope}.{key}": value for key, value in found.items()})
+    known = [span for span in spans if span.end >= start] if first else spans
     for era in eras:
         sums.update(_reaction_sums(period, era, pieces["trip"], outages))
         for low, high in period.clip([_in_micros(era.since, era.until)]):
-            sums["unheard"] += unheard(era.scenario, spans, int(low), int(high))
+            sums["unheard"] += unheard(era.scenario, known, int(low), int(high))
     return +sums
 
 

@@ -7,16 +7,20 @@ from collections.abc import Callable, Iterator, Sequence
 from twin.history.spans import Span, TimeRange, micros
 from twin.history.time_ranges import clipped, depths, merged, total_length, without
 from twin.outages import CONNECTION
-from twin.parsing.units import DAY
+from twin.parsing.units import DAY, MINUTE
 from twin.scenario import Scenario
 from twin.topology.elements import Function
 
+LOOKBACK = 5 * MINUTE  # after a failure, in which a train that it hid is first heard
+_LOOKBACK = micros(LOOKBACK)
 _SEARCHED = micros(7 * DAY)  # of a failure, for the trains that were due in it
 _AT_END = 100.0  # metres from the end of a route, within which a train is heard from its start
 
 
 def unheard(scenario: Scenario, spans: Sequence[Span], low: int, high: int) -> int:
     """Microseconds of such running from `low` to just before `high`, given the spans that touch that time.
+
+    The spans of the `LOOKBACK` before it count too, if they are given.
 
     While the network or a terminal is down, it is the sum of:
 
@@ -36,12 +40,14 @@ def unheard(scenario: Scenario, spans: Sequence[Span], low: int, high: int) -> i
     down = merged(clipped(failures, low, high))
     searched = merged(clipped(((start, min(end, start + _SEARCHED)) for start, end in failures), low, high))
     due = [piece for start, end in searched for piece in clipped(_due(scenario, start, end), start, end)]
+    near = merged(clipped(((a, min(b, a + _SEARCHED) + _LOOKBACK + 1) for a, b in failures), low, high))
+    expected = [piece for start, end in near for piece in clipped(_due(scenario, start, end), start, end)]
     begun = [trip for trip, (start, _) in zip(trips, heard, strict=True) if low <= start < high]
     return int(
         total_length(due)
         - sum(length * min(trains, seen) for length, trains, seen in depths(due, heard))
         + sum(length * trains for length, trains, _ in depths(_silent(spans), down))
-        + sum(_approaches(scenario, begun, failures, _surplus(heard, due)))
+        + sum(_approaches(scenario, begun, failures, _surplus(heard, expected)))
         + total_length(without(down, searched))
     )
 
@@ -61,21 +67,23 @@ def _silent(spans: Sequence[Span]) -> Iterator[TimeRange]:
 def _approaches(
     scenario: Scenario, trips: list[Span], failures: list[TimeRange], spare: Callable[[int], int]
 ) -> Iterator[float]:
-    """For each trip first heard in a failure, the part of that in which it came from the nearer route end.
+    """For each trip first heard in a failure or soon after, its way from the nearer route end within that.
 
     `spare` gives how many more trains are heard than are due. With none, this one was missed already.
     """
     ahead = sorted(failures, reverse=True)
     for trip in sorted(trips, key=lambda trip: trip.start):
         first, place = micros(trip.start), trip.start_place or 0.0
-        while ahead and ahead[-1][1] < first:
+        while ahead and ahead[-1][1] < first - _LOOKBACK:
             ahead.pop()
         if not ahead or ahead[-1][0] >= first or not (route := scenario.railway.routes.get(trip.route)):
             continue
         if _AT_END < place < route.length - _AT_END and spare(first) + (trip.end == trip.start) > 0:
             end = 0.0 if place < route.length / 2 else route.length
             taken = scenario.running_times.allowed(trip.route, trip.subject, end, round(place, -2))
-            yield min(first - ahead[-1][0], micros(taken or scenario.spec.telemetry.stale_after))
+            begun = ahead[bisect_right(ahead, -first, key=lambda failure: -failure[0]) :]
+            recent = (failure for failure in begun if failure[1] >= first - _LOOKBACK)
+            yield total_length(merged(clipped(recent, first - micros(taken or LOOKBACK), first)))
 
 
 def _surplus(heard: list[TimeRange], due: list[TimeRange]) -> Callable[[int], int]:

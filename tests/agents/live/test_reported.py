@@ -60,6 +60,7 @@ FREQUENT = load(
         ("du-1", [], 600),
         ("cab-A", [], 600),
         ("du-1", [*run(900, 2700), *run(1290, 3000, km=5, train="extra")], 90),
+        ("du-1", [*run(900, 2700), *run(1530, 3000, km=5, train="extra")], 60),  # heard once it is over
         ("du-12", [*run(900, 930), *run(1350, 2700, km=25)], 420),  # it may have been anywhere between
     ],
 )
