@@ -81,7 +81,7 @@ def _approaches(
         if _AT_END < place < route.length - _AT_END and spare(first) + (trip.end == trip.start) > 0:
             end = 0.0 if place < route.length / 2 else route.length
             taken = scenario.running_times.allowed(trip.route, trip.subject, end, round(place, -2))
-            begun = ahead[bisect_right(ahead, -first, key=lambda failure: -failure[0]) :]
+            begun = ahead[bisect_right(ahead, -float(first), key=lambda failure: -failure[0]) :]
             recent = (failure for failure in begun if failure[1] >= first - _LOOKBACK)
             yield total_length(merged(clipped(recent, first - micros(taken or LOOKBACK), first)))
 

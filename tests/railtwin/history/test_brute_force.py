@@ -4,7 +4,7 @@ Only the user plane fails and switching takes no time, so a train is connected w
 """
 
 import random
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import pytest
 
@@ -95,13 +95,18 @@ class Model:
 
     @staticmethod
     def between_stablings(trip):
-        part = []
-        for _, stand in groupby(trip, lambda event: event.km):
-            stand = list(stand)
-            if stand[-1].time - stand[0].time > 400:
-                yield [*part, stand[0]]
-                part, stand = [], stand[-1:]
-            part += stand
+        """A stand outlasts one fix that strays from it."""
+        part, stop, limit = trip[:1], None, 400
+        for a, b in pairwise(trip):
+            near = [stop and abs(event.km - stop.km) <= 0.25 for event in (a, b)]
+            if a.km != b.km:
+                stop = stop if any(near) else None
+            else:
+                stop, limit = (stop, limit) if near[0] else (a, 400)
+                if b.time - stop.time > limit:
+                    yield [event for event in part if event.time <= stop.time]
+                    part, stop, limit = [], stop._replace(time=b.time), 0
+            part.append(b)
         yield part
 
     def working(self, time):
