@@ -224,6 +224,8 @@ def _misses_slow_trips(
         excess = np.minimum(clock[edges[1::2]] + reestablish, clock[-1]) - clock[edges[::2]] - survival
         excess = excess[excess > _INSTANT]
         outages, down = outages + trip.share * len(excess), down + trip.share * float(excess.sum())
+    if service.session:  # which may make one outage of several gaps
+        outages = call.dead[survival].get(DOWN, 0.0)
     room = _MOST_MISSED * usage.duration
     return outages > room / (estimate.mttf_h * HOUR) or down > room * (estimate.unavailability or 0.0)
 

@@ -56,7 +56,7 @@ def railway(survival=0, service=(), functions=(), tunnels=(), braking=None, trip
     survey = None
     if trips:
         data["track"] = {"gtfs": "invented", "tunnels": data["track"]["tunnels"]}
-        data["trains"] = {"timetable": True}
+        data["trains"] = {"timetable": True, "on_link_loss": braking}
         timed = [
             TimedTrip(name=f"T{n}", route="l", times=[64800 + 1800 * n + t for t in times], shares=shares)
             for n, (times, shares) in enumerate(trips)
@@ -94,6 +94,14 @@ def test_a_failure_of_the_core_and_the_cu_together_takes_detection_and_reestabli
     functions["cu"] = function("cu", **uses)
     found = estimate(survival=16, functions=functions, restore="10 s", detect="10 s", reestablish="8 s")
     assert found.mttf_h == approx(10, rel=0.2)
+
+
+def test_only_the_slow_trips_brake_in_a_tunnel():
+    trips = [([0, seconds], [0, 1]) for seconds in (350, 350, 350, 800)]
+    braking = {"after": "20 s", "speed": "40 km/h"}
+    found = estimate(survival=30, tunnels=[(5000, 5700)], braking=braking, trips=trips)
+    # The slow one runs 500 m in 20 s, and then takes 10 s longer over the other 200 m.
+    assert found.unavailability == approx((20 + 18 + 0.5 - 30) / (3 * 350 + 810), rel=0.02)
 
 
 STORM = {"every": "30 h", "lasts": {"exponential": "1 h"}, "each": "8 %"}
@@ -180,6 +188,15 @@ CASES = {
                 "cu": switched("cu", "1 s"),
                 "amf": switched("core", "120 s", "control"),
             },
+        },
+    ),
+    "the core fails at the border of two CUs": (
+        "change their CU",
+        {
+            "survival": 6,
+            "functions": {"upf": function("core", "quick"), "cu": function("cu", count=6)},
+            "sites": sites(6, 2.02),
+            "reestablish": "5 s",
         },
     ),
     "one unit after another drains a battery": (

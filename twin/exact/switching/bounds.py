@@ -117,10 +117,26 @@ def isolated_sites(case: CallCase) -> tuple[float, float]:
     return outages, outages * lost
 
 
+def detached_at_borders(case: CallCase) -> tuple[float, float]:
+    """A train that must change its CU while the core's user plane is down is detached, and back later."""
+    call, spec, outages, down = case.call, case.call.spec, 0.0, 0.0
+    later = spec.detect + spec.reestablish - spec.restore
+    borders = min(len(set(call.cus)) - 1, call.handovers) if later > 0 else 0
+    limit = thresholds(case.survival, case.session)[0] - spec.restore
+    for effect, modes in call.modes.items() if borders else ():
+        for _, flow, *_ in modes if effect.user_plane == call.everywhere else ():
+            assert flow
+            counting, new = flow.lasts.outlasts(limit), flow.lasts.outlasts(limit - later)
+            outages += flow.rate * (new - counting) * min(borders * max(limit, 0.0), call.duration)
+            down += flow.rate * new * later * min(borders * max(flow.lasts.mean, limit), call.duration)
+    return outages, down
+
+
 # Where one of these is more than all that the terms count, there is no estimate, for this reason.
 BOUNDS: dict[str, Callable[[CallCase], tuple[float, float]]] = {
     "too much hangs on the lengths of the dead stretches that several failures leave": uneven_stretches,
     "trains that have braked may cross the next gap slowly": slow_crossings,
     "gaps may restart the setting up of a session after a lost site": restarted_setups,
     "too much hangs on single sites that lose both their ways to the core": isolated_sites,
+    "failures of the core often detach trains that must change their CU": detached_at_borders,
 }

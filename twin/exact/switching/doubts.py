@@ -56,16 +56,16 @@ def silent_layers(case: CallCase) -> Losses:
     control = [e for e in call.modes if e.core > e.user_plane or len(e.signalling) > max(len(e.traffic), 1)]
     if not control or len(set(call.cus)) < 2:
         return Losses()
-    lasting = _lasting(case)
+    lasting, near = _lasting(case), frozenset[int]().union(*call.shared_by_cus)
     core = sum(lasting(call.modes[effect]) for effect in control if effect.core > effect.user_plane)
     shared: dict[int, list[tuple[Effect, float]]] = defaultdict(list)
     for effect, modes in call.modes.items():
-        chance = lasting(modes) if 1 < len(effect.signalling) < len(call.everywhere) else 0.0
-        for site in effect.signalling if chance else ():
-            shared[site].append((effect, chance))
-    own_traffic, own_either = site_failures(case)
+        if (sites := near & effect.signalling) and len(effect.signalling) < len(call.everywhere):
+            chance = lasting(modes)
+            for site in sites:
+                shared[site].append((effect, chance))
     for cover, (visits, seconds) in call.shared_by_cus.items():
-        traffic, either = ({site: own[site] for site in cover} for own in (own_traffic, own_either))
+        traffic, either = dict.fromkeys(cover, 0.0), dict.fromkeys(cover, 0.0)
         for site in cover:
             for effect, chance in shared[site]:
                 if not effect.signalling.issuperset(cover):
@@ -130,11 +130,12 @@ def site_failures(case: CallCase) -> tuple[dict[int, float], dict[int, float]]:
     return traffic, either
 
 
-def unexplained_stretches(case: CallCase, dead: float) -> Losses:
+def unexplained_stretches(case: CallCase, dead: float, matters: Callable[[Losses], bool]) -> Losses:
     """The dead stretches that outlast the survival time by exact analysis or by the terms, but not by both.
 
     `dead` is the exact probability that failures leave a trip with one. The terms take the mean of like
     trips' times, and the mean length of the stretches that several failures leave.
+    Failures that end within the survival time are taken out only if the difference `matters` with them.
     """
     longer = nearly = 0.0
     for (_, _, longest), modes in case.analysis.dead:
@@ -143,15 +144,17 @@ def unexplained_stretches(case: CallCase, dead: float) -> Losses:
             if length > case.survival + _INSTANT:
                 longer += share * down
                 nearly += share * down * (length < 2 * case.survival)
-    missed = dead - longer
+    missed, counted = dead - longer, sum(case.cost(coincident_failures).outages)
+
+    def losses(lasting: float) -> Losses:
+        return Losses((), [missed * lasting - counted], [min(-missed, nearly) * lasting * case.survival])
+
+    if not matters(losses(1.0)):
+        return Losses()
     local = [mode for effect, modes in case.call.modes.items() if effect.traffic for mode in modes]
     local += case.call.backhaul
-    if not (whole := sum(mode.flow.down for mode in local if mode.flow)):
-        return Losses()
-    lasting = _lasting(case)(local) / whole
-    if missed > 0:
-        return Losses((), [missed * lasting - sum(case.cost(coincident_failures).outages)], [])
-    return Losses((), [], [min(-missed, nearly) * lasting * case.survival])
+    whole = sum(mode.flow.down for mode in local if mode.flow)
+    return losses(_lasting(case)(local) / whole) if whole else Losses()
 
 
 def rough_healing(case: CallCase) -> Losses:

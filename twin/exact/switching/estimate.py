@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from functools import cache, cached_property
 from operator import itemgetter
@@ -170,9 +170,8 @@ class Switching:
             return SwitchingEstimate(reason="parts are down so often that their failures overlap")
         if (self._dependent or call.topology.clusters) and case.analysis.overlap < 1 - _MOST_DOUBT:
             return SwitchingEstimate(reason="the ways in which failures strike together overlap too much")
-        for reason, doubt in _doubts(case, dead):
-            if sum(doubt.down) > _MOST_DOUBT * down or sum(doubt.outages) > _MOST_DOUBT * outages:
-                return SwitchingEstimate(reason=reason)
+        if reason := _doubt(case, dead, down, outages):
+            return SwitchingEstimate(reason=reason)
         more_outages, more_down = joined_breaks(case)
         for reason, bound in BOUNDS.items():
             count, seconds = bound(case)
@@ -243,7 +242,8 @@ class Switching:
         reaction, gap = self.scenario.spec.reaction, service.gap if service else None
         if gap not in self._journeys:
             speed = reaction.speed if reaction else math.inf
-            self._journeys[gap] = journeys(self.scenario.railway, gap, speed)
+            paced = bool(reaction) or any(each.session for each in self.scenario.spec.services.values())
+            self._journeys[gap] = journeys(self.scenario.railway, gap, speed, paced)
         return self._journeys[gap]
 
 
@@ -264,11 +264,18 @@ def _losses(case: CallCase) -> dict[str, Losses]:
     return routine | {name: case.cost(term) for name, term in TERMS.items()}
 
 
-def _doubts(case: CallCase, dead: float | None) -> Iterator[tuple[str, Losses]]:
-    yield from ((reason, case.cost(term)) for reason, term in DOUBTS.items())
-    if dead is not None:
-        reason = "only some trips or some failures meet a dead stretch that outlasts the survival time"
-        yield reason, unexplained_stretches(case, dead)
+def _doubt(case: CallCase, dead: float | None, down: float, outages: float) -> str | None:
+    """Why terms that add up to these seconds and outages cannot be trusted, if they cannot."""
+
+    def matters(doubt: Losses) -> bool:
+        return sum(doubt.down) > _MOST_DOUBT * down or sum(doubt.outages) > _MOST_DOUBT * outages
+
+    for reason, term in DOUBTS.items():
+        if matters(case.cost(term)):
+            return reason
+    if dead is not None and matters(unexplained_stretches(case, dead, matters)):
+        return "only some trips or some failures meet a dead stretch that outlasts the survival time"
+    return None
 
 
 def _lingers(call: Call) -> bool:

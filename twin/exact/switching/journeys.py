@@ -1,7 +1,7 @@
 """What trains pass: for each kind of trip, the sites in range at each moment, from best to worst.
 
 Trips with the same stops are averaged. With more than 12 patterns of stops, so are all that pass the same
-cells.
+cells. With braking or a session, a slow trip can lose far more than a fast one, so their pace must be alike.
 """
 
 import math
@@ -21,6 +21,8 @@ from twin.scenario.railway import Railway
 
 FOR_EVER = 1e12  # seconds: the trip of a user who never moves
 _MOST_PATTERNS = 12  # with more patterns of stops, trips that pass the same cells are averaged
+_MOST_PACED = 200  # with more patterns, they are averaged whatever their pace
+_PACE_STEP = 1.2  # the ratio of times within which trips are alike in pace
 
 Ranks = dict[int, int]  # the sites in range, each with its rank
 
@@ -56,14 +58,16 @@ class Journey(NamedTuple):
         return self.passages[0].clock[-1]
 
 
-def journeys(railway: Railway, gap: float | None, slow_speed: float = math.inf) -> list[Journey]:
-    """The kinds of trip. With a `gap`, a second train runs that far behind the first."""
+def journeys(
+    railway: Railway, gap: float | None, slow_speed: float = math.inf, paced: bool = False
+) -> list[Journey]:
+    """The kinds of trip, told apart by pace if `paced`. With a `gap`, a second train runs that far behind."""
     if railway.stationary:
         return [Journey(1.0, (Passage([{0: 0}], [FOR_EVER], [FOR_EVER]),) * (2 if gap else 1))]
     departures = railway.timetable.departures
     patterns: dict[Hashable, list[tuple[Movement, int]]] = defaultdict(list)
     for movement, count in Counter(departure.movement for departure in departures).items():
-        patterns[movement.route, movement.places].append((movement, count))
+        patterns[movement.route, movement.places, _pace(movement) if paced else 0].append((movement, count))
     kinds: dict[tuple[str, tuple[tuple[int, ...], ...], int], list[tuple[float, list[Floats]]]] = defaultdict(
         list
     )
@@ -76,7 +80,8 @@ def journeys(railway: Railway, gap: float | None, slow_speed: float = math.inf) 
             )
         ways = [_way(railway, movement, behind, slow_speed) for behind in ((0.0, gap) if gap else (0.0,))]
         if ways[0][0]:
-            own = number * (len(patterns) <= _MOST_PATTERNS)
+            pace = _pace(movement) if paced and len(patterns) <= _MOST_PACED else 0
+            own = number if len(patterns) <= _MOST_PATTERNS else pace
             kinds[movement.route, tuple(stretches for stretches, _ in ways), own].append(
                 (sum(counts) / len(departures), [times for _, times in ways])
             )
@@ -89,6 +94,10 @@ def journeys(railway: Railway, gap: float | None, slow_speed: float = math.inf) 
             passages.append(Passage([ranks[index] for index in way], *mean.tolist()))
         found.append(Journey(share, tuple(passages)))
     return found
+
+
+def _pace(movement: Movement) -> int:
+    return round(math.log(max(movement.duration, 1.0) / max(movement.distance, 1.0), _PACE_STEP))
 
 
 def _mean(rows: Sequence[ArrayLike], weights: Sequence[float]) -> Floats:
