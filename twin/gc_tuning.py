@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-_BRIEF = (2500, 1, 1000)  # pauses of a few milliseconds, and a full search only every several minutes
+_BRIEF = (2500, 2500, 2)  # pauses of a few milliseconds, and a long one only every several minutes
 _RARE = (1_000_000, 2, 5)  # for a backlog: more new objects than the agents keep of their recent events
 _SWITCH = 0.0005  # seconds; a thread may wait this long for the interpreter after each call to the database
 
