@@ -7,12 +7,15 @@ live twin for some tenths of a second several times a minute.
 import atexit
 import gc
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-_BRIEF = (2500, 2500, 2)  # pauses of a few milliseconds, and a long one only every several minutes
-_RARE = (1_000_000, 2, 5)  # for a backlog: more new objects than the agents keep of their recent events
+_BRIEF = (2500, 1_000_000, 1)  # only new objects are searched, in pauses of a few milliseconds
+_RARE = (1_000_000, 1_000_000, 1)  # for a backlog: more than the agents keep of their recent events
+_FULL_EVERY = 600.0  # seconds between searches of every object, each of which stalls a large twin
+_GROWTH = 2_500_000  # blocks of memory, some 150 MB, that bring one forward: failed commits leave garbage
 _SWITCH = 0.0005  # seconds; a thread may wait this long for the interpreter after each call to the database
 
 
@@ -50,7 +53,8 @@ class Collector:
 
     def __enter__(self) -> Self:
         self._usual, self._backlog = gc.get_threshold(), False
-        self._switch = sys.getswitchinterval()
+        self._switch, self._searched = sys.getswitchinterval(), time.monotonic()
+        self._least = sys.maxsize  # the fewest blocks in use since the last full search or backlog
         sys.setswitchinterval(_SWITCH)
         gc.set_threshold(*_BRIEF)
         gc.freeze()  # the modules and the scenario need not be searched again
@@ -61,10 +65,16 @@ class Collector:
         gc.set_threshold(*self._usual)
         sys.setswitchinterval(self._switch)
 
-    def suit(self, backlog: bool) -> None:
-        """Searches rarely while there is a backlog, and does not stop to catch up on that afterwards."""
+    def tend(self, backlog: bool) -> None:
+        """Makes a full search if one is due. Short ones are skipped for as long as there is a backlog."""
+        blocks = sys.getallocatedblocks()
         if backlog != self._backlog:
             self._backlog = backlog
             if not backlog:
+                self._least = blocks
                 _make_old()
             gc.set_threshold(*(_RARE if backlog else _BRIEF))
+        self._least = min(self._least, blocks)
+        if blocks - self._least > _GROWTH or time.monotonic() - self._searched > _FULL_EVERY:
+            gc.collect()
+            self._least, self._searched = sys.getallocatedblocks(), time.monotonic()

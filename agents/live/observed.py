@@ -170,6 +170,9 @@ class Observed:
 
     def close(self) -> None:
         self._shadow.reset()
+        self._shadow.reports = []
+        if isinstance(self.trains, ReportedTrains):
+            self.trains.close()
         self.network.close()
 
     def state_before(self, time: float, saving: bool) -> tuple[dict[str, Any], float, list[Span]]:

@@ -93,6 +93,10 @@ class ReportedTrains:
             self._dismiss(name)
         self._ahead.forget(names)
 
+    def close(self) -> None:
+        """Frees the recent events at once. Their timelines refer back to this object."""
+        self._lines.clear()
+
     def running(self, now: float) -> dict[str, ReportedTrip]:
         """The trips of the trains that are not stale, or that are silent because they are cut off."""
         found = {}

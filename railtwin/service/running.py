@@ -180,7 +180,7 @@ class Service:
     def _compute(self) -> None:
         if isinstance(self._sender, EmbeddedBroker) and self._sender.failure:
             raise self._sender.failure
-        self._collector.suit(self.monitor.backlog)
+        self._collector.tend(self.monitor.backlog)
         self.monitor.compute()
         if self.monitor.snapshot.health.storing:
             with suppress(StorageError):
