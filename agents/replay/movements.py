@@ -15,6 +15,7 @@ from twin.errors import InputError, suggest
 from twin.events import Event
 from twin.history.retiming import EVERY_TRAIN, Retiming
 from twin.history.spans import Span, exact, just_after
+from twin.kpis.survival import longest_setup
 from twin.parsing.units import HOUR, MINUTE
 from twin.scenario import Scenario
 
@@ -52,7 +53,7 @@ def time_to_resume(scenario: Scenario) -> float:
     Its session may have to be set up again, and once more if a handover interrupts that.
     """
     spec = scenario.spec
-    setup = max((own.session.setup for own in spec.services.values() if own.session), default=0.0)
+    setup = longest_setup(spec)
     again = spec.handover.interruption + setup if spec.handover.interruption and setup else 0.0
     return time_to_reconnect(scenario) + setup + again
 

@@ -32,17 +32,14 @@ def export_record(
     first, last = whole_period(record)
     covers = exact(max(period[0] - MARGIN, first)), exact(min(period[1] + MARGIN, last))
     lead, tail, _, reports, _ = recorded_movements(record, *covers)
-    spans = record.spans(["reported", "degraded", "blind"], lead, tail)
-    failures = [span for span in spans if span.kind == "reported" and (span.end > lead or span.start == lead)]
+    spans = record.spans(["degraded", "blind"], lead, tail)
     scenarios = [version.scenario for version in record.versions(lead, tail)]
     known = [scenario.topology for scenario in scenarios]
-    failures = [span for span in failures if any(topology.element(span.subject) for topology in known)]
     lookback = battery_lookback(scenarios)  # a failure that is over may have begun to drain a battery
-    over = [
-        Failure(span.subject, span.start, span.end)
-        for span in (record.spans(["reported"], lead - lookback, lead) if lookback else ())
-        if span.start < span.end <= lead and any(topology.element(span.subject) for topology in known)
-    ]
+    reported = record.spans(["reported"], lead - lookback, tail)
+    reported = [span for span in reported if any(topology.element(span.subject) for topology in known)]
+    failures = [span for span in reported if span.end > lead or span.start == lead]
+    over = [Failure(s.subject, s.start, s.end) for s in reported if lookback and s.start < s.end <= lead]
     events = [*as_events([*(_within(span, lead, tail) for span in failures), *over])]
     for span in (span for span in spans if span.kind == "degraded"):
         element, start, end, *_ = _within(span, lead, tail)

@@ -39,9 +39,8 @@ def unheard(scenario: Scenario, spans: Sequence[Span], low: int, high: int) -> i
     heard = [*map(_times, trips)]
     down = merged(clipped(failures, low, high))
     searched = merged(clipped(((start, min(end, start + _SEARCHED)) for start, end in failures), low, high))
-    due = [piece for start, end in searched for piece in clipped(_due(scenario, start, end), start, end)]
     near = merged(clipped(((a, min(b, a + _SEARCHED) + _LOOKBACK + 1) for a, b in failures), low, high))
-    expected = [piece for start, end in near for piece in clipped(_due(scenario, start, end), start, end)]
+    due, expected = _due(scenario, searched), _due(scenario, near)
     begun = [trip for trip, (start, _) in zip(trips, heard, strict=True) if low <= start < high]
     return int(
         total_length(due)
@@ -92,8 +91,13 @@ def _surplus(heard: list[TimeRange], due: list[TimeRange]) -> Callable[[int], in
     return lambda time: bisect_right(more, time) - bisect_right(fewer, time)
 
 
-def _due(scenario: Scenario, start: float, end: float) -> Iterator[TimeRange]:
-    return ((micros(a), micros(b)) for a, b in scenario.running_times.trips(start / 1e6, end / 1e6))
+def _due(scenario: Scenario, ranges: list[TimeRange]) -> list[TimeRange]:
+    """The parts of the timetable's trips that lie in these ranges."""
+    found = []
+    for start, end in ranges:
+        trips = scenario.running_times.trips(start / 1e6, end / 1e6)
+        found += clipped(((micros(a), micros(b)) for a, b in trips), start, end)
+    return found
 
 
 def _is_of_terminal(scenario: Scenario, span: Span) -> bool:

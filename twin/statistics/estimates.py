@@ -23,11 +23,12 @@ from twin.kpis.accumulator import (
     Sums,
     service_scope,
 )
+from twin.kpis.survival import longest_setup
 from twin.outages import Cause
 from twin.parsing.units import HOUR, YEAR
 from twin.results import Interval, figures
 from twin.scenario import Scenario
-from twin.statistics.failure_kinds import longest_repair, longest_setup
+from twin.statistics.failure_kinds import longest_repair
 from twin.statistics.intervals import TAIL, gamma_interval, sum_variance
 from twin.statistics.unobserved import Shortfall, Unobserved
 

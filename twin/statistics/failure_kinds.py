@@ -23,7 +23,7 @@ from twin.distributions import (
     tails,
     time_down,
 )
-from twin.kpis.survival import setup_time
+from twin.kpis.survival import longest_setup
 from twin.kubernetes.capacity import nodes_needed
 from twin.kubernetes.healing import node_downtime, pod_downtime
 from twin.outages import HANDOVER
@@ -80,11 +80,6 @@ def longest_repair(scenario: Scenario) -> float:
     return max((kind.downtime for kind in failure_kinds(scenario) if kind.certain), default=0.0)
 
 
-def longest_setup(spec: Spec, outage: float = math.inf) -> float:
-    """The most that any service's session adds to an outage of this length."""
-    return max((setup_time(outage, service.session) for service in spec.services.values()), default=0.0)
-
-
 def _of_handovers(scenario: Scenario) -> Iterator[FailureKind]:
     """Handovers that fail. Its places are the trains that run at once, on average."""
     spec, timetable = scenario.spec, scenario.railway.timetable
@@ -132,21 +127,13 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
     topology, bottlenecks = scenario.topology, _bottlenecks(scenario)
     needs: Counter[tuple[str, str, int, int, FailureCycle]] = Counter()
     cycles: dict[object, FailureCycle | None] = {}
-    queued: dict[
-        str, float
-    ] = {}  # how much likelier a need's loss is as its units wait for one crew or round
+    queued: dict[str, float] = {}
     for id, function in topology.functions.items():
         where = "sole" if id in bottlenecks else "backhaul" if id in topology.in_transport else "sites"
         for need in function.needs:
             if (key := (function.name, need.name)) not in cycles:
                 cycles[key] = _cycle(scenario, topology.parts[need.members[0]])
-                for crew in (crew for crew in scenario.spec.crews.values() if need.name in crew.repairs):
-                    ranks = range(crew.count, min(need.spares + 1, _LONGEST_QUEUE))
-                    queued["/".join(key)] = math.prod((rank + 1) / crew.count for rank in ranks)
-                if (part := scenario.spec.parts.get(need.name)) and isinstance(
-                    part.repair, PeriodicMaintenance
-                ):
-                    queued["/".join(key)] = 2 ** min(need.spares + 1, _LONGEST_QUEUE) / (need.spares + 2)
+                queued["/".join(key)] = _queueing(scenario.spec, need)
             if cycle := cycles[key]:
                 needs[where, "/".join(key), len(need.members), need.spares + 1, cycle] += 1
     found: dict[str, list[FailureKind]] = {"sole": [], "backhaul": [], "sites": []}
@@ -154,7 +141,7 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
         chance = _all_down(units, together, cycle.unavailability)
         felt = places if where == "sole" else 1
         kind = FailureKind(f"{where} {name} {together}", (cycle,) * together, chance, places, felt)
-        chance = min(chance * queued.get(name, 1.0), 1.0)
+        chance = min(chance * queued[name], 1.0)
         found[where].append(kind := kind._replace(unavailability=chance, function=name.partition("/")[0]))
         yield kind
         if together == 1:
@@ -184,6 +171,16 @@ def _find(scenario: Scenario) -> Iterator[FailureKind]:
             )
         for kind in (*_shortages(scenario, cluster), *_unattended(scenario, cluster)):
             yield kind._replace(places=counts[name], certain=False)
+
+
+def _queueing(spec: Spec, need: Need) -> float:
+    """How much likelier a need's loss is because its units wait for one maintenance round, or one crew."""
+    together, factor = min(need.spares + 1, _LONGEST_QUEUE), 1.0
+    if (part := spec.parts.get(need.name)) and isinstance(part.repair, PeriodicMaintenance):
+        return 2.0**together / (need.spares + 2)
+    for crew in (crew for crew in spec.crews.values() if need.name in crew.repairs):
+        factor = math.prod((rank + 1) / crew.count for rank in range(crew.count, together))
+    return factor
 
 
 def _behind_long_jobs(scenario: Scenario, kind: FailureKind, part: str) -> Iterator[FailureKind]:
